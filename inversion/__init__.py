@@ -1,0 +1,1 @@
+"""Tissue field to susceptibility. Arrays in, arrays out; private to waveqsm."""

@@ -1,0 +1,1 @@
+"""K-space to complex images. Arrays in, arrays out; private to waveqsm."""

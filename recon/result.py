@@ -1,0 +1,41 @@
+"""What a reconstruction returns."""
+
+from dataclasses import dataclass
+
+from recon.kspace import Complex, Double, Index
+
+
+@dataclass(frozen=True, eq=False)
+class WaveFit:
+    """What AutoPSF found for one echo. Pairs are (phase axis, slice axis)."""
+
+    times_s: Double  # (samples,)
+    nominal_k_per_m: Double  # (2, samples)
+    fitted_k_per_m: Double  # (2, samples)
+    off_centre_cycles: Double  # (samples,): c(t)
+    gain: tuple[float, float]  # negative for the other polarity
+    delay_s: tuple[float, float]
+    swapped_axes: bool
+    residual_before: float  # |data - model| / |data|, with the nominal wave
+    residual_after: float
+    residual_expected: float  # what noise alone would leave
+
+
+@dataclass(frozen=True, eq=False)
+class Diagnostics:
+    """Small facts about a reconstruction, for the sidecar and the report."""
+
+    solver: str  # "groups" or "operator"
+    lines: Index  # (n, 2), the first echo's
+    acceleration: float
+    coil_preview: Complex  # (virtual coils, x, y): the maps' central slice, on a small grid
+    wave_fits: tuple[WaveFit, ...]  # one an echo; none for a Cartesian scan
+    mean_iterations: float
+    whitened: bool
+    warnings: tuple[str, ...]
+
+
+@dataclass(frozen=True, eq=False)
+class Reconstruction:
+    echoes: Complex  # (echo, x, y, z), on the acquisition's grid
+    diagnostics: Diagnostics

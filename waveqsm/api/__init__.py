@@ -1,0 +1,1 @@
+"""One function a command. `waveqsm` re-exports them."""

@@ -1,0 +1,1 @@
+"""Complex images to tissue fields on one grid."""

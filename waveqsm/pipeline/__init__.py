@@ -1,0 +1,1 @@
+"""The stages of a run, their stored results, and where they execute."""

@@ -1,0 +1,7 @@
+"""The [phase] table: phase processing."""
+
+from waveqsm.protocol.section import Section
+
+
+class PhaseSettings(Section):
+    pass

@@ -1,0 +1,32 @@
+"""A raw scan, free of the file format that it came in."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+from recon.kspace import Acquisition
+from waveqsm.identity import Identity
+
+
+@dataclass(frozen=True, eq=False)
+class Scan:
+    """One repetition of the imaging measurement in a raw file."""
+
+    path: Path
+    slabs: tuple[Acquisition, ...]  # one for a 3D scan; 2D slices in order along their normal
+    kept: tuple[slice, slice, slice]  # of a slab's grid: drops phase and slice oversampling
+    echo_times_s: tuple[float, ...]  # empty where the header holds only placeholders
+    field_strength_t: float
+    warnings: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True)
+class ScanHeader:
+    """What it takes to pair, group and budget a raw file, read without its lines."""
+
+    path: Path
+    name: str  # the protocol name that the operator typed
+    measurement_id: int  # counts up in measurement order
+    matrix: tuple[int, int, int]  # read, phase, slice; a placeholder in Pulseq files
+    echo_count: int
+    accelerated: bool
+    identity: Identity

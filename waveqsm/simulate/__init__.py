@@ -1,0 +1,1 @@
+"""A virtual head in a virtual scanner."""

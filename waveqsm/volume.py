@@ -1,0 +1,70 @@
+"""Arrays that carry their geometry. An affine takes voxel indices to RAS, in mm."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Affine = NDArray[np.float64]
+FloatVolume = NDArray[np.float32]
+Mask = NDArray[np.bool_]
+Vector3 = tuple[float, float, float]
+
+PROTON_HZ_PER_T = 42.577478e6
+
+
+def voxel_size_mm(affine: Affine) -> Vector3:
+    x, y, z = np.linalg.norm(affine[:3, :3], axis=0).tolist()
+    return x, y, z
+
+
+def b0_direction(affine: Affine) -> Vector3:
+    """Return the head-foot axis, along which B0 lies, as a unit vector in voxel axes."""
+    along = affine[2, :3] / voxel_size_mm(affine)
+    x, y, z = (along / np.linalg.norm(along)).tolist()
+    return x, y, z
+
+
+def radians_per_ppm(field_strength_t: float, echo_time_s: float) -> float:
+    """Return the phase that a field of 1 ppm builds up: 2 pi gamma B0 TE 1e-6."""
+    return 2e-6 * np.pi * PROTON_HZ_PER_T * field_strength_t * echo_time_s
+
+
+@dataclass(frozen=True, eq=False)
+class Volume:
+    data: NDArray[Any]
+    affine: Affine
+
+
+@dataclass(frozen=True, eq=False)
+class Image:
+    """The complex echoes of one head position. Their phase is +2 pi df TE."""
+
+    echoes: NDArray[np.complex64]  # (echo, x, y, z)
+    affine: Affine
+    echo_times_s: tuple[float, ...]  # empty where the raw file does not give them
+    field_strength_t: float
+
+
+@dataclass(frozen=True, eq=False)
+class TissueField:
+    """The field of the brain's own sources in one head position, on that image's grid."""
+
+    field_ppm: FloatVolume
+    mask: Mask  # where the field is known
+    brain_mask: Mask
+    magnitude: FloatVolume  # of the whole head, echoes combined
+    weight: FloatVolume  # the field's reliability, on any scale; zero outside `mask`
+    r2star_per_s: FloatVolume | None  # needs two echoes
+    affine: Affine
+    radians_per_ppm: float  # at the echo time that the field's noise corresponds to
+    warnings: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True, eq=False)
+class Pose:
+    """Where the head lay, relative to the first orientation."""
+
+    matrix: Affine  # takes a point of the head in the first orientation to this one; RAS, mm
+    similarity: float  # correlation of the aligned magnitudes in the brain; 1 is perfect
