@@ -1,0 +1,145 @@
+"""Protocol files: TOML, chosen by path or by the name of a preset."""
+
+import codecs
+import difflib
+import tomllib
+import typing
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any, TypeVar
+
+import tomli_w
+from pydantic import ValidationError
+
+from waveqsm.errors import InputError
+from waveqsm.io.atomic import write_text
+from waveqsm.protocol import Protocol
+from waveqsm.protocol.section import Section
+
+_LARGEST_BYTES = 1 << 20
+_Value = TypeVar("_Value")
+
+
+def presets() -> dict[str, Path]:
+    """Return the shipped protocols by name."""
+    package = Path(__file__).parents[1]
+    installed = package / "protocol" / "presets"
+    folder = installed if installed.is_dir() else package.parent / "protocols"
+    return {path.stem: path for path in sorted(folder.glob("*.toml"))}
+
+
+def load_protocol(name_or_path: str | Path | None) -> Protocol:
+    """Read a protocol. Paths in it are relative to its file. None gives the defaults."""
+    if name_or_path is None:
+        return Protocol()
+    path = locate_protocol(name_or_path)
+    tables = read_toml(path)
+    version = tables.get("format_version", 1)
+    if type(version) is int and version > 1:
+        raise InputError(
+            f"{path} has format_version {version}, and this waveqsm reads up to 1. Upgrade waveqsm."
+        )
+    try:
+        return _anchored(Protocol.model_validate(tables), path.absolute().parent)
+    except ValidationError as error:
+        # A misspelt key is also reported as a missing one, and the spelling is the cause.
+        first = min(error.errors(), key=lambda fault: fault["type"] != "extra_forbidden")
+        raise InputError(f"{path}: {_explain(first)}") from error
+
+
+def write_protocol(path: Path, protocol: Protocol) -> None:
+    """Write the keys that were set, so that the file stays as short as the one it came from."""
+    keys = protocol.model_dump(mode="json", exclude_unset=True, exclude_none=True, by_alias=True)
+    write_text(path, tomli_w.dumps({"format_version": protocol.format_version} | keys))
+
+
+def locate_protocol(name_or_path: str | Path) -> Path:
+    path = Path(name_or_path)
+    if path.is_file():
+        return path
+    if preset := presets().get(str(name_or_path)):
+        return preset
+    raise InputError(
+        f"{path} is neither a protocol file nor a preset. "
+        f"Give the path of a .toml file, or one of: {', '.join(presets())}."
+    )
+
+
+def read_toml(path: Path) -> dict[str, Any]:
+    """Parse a file as any editor may have saved it."""
+    try:
+        with path.open("rb") as file:
+            raw = file.read(_LARGEST_BYTES + 1)
+    except OSError as error:
+        raise InputError(f"{path} cannot be read: {error.strerror}. Check the path.") from error
+    if len(raw) > _LARGEST_BYTES:
+        raise InputError(f"{path} is too large to be a protocol. Give a .toml file.")
+    text = _decode(raw).replace("\r\n", "\n").replace("\r", "\n").replace("\xa0", " ")
+    if not text.strip():
+        raise InputError(f"{path} is empty. Fill it in, or leave the protocol out.")
+    try:
+        return tomllib.loads(text)
+    except (ValueError, RecursionError) as error:
+        raise InputError(
+            f"{path} is not valid TOML: {error}. Write one `key = value` a line, "
+            "with a point as the decimal mark and straight quotes around text."
+        ) from error
+
+
+def _decode(raw: bytes) -> str:
+    if raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        return raw.decode("utf-16", errors="replace")
+    try:
+        return raw.decode("utf-8-sig")
+    except UnicodeDecodeError:
+        return raw.decode("cp1252", errors="replace")  # as older Windows editors save a "µs"
+
+
+def _anchored(value: _Value, folder: Path) -> _Value:
+    """Return `value` with every relative path in it placed under `folder`."""
+    if isinstance(value, Path):
+        return typing.cast(_Value, folder / value.expanduser())
+    if isinstance(value, Section):
+        keys = value.model_fields_set
+        return value.model_copy(update={k: _anchored(getattr(value, k), folder) for k in keys})
+    return value
+
+
+def _explain(fault: Any) -> str:
+    """Turn one of pydantic's faults into a cause and a remedy."""
+    names = [part for part in fault["loc"] if isinstance(part, str)]
+    key = ".".join(names)
+    if fault["type"] == "extra_forbidden":
+        return f"the key {key} is unknown. {_suggest(names)}"
+    if fault["type"] == "missing":
+        lacking = "a value" if isinstance(fault["loc"][-1], int) else "its value"
+        return f"{key} lacks {lacking}. Add it."
+    if fault["type"] == "value_error":
+        return f"{key}: {fault['ctx']['error']}" if key else str(fault["ctx"]["error"])
+    if fault["type"] == "model_type":
+        return f"{key} must be a table. Write [{key}] on a line of its own, and its keys below."
+    return f"{key} = {fault['input']!r} is not allowed. {fault['msg']}."
+
+
+def _suggest(names: Sequence[str]) -> str:
+    *tables, unknown = names
+    everything = _keys(Protocol)
+    siblings = {key[-1].lower(): key[-1] for key in everything if list(key[:-1]) == tables}
+    for *home, name in everything:
+        if name == unknown and home:
+            return f"It belongs under [{'.'.join(home)}]."
+    if close := difflib.get_close_matches(unknown.lower(), siblings, n=1):
+        return f"Did you mean {siblings[close[0]]}?"
+    return f"Use one of: {', '.join(siblings.values())}."
+
+
+def _keys(section: type[Section]) -> list[tuple[str, ...]]:
+    """Return every key that a table may hold, nested ones too."""
+    found: list[tuple[str, ...]] = []
+    for attribute, field in section.model_fields.items():
+        name = field.alias or attribute
+        found.append((name,))
+        for kind in (field.annotation, *typing.get_args(field.annotation)):
+            if isinstance(kind, type) and issubclass(kind, Section):
+                found += [(name, *key) for key in _keys(kind)]
+    return found
