@@ -1,7 +1,9 @@
 """The [recon] table: reconstruction."""
 
+from pydantic import NonNegativeFloat
+
 from waveqsm.protocol.section import Section
 
 
 class ReconSettings(Section):
-    pass
+    l1_wavelet: NonNegativeFloat = 0  # the wavelet threshold, as a share of the head's brightness

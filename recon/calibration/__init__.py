@@ -1,0 +1,1 @@
+"""The steps of `recon.coils.calibrate_coils`."""

@@ -1,0 +1,56 @@
+"""Noise whitening and coil compression: two matrices that act on the coil axis."""
+
+import numpy as np
+
+from recon.kspace import Complex, DataError
+
+DEAD_POWER = 1e-6  # of the typical channel's
+MIN_NOISE_SAMPLES_PER_COIL = 8
+LOST_SIGNAL = 0.003  # the share of a typical voxel's signal power that compression may drop
+
+
+def whitening(noise: Complex) -> Complex:
+    """Return W, (live channels, coils), with W C W^H = 1 for the noise covariance C.
+
+    A channel that is silent, or a copy of others, adds no row.
+    """
+    samples = noise.astype(np.complex128)
+    covariance = samples @ samples.conj().T / samples.shape[1]
+    power, directions = np.linalg.eigh(covariance)
+    live = power > DEAD_POWER * np.median(power[power > 1e-12 * power[-1]])
+    return np.asarray((directions[:, live] / np.sqrt(power[live])).conj().T, dtype=np.complex64)
+
+
+def choose_whitening(noise: Complex | None, coil_count: int) -> tuple[Complex | None, list[str]]:
+    """Return the whitening matrix if the noise scan can give one, and what the user should know."""
+    unweighted = "the coils are taken as equally noisy and uncorrelated, which can cost SNR."
+    if noise is None:
+        return None, [f"There is no noise scan: {unweighted}"] if coil_count > 1 else []
+    if len(noise) != coil_count:
+        raise DataError(
+            f"the noise scan has {len(noise)} coils and the scan has {coil_count}. "
+            "Acquire both with the same coil selection."
+        )
+    too_short = noise.shape[1] < MIN_NOISE_SAMPLES_PER_COIL * coil_count
+    if too_short or not noise.any() or not np.isfinite(noise).all():
+        return None, [f"The noise scan is too short, empty or damaged: {unweighted}"]
+    matrix = whitening(noise)
+    if len(matrix) == coil_count:
+        return matrix, []
+    return matrix, [
+        f"{coil_count - len(matrix)} of the {coil_count} channels are dead, or copies of others, "
+        "and are left out. Have the coil checked."
+    ]
+
+
+def compression(head_voxels: Complex, at_least: int) -> Complex:
+    """Return the principal components of the coil vectors (voxels, coils), as orthonormal rows.
+
+    Every voxel counts alike, or the bright scalp would decide what the deep brain keeps.
+    """
+    unit = head_voxels / np.linalg.norm(head_voxels, axis=1, keepdims=True)
+    power, components = np.linalg.eigh((unit.T @ unit.conj()).astype(np.complex128) / len(unit))
+    needed = np.count_nonzero(np.cumsum(power) > LOST_SIGNAL)
+    live = np.count_nonzero(power > 1e-9)
+    count = min(max(needed, at_least), live)
+    return np.asarray(components[:, ::-1][:, :count].conj().T, dtype=np.complex64)
