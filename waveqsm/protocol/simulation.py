@@ -1,7 +1,77 @@
-"""The [simulation] table: the virtual scan."""
+"""The [simulation] table: the virtual scan.
+
+Triples of sizes are (read, phase, slice), pairs are (phase, slice), and vectors are RAS.
+"""
+
+from itertools import pairwise
+from pathlib import Path
+from typing import Annotated, Literal, Self
+
+from pydantic import Field, NonNegativeInt, PositiveFloat, model_validator
 
 from waveqsm.protocol.section import Section
 
+Size = Annotated[int, Field(ge=8, le=1024)]
+Length = Annotated[float, Field(ge=10, le=600)]
+Factor = Annotated[int, Field(ge=1, le=8)]
+Fraction = Annotated[float, Field(gt=0.5, le=1)]
+Delay = Annotated[float, Field(ge=-500, le=500)]
+Vector = tuple[float, float, float]
+
+
+class GradientErrors(Section):
+    """How the played wave differs from its description. The raw files do not tell."""
+
+    gain: tuple[float, float] = (1.0, 1.0)  # negative for the other polarity
+    delay_us: tuple[Delay, Delay] = (0.0, 0.0)
+    swapped_axes: bool = False  # the cosine on the phase axis, the sine on the slice axis
+    transfer_function_file: Path | None = None
+    off_centre_corrected: bool = False  # the sequence undoes the nominal wave's off-centre phase
+
 
 class SimulationSettings(Section):
-    pass
+    """The defaults are a 2 mm scan at 7 T."""
+
+    matrix: tuple[Size, Size, Size] = (104, 90, 84)
+    fov_mm: tuple[Length, Length, Length] = (208.0, 180.0, 168.0)
+    slab: Literal["transverse", "sagittal", "coronal"] = "transverse"
+    slab_tilt_deg: Vector = (0.0, 0.0, 0.0)  # a rotation vector
+    offset_mm: Vector = (0.0, 0.0, 0.0)  # of head, coils and slab from the isocentre
+
+    field_strength_T: Annotated[float, Field(ge=0.1, le=21)] = 7.0
+    echo_times_ms: Annotated[tuple[PositiveFloat, ...], Field(min_length=1, max_length=32)] = (10,)
+    bipolar: bool = False
+    readout_ms: Annotated[float, Field(ge=0.2, le=50)] = 5.0
+    readout_oversampling: Factor = 3
+
+    acceleration: tuple[Factor, Factor] = (3, 3)
+    caipi_shift: NonNegativeInt = 1  # lines, from one sampled partition to the next
+    partial_fourier: tuple[Fraction, Fraction] = (1.0, 1.0)
+    elliptical: bool = False
+    variable_density: bool = False
+    reference: Literal["separate", "prescan", "integrated"] = "separate"
+    reference_lines: Size = 24
+
+    coils: Annotated[int, Field(ge=1, le=128)] = 16
+    snr: PositiveFloat = 60.0
+    seed: NonNegativeInt = 0
+
+    head_rotations_deg: Annotated[tuple[Vector, ...], Field(min_length=1)] = ((0.0, 0.0, 0.0),)
+    chi_file: Path | None = None  # in ppm; with `magnitude_file` it replaces the phantom
+    magnitude_file: Path | None = None
+    sequence_file: Path | None = None  # Pulseq; it replaces matrix, timing, sampling and wave
+
+    gradients: GradientErrors = Field(default_factory=GradientErrors)
+
+    @model_validator(mode="after")
+    def _check_that_keys_agree(self) -> Self:
+        if (self.chi_file is None) != (self.magnitude_file is None):
+            raise ValueError("chi_file and magnitude_file go together. Give both, or neither.")
+        times = self.echo_times_ms
+        gaps = [2 * times[0], *(later - earlier for earlier, later in pairwise(times))]
+        if min(gaps) < self.readout_ms - 1e-9:
+            raise ValueError(
+                f"echo_times_ms = {list(times)} leaves no room for readouts of "
+                f"{self.readout_ms:g} ms. Space the echoes further, or shorten readout_ms."
+            )
+        return self

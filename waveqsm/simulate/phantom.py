@@ -1,0 +1,169 @@
+"""A head, drawn at any resolution and in any pose. The bleed is left, the calcification right."""
+
+from dataclasses import dataclass
+from itertools import product
+
+import numpy as np
+from numpy.typing import NDArray
+
+from waveqsm.simulate import anatomy
+from waveqsm.simulate.geometry import Floats, Shape, grid_points
+from waveqsm.simulate.shapes import Solid, blend, column, inside, length
+from waveqsm.simulate.threads import in_threads
+from waveqsm.volume import Affine, Mask, voxel_size_mm
+
+BLOCK = 40  # voxels a side: small enough to stay in cache and to miss most structures
+SKULL_MM = (2.0, 8.0)  # from the brain's surface
+SCALP_MM = 14.0
+CORTEX_MM = 2.8
+SULCUS_DEPTH_MM = 15.0
+FOLD_WAVELENGTH_MM = 30.0
+
+Block = tuple[slice, ...]
+
+
+@dataclass(frozen=True, eq=False)
+class Tissues:
+    chi_ppm: Floats  # of the brain; air and bone are in `air_and_bone_ppm`
+    magnitude: Floats  # of the whole head, at TE = 0
+    r2star_per_s: Floats  # at 3 T
+    brain: Mask
+    labels: NDArray[np.uint8]  # numbered by `anatomy.LABELS`
+
+
+def head_phantom(shape: Shape, affine: Affine, pose: Affine | None = None) -> Tissues:
+    """Return the head on a grid. Without a pose it lies straight, centred on the origin."""
+    to_head = affine if pose is None else np.linalg.inv(pose) @ affine
+    edge_mm = 1.5 * min(voxel_size_mm(to_head))
+    maps = np.zeros((3, *shape), np.float32)
+    brain, labels = np.zeros(shape, bool), np.zeros(shape, np.uint8)
+
+    def draw(block: Block) -> None:
+        points = block_points(to_head, block)
+        from_brain = brain_distance(points)
+        values, numbers = outer_tissues(points, from_brain, edge_mm), labels[block].flatten()
+        near = np.flatnonzero(from_brain < edge_mm / 2)
+        if near.size:
+            inner, numbers[near] = brain_tissues(points[:, near], -from_brain[near], edge_mm)
+            values[:, near] += (inner - values[:, near]) * inside(from_brain[near], edge_mm)
+        size = brain[block].shape
+        maps[:, *block] = values.reshape(3, *size)
+        brain[block] = (from_brain < 0).reshape(size)
+        labels[block] = numbers.reshape(size) * brain[block]
+
+    in_threads(draw, blocks(shape))
+    return Tissues(maps[0], maps[1], maps[2], brain, labels)
+
+
+def air_and_bone_ppm(shape: Shape, affine: Affine, pose: Affine | None = None) -> Floats:
+    """Return the susceptibility behind the background field, relative to water."""
+    to_head = affine if pose is None else np.linalg.inv(pose) @ affine
+    edge_mm = 1.5 * min(voxel_size_mm(to_head))
+    chi = np.empty(shape, np.float32)
+
+    def draw(block: Block) -> None:
+        points = block_points(to_head, block)
+        air, bone = air_and_bone(points, brain_distance(points), edge_mm)
+        values = anatomy.AIR_PPM * air + anatomy.BONE_PPM * bone * (1 - air)
+        chi[block] = values.reshape(chi[block].shape)
+
+    in_threads(draw, blocks(shape))
+    return chi
+
+
+def blocks(shape: Shape) -> list[Block]:
+    cuts = ([slice(i, min(i + BLOCK, n)) for i in range(0, n, BLOCK)] for n in shape)
+    return list(product(*cuts))
+
+
+def block_points(affine: Affine, block: Block) -> Floats:
+    return grid_points(affine, *(np.arange(cut.start, cut.stop) for cut in block)).reshape(3, -1)
+
+
+def brain_distance(points: Floats) -> Floats:
+    x, y, z = points
+    right = np.stack([np.abs(x), y, z])
+    egg = np.stack([x * (1 + 0.0012 * np.clip(y, -90, 90)), y, z])  # narrower at the front
+    above_the_orbits = 0.97 * (0.25 * y - 32 - z)
+    cerebrum = -blend(-anatomy.CEREBRUM.distance(egg), -above_the_orbits, 10)
+    lobes = blend(cerebrum, anatomy.TEMPORAL_LOBE.distance(right), 8)
+    hindbrain = blend(anatomy.CEREBELLUM.distance(points), anatomy.BRAIN_STEM.distance(points), 6)
+    return blend(lobes, hindbrain, 6)
+
+
+def air_and_bone(points: Floats, from_brain: Floats, edge_mm: float) -> tuple[Floats, Floats]:
+    """Return the share of air at each point, and the share of bone in the rest."""
+    body = blend(anatomy.FACE.distance(points), anatomy.NECK.distance(points), 12)
+    air = inside(-blend(from_brain - np.float32(SCALP_MM), body, 10), edge_mm)
+    behind_bone = inside(np.float32(5) - from_brain, edge_mm)
+    for sinus in anatomy.SINUSES:
+        near, share = covered(sinus, points, edge_mm)
+        air[near] = np.maximum(air[near], share * behind_bone[near])
+    inner, outer = (inside(from_brain - np.float32(depth), edge_mm) for depth in SKULL_MM)
+    return air, outer - inner
+
+
+def outer_tissues(points: Floats, from_brain: Floats, edge_mm: float) -> Floats:
+    """Return (chi, magnitude, R2*) of scalp, eyes, skull and the fluid under it."""
+    air, bone = air_and_bone(points, from_brain, edge_mm)
+    fluid = inside(from_brain - np.float32(SKULL_MM[0]), edge_mm)
+    values = column(anatomy.SCALP) * (1 - bone - fluid)
+    values += column(anatomy.BONE) * bone + column(anatomy.FLUID) * fluid
+    for eye in anatomy.both_sides(anatomy.EYE):
+        near, share = covered(eye, points, edge_mm)
+        values[:, near] += (column(anatomy.FLUID) - values[:, near]) * share
+    values[1] *= 1 - air
+    return values
+
+
+def brain_tissues(
+    points: Floats, depth: Floats, edge_mm: float
+) -> tuple[Floats, NDArray[np.uint8]]:
+    """Return (chi, magnitude, R2*) and the labels of points in the brain."""
+    under_pia = np.minimum(depth + 0.5, sulcus_distance(points, depth) - 0.5)
+    fluid, white = inside(under_pia, edge_mm), inside(CORTEX_MM - under_pia, edge_mm)
+    values = column(anatomy.CORTEX) * (1 - fluid - white)
+    values += column(anatomy.FLUID) * fluid + column(anatomy.WHITE_MATTER) * white
+    values[0] += 0.006 * white * ripples(points, wavelength_mm=22, seed=2)[0]
+    labels = np.zeros(depth.shape, np.uint8)
+    low, high = points.min(axis=1, keepdims=True), points.max(axis=1, keepdims=True)
+    for name, tissue, solids in anatomy.UNLABELLED + anatomy.LABELLED:
+        for solid in solids:
+            start, end = solid.bounds()
+            if np.all(start - edge_mm < high) and np.all(end + edge_mm > low):
+                near, share = covered(solid, points, edge_mm)
+                values[:, near] += (column(tissue) - values[:, near]) * share
+                labels[near[share > 0.5]] = anatomy.LABELS.get(name, 0)
+    return values, labels
+
+
+def sulcus_distance(points: Floats, depth: Floats) -> Floats:
+    """Sulci run inward from the zero lines of a random wave on the surface, and the midline."""
+    x, y, z = outward = points - column(anatomy.CEREBRUM.centre)
+    on_surface = outward * (0.25 + 0.75 / (length(outward / column(anatomy.CEREBRUM.radii)) + 0.01))
+    height, slope = ripples(on_surface, FOLD_WAVELENGTH_MM, seed=1)
+    across = np.abs(np.arctan2(height, slope + 0.25)) * (FOLD_WAVELENGTH_MM / (2 * np.pi))
+    beyond_the_end = np.maximum(depth - SULCUS_DEPTH_MM, 0)
+    stem = np.maximum(6 - anatomy.BRAIN_STEM.distance(points), 0)
+    callosum = np.maximum(40 - np.sqrt(y**2 + 3 * np.maximum(z, 0) ** 2), 0)
+    fissure = np.hypot(x - 0.02 * y, callosum)
+    return np.asarray(np.minimum(np.hypot(across, beyond_the_end), fissure) + stem)
+
+
+def ripples(points: Floats, wavelength_mm: float, seed: int) -> tuple[Floats, Floats]:
+    """Return a sum of random plane waves with variance 1, and its slope per radian."""
+    random, count = np.random.default_rng(seed), 14
+    directions = random.standard_normal((count, 3), np.float32)
+    directions /= np.linalg.norm(directions, axis=1, keepdims=True)
+    angles = np.einsum("wi,in->wn", directions * np.float32(2 * np.pi / wavelength_mm), points)
+    angles += random.uniform(0, 2 * np.pi, (count, 1)).astype(np.float32)
+    scale = np.float32(np.sqrt(2 / count))
+    gradient = np.einsum("wi,wn->in", directions, np.cos(angles))
+    return scale * np.sin(angles).sum(axis=0), scale * length(gradient)
+
+
+def covered(solid: Solid, points: Floats, edge_mm: float) -> tuple[NDArray[np.intp], Floats]:
+    """Return the points near a solid, and the share of each that it covers."""
+    low, high = solid.bounds()
+    near = np.flatnonzero(((points > low - edge_mm) & (points < high + edge_mm)).all(axis=0))
+    return near, solid.coverage(points[:, near], edge_mm)
