@@ -1,0 +1,1 @@
+"""AutoPSF: what the wave gradients really did, from the undersampled scan alone."""

@@ -1,0 +1,174 @@
+"""A Numba type for eight complex numbers in vector registers, one coil a lane.
+
+It lets a kernel say `a * b + c` and get the processor's widest fused multiply-adds, which Numba's
+own vectoriser does not find in an FFT. In memory a value is 16 floats: eight real parts, then
+eight imaginary parts. `load` and `store` count in such values. Nothing here checks bounds.
+"""
+
+import operator
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic, models, overload, register_model
+
+from recon.kspace import Complex, Float
+
+WIDTH = 8
+FAST = ("fast",)
+VECTOR = ir.VectorType(ir.FloatType(), WIDTH)
+PAIR = ir.LiteralStructType([VECTOR, VECTOR])
+
+
+def empty_lanes(*shape: int) -> Float:
+    """Return an array of `shape` values, each on a cache line of its own."""
+    size = int(np.prod(shape)) * 2 * WIDTH
+    memory = np.empty(size + 2 * WIDTH, dtype=np.float32)
+    start = -memory.ctypes.data % 64 // 4
+    return memory[start : start + size].reshape(*shape, 2, WIDTH)
+
+
+def to_lanes(array: Complex) -> Float:
+    """Repack (..., coils, n) as (..., blocks of eight coils, n), filling up with zeros."""
+    *leading, coils, n = array.shape
+    packed = empty_lanes(*leading, -(-coils // WIDTH), n)
+    packed[..., -1, :, :, :] = 0
+    for block, first in enumerate(range(0, coils, WIDTH)):
+        part = array[..., first : first + WIDTH, :].swapaxes(-1, -2)
+        packed[..., block, :, 0, : part.shape[-1]] = part.real
+        packed[..., block, :, 1, : part.shape[-1]] = part.imag
+    return packed
+
+
+class LanesType(types.Type):  # type: ignore[misc]
+    def __init__(self) -> None:
+        super().__init__(name="Lanes")
+
+
+@register_model(LanesType)
+class LanesModel(models.PrimitiveModel):  # type: ignore[misc]
+    def __init__(self, manager: Any, numba_type: Any) -> None:
+        super().__init__(manager, numba_type, PAIR)
+
+
+LANES = LanesType()
+
+
+def _parts(builder: Any, value: Any) -> Any:
+    return builder.extract_value(value, 0), builder.extract_value(value, 1)
+
+
+def _address(context: Any, builder: Any, signature: Any, arguments: Any, part: int) -> Any:
+    array = context.make_array(signature.args[0])(context, builder, arguments[0])
+    index = context.cast(builder, arguments[1], signature.args[1], types.intp)
+    value = builder.gep(builder.bitcast(array.data, PAIR.as_pointer()), [index])
+    return cgutils.gep_inbounds(builder, value, 0, part)
+
+
+@intrinsic
+def load(typing: Any, array: Any, index: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        addresses = (_address(context, builder, signature, arguments, part) for part in (0, 1))
+        return cgutils.make_anonymous_struct(builder, [builder.load(a, align=4) for a in addresses])
+
+    return LANES(array, index), emit
+
+
+@intrinsic
+def store(typing: Any, array: Any, index: Any, value: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        for part, vector in enumerate(_parts(builder, arguments[2])):
+            builder.store(vector, _address(context, builder, signature, arguments, part), align=4)
+
+    return types.void(array, index, value), emit
+
+
+def _spread(builder: Any, number: Any) -> Any:
+    first = ir.Constant(ir.VectorType(ir.IntType(32), WIDTH), None)
+    parts = _parts(builder, number)
+    vectors = (builder.insert_element(VECTOR(None), part, ir.IntType(32)(0)) for part in parts)
+    return cgutils.make_anonymous_struct(
+        builder, [builder.shuffle_vector(vector, vector, first) for vector in vectors]
+    )
+
+
+@intrinsic
+def spread(typing: Any, number: Any) -> Any:
+    """Put one number in every lane."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return _spread(builder, context.cast(builder, arguments[0], number, types.complex64))
+
+    return LANES(number), emit
+
+
+@intrinsic
+def pick(typing: Any, numbers: Any, index: Any) -> Any:
+    """Put `numbers.flat[index]`, of a contiguous complex64 array, in every lane."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        data = context.make_array(numbers)(context, builder, arguments[0]).data
+        return _spread(builder, builder.load(builder.gep(data, [arguments[1]])))
+
+    return LANES(numbers, types.intp), emit
+
+
+@intrinsic
+def total(typing: Any, value: Any) -> Any:
+    """Sum over the lanes."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        kind = ir.FunctionType(ir.FloatType(), [ir.FloatType(), VECTOR])
+        name = f"llvm.vector.reduce.fadd.v{WIDTH}f32"
+        add = cgutils.get_or_insert_function(builder.module, kind, name)
+        parts = _parts(builder, arguments[0])
+        sums = [builder.call(add, [ir.FloatType()(0), part], fastmath=FAST) for part in parts]
+        return cgutils.make_anonymous_struct(builder, sums)
+
+    return types.complex64(value), emit
+
+
+@intrinsic
+def conj(typing: Any, value: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        real, imaginary = _parts(builder, arguments[0])
+        return cgutils.make_anonymous_struct(builder, [real, builder.fneg(imaginary, flags=FAST)])
+
+    return LANES(value), emit
+
+
+def _define(operation: Any, formula: Callable[..., Any]) -> None:
+    """Give the type an operator: formula(builder, a, b, c, d) is (a + ib) op (c + id)."""
+
+    @intrinsic
+    def apply(typing: Any, left: Any, right: Any) -> Any:
+        def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+            parts = (*_parts(builder, arguments[0]), *_parts(builder, arguments[1]))
+            return cgutils.make_anonymous_struct(builder, formula(builder, *parts))
+
+        return LANES(left, right), emit
+
+    @overload(operation)
+    def choose(left, right):  # type: ignore[no-untyped-def]  # must match the lambda's signature
+        return (lambda left, right: apply(left, right)) if left == right == LANES else None
+
+
+def _sum(builder: Any, a: Any, b: Any, c: Any, d: Any) -> Any:
+    return builder.fadd(a, c, flags=FAST), builder.fadd(b, d, flags=FAST)
+
+
+def _difference(builder: Any, a: Any, b: Any, c: Any, d: Any) -> Any:
+    return builder.fsub(a, c, flags=FAST), builder.fsub(b, d, flags=FAST)
+
+
+def _product(builder: Any, a: Any, b: Any, c: Any, d: Any) -> Any:
+    ac, bd, ad, bc = (builder.fmul(*pair, flags=FAST) for pair in ((a, c), (b, d), (a, d), (b, c)))
+    return builder.fsub(ac, bd, flags=FAST), builder.fadd(ad, bc, flags=FAST)
+
+
+_define(operator.add, _sum)
+_define(operator.sub, _difference)
+_define(operator.mul, _product)

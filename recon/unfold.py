@@ -1,0 +1,74 @@
+"""SENSE on aliasing groups: conjugate gradients with a wave, a direct solution without."""
+
+from collections.abc import Callable
+
+import numpy as np
+from scipy import fft
+
+from recon.fast.lanes import to_lanes
+from recon.fast.model import WaveModel
+from recon.groups import FoldedScan
+from recon.kspace import Complex, Double, Index, Progress
+from recon.threads import in_parallel
+
+DAMPING = 1e-3  # Tikhonov, where A^H A is 1 on its diagonal
+TOLERANCE = 1e-3  # of the normal equations' residual
+BATCH_BYTES = 4 << 20  # of coil maps at a time
+
+
+def unfold(scan: FoldedScan, psf: Double | None, progress: Progress) -> tuple[Complex, float]:
+    """Return the image (x, y, z) and the mean iterations of a group. No PSF is Cartesian."""
+    rows = np.zeros((*scan.matrix, scan.grid.shape[0]), dtype=np.complex64)
+    solve = _cartesian_solver(scan, rows) if psf is None else _wave_solver(scan, psf, rows)
+    size = 1 + BATCH_BYTES // (scan.lattice.acceleration * scan.coils.count * rows[0, 0].nbytes)
+    batches = np.split(np.arange(scan.count), np.arange(size, scan.count, size))
+    iterations: list[int] = []
+    for done, counts in enumerate(in_parallel(solve, batches), 1):
+        iterations += counts
+        progress("Solving", done, len(batches))
+    return scan.to_grid(rows), float(np.mean(iterations or [0]))
+
+
+def _wave_solver(scan: FoldedScan, psf: Double, rows: Complex) -> Callable[[Index], list[int]]:
+    model = WaveModel(scan, psf)
+    scale = np.float32((1 + DAMPING) / np.sqrt(scan.readout.length))
+
+    def solve(numbers: Index) -> list[int]:
+        counts = []
+        for group in scan.groups(numbers):
+            image, count = model.of(group).solve(to_lanes(group.data), DAMPING, TOLERANCE)
+            rows[*group.voxels.T, group.x] = scale * image
+            counts.append(count)
+        return counts
+
+    return solve
+
+
+def _cartesian_solver(scan: FoldedScan, rows: Complex) -> Callable[[Index], list[int]]:
+    def solve(numbers: Index) -> list[int]:
+        voxels, maps = scan.rows(numbers)
+        images, _ = cartesian_sense(maps, readout_profiles(scan, numbers))
+        origin = np.exp(-2j * np.pi * (voxels / scan.matrix) @ scan.lattice.origin)
+        rows[voxels[..., 0], voxels[..., 1]] = images * origin[..., None]
+        return []
+
+    return solve
+
+
+def readout_profiles(scan: FoldedScan, numbers: Index) -> Complex:
+    """Return the groups' data (groups, coils, x) after an FFT along the readout."""
+    readout, width = scan.readout, scan.grid.shape[0]
+    lines = np.zeros((len(numbers), scan.coils.count, readout.length), dtype=np.complex64)
+    lines[..., np.arange(readout.samples) - readout.centre] = scan.samples(numbers)
+    profiles = fft.fft(lines, norm="forward", overwrite_x=True)
+    return np.asarray(profiles[..., np.arange(width) - width // 2])
+
+
+def cartesian_sense(maps: Complex, profiles: Complex) -> tuple[Complex, Complex]:
+    """Return m = (S^H S + damping)^-1 S^H profile at each x, (groups, R, x), and what is left."""
+    coils = np.ascontiguousarray(maps.transpose(0, 3, 2, 1))  # (groups, x, coils, R)
+    data = profiles.transpose(0, 2, 1)[..., None]
+    adjoint = coils.conj().mT
+    normal = adjoint @ coils + DAMPING * np.eye(maps.shape[1], dtype=np.float32)
+    images = np.linalg.solve(normal, adjoint @ data) * np.float32(1 + DAMPING)
+    return images[..., 0].mT, (data - coils @ images)[..., 0].mT
