@@ -1,0 +1,64 @@
+"""Bring every orientation's tissue field onto the first one's grid."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from inversion.problem import Orientation, Problem
+from waveqsm.phase.grids import bounding_box, box_affine, embed, resample
+from waveqsm.volume import Affine, Mask, Pose, TissueField, Vector3, b0_direction, voxel_size_mm
+
+IDENTITY = Pose(np.eye(4), similarity=1.0)
+
+
+@dataclass(frozen=True)
+class Motion:
+    """A pose in the terms that a reader wants."""
+
+    rotation_deg: float  # in all, about any axis
+    b0_angle_deg: float  # between B0 in this head and in the first: what helps the inversion
+    shift_mm: float
+
+
+def describe(pose: Pose, centre_mm: Vector3 = (0.0, 0.0, 0.0)) -> Motion:
+    """Return how far the head turned, and how far the point `centre_mm` (RAS) moved."""
+    rotation = pose.matrix[:3, :3]
+    cosines = np.clip([(np.trace(rotation) - 1) / 2, rotation[2, 2]], -1, 1)
+    rotation_deg, b0_angle_deg = np.degrees(np.arccos(cosines)).tolist()
+    shift = pose.matrix[:3] @ [*centre_mm, 1] - centre_mm
+    return Motion(rotation_deg, b0_angle_deg, float(np.linalg.norm(shift)))
+
+
+def align(fields: Iterable[TissueField], poses: Sequence[Pose]) -> Problem:
+    """Return the inversion's problem. Its mask is the part of the brain that any field covers."""
+    remaining = iter(fields)
+    first = next(remaining)
+    affine, brain, mask = first.affine, first.brain_mask, first.mask.copy()
+    orientations = [
+        Orientation(first.field_ppm, first.weight, b0_direction(affine), first.radians_per_ppm)
+    ]
+    del first  # frees its magnitude before the next field is loaded
+    for field, pose in zip(remaining, poses[1:], strict=True):
+        orientations.append(carry(field, brain, pose.matrix @ affine))
+        mask |= orientations[-1].weight > 0
+    return Problem(tuple(orientations), mask, voxel_size_mm(affine))
+
+
+def carry(field: TissueField, brain: Mask, moved_affine: Affine) -> Orientation:
+    """Resample a field, once, onto the first grid as it lies after moving with the head.
+
+    The moved grid's affine gives B0's direction in it, as any affine does.
+    """
+    source_box, box = bounding_box(field.mask, margin=2), bounding_box(brain)
+    source, target = box_affine(field.affine, source_box), box_affine(moved_affine, box)
+    shape = brain[box].shape
+    known = brain[box] & (resample(field.mask[source_box], source, shape, target, order=1) > 0.75)
+    weight = resample(field.weight[source_box], source, shape, target, order=1)
+    field_ppm = resample(field.field_ppm[source_box], source, shape, target, order=3)
+    return Orientation(
+        embed(field_ppm * known, box, brain.shape),
+        embed(weight * known, box, brain.shape),
+        b0_direction(moved_affine),
+        field.radians_per_ppm,
+    )

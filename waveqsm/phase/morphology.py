@@ -1,0 +1,45 @@
+"""Operations on masks, in millimetres. The edge of the grid is no edge of the mask."""
+
+import numpy as np
+from scipy import ndimage
+
+from waveqsm.volume import FloatVolume, Mask, Vector3
+
+
+def depth_mm(mask: Mask, voxel_mm: Vector3) -> FloatVolume:
+    """Return each voxel's distance from the nearest voxel outside the mask."""
+    if mask.all():
+        return np.full(mask.shape, np.inf, np.float32)
+    depth: FloatVolume = ndimage.distance_transform_edt(mask, voxel_mm).astype(np.float32)
+    return depth
+
+
+def erode(mask: Mask, voxel_mm: Vector3, radius_mm: float) -> Mask:
+    return depth_mm(mask, voxel_mm) > radius_mm
+
+
+def dilate(mask: Mask, voxel_mm: Vector3, radius_mm: float) -> Mask:
+    return ~erode(~mask, voxel_mm, radius_mm)
+
+
+def close(mask: Mask, voxel_mm: Vector3, radius_mm: float) -> Mask:
+    """Fill every cleft that a ball of this radius cannot enter."""
+    margins = [int(radius_mm / size) + 1 for size in voxel_mm]
+    padded = np.pad(mask, [(margin, margin) for margin in margins])
+    closed = erode(dilate(padded, voxel_mm, radius_mm), voxel_mm, radius_mm)
+    return closed[tuple(slice(margin, -margin) for margin in margins)]
+
+
+def largest_part(mask: Mask) -> Mask:
+    labels, count = ndimage.label(mask)
+    if count < 2:
+        return mask
+    part: Mask = labels == np.bincount(labels[mask]).argmax()
+    return part
+
+
+def fill_holes(mask: Mask) -> Mask:
+    """Add whatever the mask encloses."""
+    labels, _ = ndimage.label(np.pad(~mask, 1, constant_values=True))
+    filled: Mask = labels[1:-1, 1:-1, 1:-1] != labels[0, 0, 0]
+    return filled

@@ -1,0 +1,52 @@
+"""PDF: remove the background by projection onto the fields of dipoles outside the mask."""
+
+import numpy as np
+from scipy import ndimage
+
+from waveqsm.phase.fourier import PaddedGrid
+from waveqsm.phase.polynomial import fit_polynomial
+from waveqsm.volume import Affine, FloatVolume, Mask, b0_direction, voxel_size_mm
+
+MARGIN_MM = 24.0
+ITERATIONS = 60
+
+
+def pdf(
+    field: FloatVolume, mask: Mask, weight: FloatVolume, affine: Affine
+) -> tuple[FloatVolume, Mask]:
+    """Return field - D chi, where chi lies outside the mask and minimises |W (field - D chi)|.
+
+    The mask's outermost voxels, where a source inside looks like one outside, are left out.
+    """
+    grid = PaddedGrid(field.shape, voxel_size_mm(affine), MARGIN_MM)
+    padding = [(0, wide - n) for wide, n in zip(grid.padded, field.shape, strict=True)]
+    outside = ~np.pad(mask, padding)
+    dipole = dipole_kernel(grid, affine)
+    squared_weight = np.minimum(weight / np.median(weight[mask]), 1) ** 2 * mask
+
+    def descent(residual: FloatVolume) -> FloatVolume:
+        return grid.padded_volume(dipole * grid.spectrum(squared_weight * residual)) * outside
+
+    residual = field - fit_polynomial(field, mask, degree=1)
+    direction = gradient = descent(residual)
+    slope = np.square(gradient).sum()
+    for _ in range(ITERATIONS):
+        if slope == 0:
+            break
+        change = grid.volume(dipole * grid.spectrum(direction))
+        residual -= change * (slope / (squared_weight * change**2).sum())
+        gradient = descent(residual)
+        slope, last_slope = np.square(gradient).sum(), slope
+        direction = gradient + direction * (slope / last_slope)
+    known = ndimage.binary_erosion(mask)
+    return residual * known, known
+
+
+def dipole_kernel(grid: PaddedGrid, affine: Affine) -> FloatVolume:
+    """Return d(k) = 1/3 - (k.b)^2 / |k|^2, with b the direction of B0."""
+    kx, ky, kz = grid.frequencies()
+    bx, by, bz = b0_direction(affine)
+    squared_length = np.maximum(kx**2 + ky**2 + kz**2, 1e-20)
+    kernel: FloatVolume = 1 / 3 - (kx * bx + ky * by + kz * bz) ** 2 / squared_length
+    kernel[0, 0, 0] = 0
+    return kernel
