@@ -1,0 +1,64 @@
+"""Figures of how a scan was encoded: its lines, its coil maps and its wave."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from recon.kspace import Index
+from recon.result import Diagnostics, WaveFit
+from waveqsm.report.charts import Chart, line_chart
+from waveqsm.report.pictures import lossless_data_url, phase_as_hue
+
+CENTRE_LINES = 30
+MOST_COILS = 12
+
+
+@dataclass(frozen=True)
+class Encoding:
+    sampling: str  # data URLs
+    sampling_centre: str | None  # None where the whole is small enough to read
+    coil_maps: list[str]
+    coil_count: int
+    wave_charts: list[Chart]
+    wave_fits: tuple[WaveFit, ...]
+
+
+def describe_encoding(diagnostics: Diagnostics) -> Encoding:
+    lines = diagnostics.lines
+    central = lines[np.abs(lines).max(axis=1) <= CENTRE_LINES // 2]
+    enlarge = np.ptp(lines, axis=0).min() > 2 * CENTRE_LINES and len(central) > 0
+    return Encoding(
+        sampling=_sampling(lines),
+        sampling_centre=_sampling(central) if enlarge else None,
+        coil_maps=[
+            lossless_data_url(phase_as_hue(coil)) for coil in diagnostics.coil_preview[:MOST_COILS]
+        ],
+        coil_count=len(diagnostics.coil_preview),
+        wave_charts=[chart for fit in diagnostics.wave_fits[:1] for chart in _wave_charts(fit)],
+        wave_fits=diagnostics.wave_fits,
+    )
+
+
+def _sampling(lines: Index) -> str:
+    """Draw ky across and kz upwards, with acquired lines white."""
+    ky, kz = (lines - lines.min(axis=0)).T
+    pixels = np.zeros((kz.max() + 1, ky.max() + 1), dtype=np.uint8)
+    pixels[kz, ky] = 255
+    if len(pixels) == 1:
+        pixels = pixels.repeat(max(1, pixels.size // 4), axis=0)
+    return lossless_data_url(pixels[::-1])
+
+
+def _wave_charts(fit: WaveFit) -> list[Chart]:
+    times_ms = 1e3 * fit.times_s
+    axes = ("phase axis", "slice axis")
+    return [
+        line_chart(
+            f"Wave on the {axis}",
+            "time in the readout (ms)",
+            "k (1/m)",
+            times_ms,
+            {"fitted": fitted, "nominal": nominal, "difference": fitted - nominal},
+        )
+        for axis, nominal, fitted in zip(axes, fit.nominal_k_per_m, fit.fitted_k_per_m, strict=True)
+    ]

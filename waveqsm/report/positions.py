@@ -1,0 +1,76 @@
+"""All that the page keeps of a head position once its volumes are let go."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+from waveqsm.outcome import Position
+from waveqsm.report.browsers import Browser
+from waveqsm.report.checks import check_position
+from waveqsm.report.encoding import Encoding, describe_encoding
+from waveqsm.report.slices import field_browser, image_browsers, mask_browser
+from waveqsm.report.verdicts import Verdict
+from waveqsm.report.views import tilt_degrees
+from waveqsm.volume import Image, Pose, Volume, voxel_size_mm
+
+
+@dataclass(frozen=True)
+class Summary:
+    run: int
+    description: str
+    facts: dict[str, str]
+    verdicts: list[Verdict]
+    warnings: list[str]
+    browsers: list[Browser]
+    encoding: Encoding | None
+    pose: Pose | None
+
+
+def summarise(
+    positions: Iterable[Position], first_bytes: float, later_bytes: float
+) -> list[Summary]:
+    """Go through the positions once, with one in memory at a time."""
+    summaries: list[Summary] = []
+    first = None
+    for position in positions:
+        summaries.append(_summary(position, first, later_bytes if summaries else first_bytes))
+        if position.field and first is None:
+            from waveqsm.report.alignment import landmark  # SciPy: too slow for images alone
+
+            first = landmark(position.field)
+        del position  # or it would be held while the next one loads
+    return summaries
+
+
+def _summary(position: Position, first: Volume | None, budget_bytes: float) -> Summary:
+    imaged, field, diagnostics = position.imaged, position.field, position.imaged.diagnostics
+    browsers = image_browsers(imaged.image, field.brain_mask if field else None, 0.5 * budget_bytes)
+    if field:
+        browsers.append(field_browser(field, 0.25 * budget_bytes))
+        browsers.append(mask_browser(field, 0.15 * budget_bytes))
+    if field and first and position.pose:
+        from waveqsm.report.alignment import alignment_browser
+
+        browsers.append(alignment_browser(first, field, position.pose, 0.1 * budget_bytes))
+    warnings = [*imaged.warnings, *(diagnostics.warnings if diagnostics else ())]
+    return Summary(
+        run=position.run,
+        description=position.description,
+        facts=_image_facts(imaged.image),
+        verdicts=list(check_position(position)),
+        warnings=list(dict.fromkeys([*warnings, *(field.warnings if field else ())])),
+        browsers=browsers,
+        encoding=describe_encoding(diagnostics) if diagnostics else None,
+        pose=position.pose,
+    )
+
+
+def _image_facts(image: Image) -> dict[str, str]:
+    times = " \N{MULTIPLICATION SIGN} "
+    echo_times = ", ".join(f"{1e3 * time:.4g}" for time in image.echo_times_s)
+    return {
+        "Matrix": times.join(map(str, image.echoes.shape[1:])),
+        "Voxel": times.join(f"{size:.3g}" for size in voxel_size_mm(image.affine)) + " mm",
+        "Tilt": f"{tilt_degrees(image.affine):.1f}°",
+        "Field": f"{image.field_strength_t:.3g} T",
+        "Echo time": f"{echo_times} ms" if echo_times else "not in the file",
+    }
