@@ -13,6 +13,8 @@ Vector3 = tuple[float, float, float]
 Progress = Callable[[str, int, int], None]
 """Called with a step's name, the work done and the work in all."""
 
+Settings = Mapping[str, float]
+
 
 class DataError(ValueError):
     """The data cannot be inverted. The text gives the cause and the remedy."""
@@ -39,5 +41,5 @@ class Problem:
 class Solution:
     chi_ppm: FloatVolume  # zero outside the mask
     costs: tuple[float, ...]  # one an iteration; none for a direct method
-    settings: Mapping[str, float]  # every value that the method used, by name
+    settings: Settings  # every value that the method used, by name
     warnings: tuple[str, ...] = ()

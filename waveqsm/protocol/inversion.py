@@ -1,7 +1,32 @@
 """The [inversion] table: dipole inversion."""
 
+from typing import Self
+
+from pydantic import model_validator
+
+from inversion.methods import choose
 from waveqsm.protocol.section import Section
 
 
 class InversionSettings(Section):
+    """The method, and values to use in place of those that it would choose itself."""
+
     method: str = "ndi"
+    damping: float | None = None
+    smoothing_mm2: float | None = None
+    variation_ppm_mm: float | None = None
+    threshold: float | None = None
+    iterations: int | None = None
+
+    def overrides(self) -> dict[str, float]:
+        """Return the `settings` of `inversion.methods.invert`."""
+        return self.model_dump(exclude={"method"}, exclude_none=True)
+
+    @model_validator(mode="after")
+    def _method_takes_the_settings(self) -> Self:
+        if choose(self.method, self.overrides()).takes_wrapped_phase:
+            raise ValueError(
+                f"{self.method} starts from wrapped phase, not from a tissue field. "
+                "Give the phase image to `waveqsm invert`, or choose another method."
+            )
+        return self

@@ -1,0 +1,56 @@
+"""The misfit that every method shares: |W (exp(i s D chi) - exp(i s f))|^2 / s^2, in ppm^2.
+
+f is the field and s the radians per ppm. For small residuals it is |W (D chi - f)|^2.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from inversion.grid import Grid
+from inversion.kernels import dipole_kernel
+from inversion.problem import FloatVolume, Mask, Problem
+
+HIGHEST_WEIGHT = 2.0
+"""In medians of the magnitude. Brighter voxels are no more reliable, so a hot one has no say."""
+
+
+@dataclass(frozen=True, eq=False)
+class DataTerm:
+    """One orientation, on the grid."""
+
+    kernel: FloatVolume  # D, on the half spectrum
+    field_ppm: FloatVolume  # f, the mask's voxels
+    squared_weight: FloatVolume  # W^2, the mask's voxels
+    radians_per_ppm: float  # s; zero makes the misfit linear
+
+    def cost(self, residual_ppm: FloatVolume, voxels: slice = slice(None)) -> float:
+        """Return the sum of W^2 (2 sin(s r / 2) / s)^2, where r = D chi - f."""
+        chord = 2 * self._sine(residual_ppm / 2)
+        return float(np.sum(self.squared_weight[voxels] * chord**2))
+
+    def pull(self, residual_ppm: FloatVolume, voxels: slice = slice(None)) -> FloatVolume:
+        """Return W^2 sin(s r) / s, half the cost's derivative in r."""
+        return self.squared_weight[voxels] * self._sine(residual_ppm)
+
+    def _sine(self, ppm: FloatVolume) -> FloatVolume:
+        s = np.float32(self.radians_per_ppm)
+        return np.sin(s * ppm) / s if s else ppm
+
+
+def data_terms(problem: Problem, grid: Grid) -> list[DataTerm]:
+    return [
+        DataTerm(
+            dipole_kernel(grid, orientation.b0_direction),
+            orientation.field_ppm[problem.mask],
+            relative_weight(orientation.weight, problem.mask) ** 2,
+            orientation.radians_per_ppm,
+        )
+        for orientation in problem.orientations
+    ]
+
+
+def relative_weight(magnitude: FloatVolume, mask: Mask) -> FloatVolume:
+    """Return W = magnitude / median in the mask. This scale gives the penalties their meaning."""
+    values = magnitude[mask]
+    return np.minimum(values / np.median(values[values > 0]), np.float32(HIGHEST_WEIGHT))

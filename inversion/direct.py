@@ -1,0 +1,72 @@
+"""Inversions in closed form: chi = sum of d f over the orientations, divided in k-space."""
+
+import numpy as np
+
+from inversion.fourier import Spectrum, to_spectrum, to_values
+from inversion.grid import Grid, unmask
+from inversion.kernels import dipole_kernel, squared_gradient
+from inversion.problem import DataError, FloatVolume, Problem, Progress, Settings, Solution
+
+COSMOS_THRESHOLD = 0.01  # only guards the lines in k-space where all the cones meet
+LEAST_ROTATION_DEGREES = 2.0
+
+
+def tkd(problem: Problem, settings: Settings, progress: Progress) -> Solution:
+    """Divide by sign(d) max(|d|, threshold). For several orientations |d| is sqrt(sum d^2)."""
+    settings = {"threshold": 0.3, **settings}
+    grid, projection, coverage = _back_project(problem, progress)
+    chi = to_values(grid, projection, _truncated_inverse(coverage, settings["threshold"]))
+    return Solution(unmask(chi, problem.mask), (), settings)
+
+
+def l2(problem: Problem, settings: Settings, progress: Progress) -> Solution:
+    """Minimise |D chi - f|^2 + smoothing |G chi|^2, with G the gradient in 1/mm."""
+    settings = {"smoothing_mm2": 0.065, **settings}
+    grid, projection, coverage = _back_project(problem, progress)
+    divisor = coverage + settings["smoothing_mm2"] * squared_gradient(grid)
+    chi = to_values(grid, projection, _reciprocal(divisor))
+    return Solution(unmask(chi, problem.mask), (), settings)
+
+
+def cosmos(problem: Problem, settings: Settings, progress: Progress) -> Solution:
+    """Minimise the sum of |D chi - f|^2 over the orientations, with no prior."""
+    directions = np.array([orientation.b0_direction for orientation in problem.orientations])
+    if np.abs(directions @ directions.T).min() > np.cos(np.radians(LEAST_ROTATION_DEGREES)):
+        raise DataError(
+            "COSMOS needs several head orientations, but B0 has one direction here. "
+            "Give each orientation's field with its B0 direction, or use the method ndi."
+        )
+    settings = {"threshold": COSMOS_THRESHOLD, **settings}
+    grid, projection, coverage = _back_project(problem, progress)
+    chi = to_values(grid, projection, _truncated_inverse(coverage, settings["threshold"]))
+    warnings = []
+    if (unseen := np.mean(coverage < 0.05**2)) > 0.01:
+        warnings.append(
+            f"These orientations leave {unseen:.0%} of k-space almost unmeasured, so COSMOS "
+            "will show streaks. The method ndi suits few or small rotations."
+        )
+    return Solution(unmask(chi, problem.mask), (), settings, tuple(warnings))
+
+
+def _back_project(problem: Problem, progress: Progress) -> tuple[Grid, Spectrum, FloatVolume]:
+    """Return the grid, the sum of d f and the sum of d^2."""
+    grid = Grid.around(problem.mask, problem.voxel_size_mm)
+    projection = np.zeros(grid.half_shape, np.complex64)
+    coverage = np.zeros(grid.half_shape, np.float32)
+    for done, orientation in enumerate(problem.orientations, start=1):
+        d = dipole_kernel(grid, orientation.b0_direction)
+        projection += d * to_spectrum(grid, orientation.field_ppm[problem.mask])
+        coverage += d**2
+        progress("Inverting", done, len(problem.orientations))
+    return grid, projection, coverage
+
+
+def _truncated_inverse(coverage: FloatVolume, threshold: float) -> FloatVolume:
+    size = np.sqrt(coverage)
+    return _reciprocal(size * np.maximum(size, threshold))
+
+
+def _reciprocal(divisor: FloatVolume) -> FloatVolume:
+    """Return 1 / divisor, and zero where the divisor is no more than rounding error."""
+    inverse: FloatVolume = np.divide(1, divisor, out=np.zeros_like(divisor), where=divisor > 1e-8)
+    return inverse

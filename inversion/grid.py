@@ -1,0 +1,84 @@
+"""The periodic grid that an inversion works on: the mask's box, padded against wrap-around."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import accumulate, count
+
+import numpy as np
+
+from inversion.problem import FloatVolume, Mask, Vector3
+
+MARGIN = 0.1
+"""The least gap between the mask and its periodic copy, as a share of the mask's longest side."""
+
+
+@dataclass(frozen=True, eq=False)
+class Grid:
+    """It depends on the mask alone, so the field of view has no bearing on the map.
+
+    A volume's `values` are its voxels inside the mask, as a vector in C order.
+    """
+
+    shape: tuple[int, ...]
+    voxel_size_mm: Vector3
+    inside: Mask  # the mask within its bounding box, which lies in the grid's first corner
+
+    @classmethod
+    def around(cls, mask: Mask, voxel_size_mm: Vector3) -> "Grid":
+        inside = np.ascontiguousarray(mask[bounding_box(mask)])
+        margin_mm = MARGIN * max(np.multiply(inside.shape, voxel_size_mm))
+        shape = tuple(
+            fast_size(length + math.ceil(round(margin_mm / step, 3)))
+            for length, step in zip(inside.shape, voxel_size_mm, strict=True)
+        )
+        return cls(shape, voxel_size_mm, inside)
+
+    @property
+    def half_shape(self) -> tuple[int, int, int]:
+        """The shape of a real FFT's half spectrum."""
+        return self.shape[0], self.shape[1], self.shape[2] // 2 + 1
+
+    @property
+    def voxel_count(self) -> int:
+        return self._plane_starts[-1]
+
+    def values_in(self, planes: slice) -> slice:
+        """Return where the voxels of these planes of the first axis lie among the values."""
+        return slice(self._plane_starts[planes.start], self._plane_starts[planes.stop])
+
+    @cached_property
+    def _plane_starts(self) -> list[int]:
+        return [0, *accumulate(int(np.count_nonzero(plane)) for plane in self.inside)]
+
+    def frequencies(self) -> list[FloatVolume]:
+        """Return kx, ky and kz in cycles/mm, shaped to broadcast over the half spectrum."""
+        (nx, ny, nz), (dx, dy, dz) = self.shape, self.voxel_size_mm
+        axes = np.fft.fftfreq(nx, dx), np.fft.fftfreq(ny, dy), np.fft.rfftfreq(nz, dz)
+        return [k.astype(np.float32) for k in np.meshgrid(*axes, indexing="ij", sparse=True)]
+
+    def volume(self, values: FloatVolume) -> FloatVolume:
+        """Return the whole grid, zero outside the mask."""
+        volume = np.zeros(self.shape, np.float32)
+        volume[tuple(map(slice, self.inside.shape))][self.inside] = values
+        return volume
+
+    def values(self, volume: FloatVolume) -> FloatVolume:
+        return volume[tuple(map(slice, self.inside.shape))][self.inside]
+
+
+def bounding_box(mask: Mask, margin: int = 0) -> tuple[slice, ...]:
+    spans = (np.flatnonzero(mask.any(axis=others)) for others in ((1, 2), (0, 2), (0, 1)))
+    return tuple(slice(max(span[0] - margin, 0), span[-1] + 1 + margin) for span in spans)
+
+
+def fast_size(least: int) -> int:
+    """Return the first even size from `least` on that has no prime factor above 7."""
+    return next(n for n in count(least) if n % 2 == 0 and pow(2 * 3 * 5 * 7, n, n) == 0)
+
+
+def unmask(values: FloatVolume, mask: Mask) -> FloatVolume:
+    """Return the volume that holds `values` in the mask and zero elsewhere."""
+    volume = np.zeros(mask.shape, np.float32)
+    volume[mask] = values
+    return volume

@@ -1,0 +1,37 @@
+"""Operators that are diagonal in k-space, on the half spectrum of a real FFT."""
+
+import numpy as np
+
+from inversion.grid import Grid
+from inversion.problem import FloatVolume, Vector3
+
+
+def dipole_kernel(grid: Grid, b0_direction: Vector3) -> FloatVolume:
+    """Return d(k) = 1/3 - (k.b)^2 / |k|^2."""
+    k = grid.frequencies()
+    along = [k_axis * np.float32(b) for k_axis, b in zip(k, b0_direction, strict=True)]
+    # The Nyquist frequency stands for +k and -k alike. Averaging over both drops its cross
+    # terms, without which the kernel of an oblique B0 would depend on the storage order.
+    nyquist = [np.where(abs(f) == abs(f).max(), a, 0) for f, a in zip(k, along, strict=True)]
+    x, y, z = (a - n for a, n in zip(along, nyquist, strict=True))
+    projection = (x + y + z) ** 2 + (nyquist[0] ** 2 + nyquist[1] ** 2 + nyquist[2] ** 2)
+    length = squared_frequency(grid)
+    length[0, 0, 0] = 1
+    kernel: FloatVolume = np.float32(1 / 3) - projection / length
+    kernel[0, 0, 0] = 0  # the mean susceptibility leaves no trace in the field
+    return kernel
+
+
+def squared_frequency(grid: Grid) -> FloatVolume:
+    """Return |k|^2 in 1/mm^2."""
+    kx, ky, kz = grid.frequencies()
+    return kx**2 + ky**2 + kz**2
+
+
+def squared_gradient(grid: Grid) -> FloatVolume:
+    """Return G'G in 1/mm^2, where G takes forward differences. It is minus the Laplacian."""
+    x, y, z = (
+        (2 * np.sin(np.pi * k * step) / step) ** 2
+        for k, step in zip(grid.frequencies(), grid.voxel_size_mm, strict=True)
+    )
+    return np.asarray(x + y + z, np.float32)

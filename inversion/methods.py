@@ -1,0 +1,48 @@
+"""The inversions by name. A new one is a file and a line in the table."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+from inversion import direct, ndi
+from inversion.problem import DataError, Problem, Progress, Settings, Solution
+from inversion.repair import repaired
+
+
+@dataclass(frozen=True)
+class Method:
+    solve: Callable[[Problem, Settings, Progress], Solution]
+    settings: tuple[str, ...]  # those that may be overridden; the method holds their defaults
+    takes_wrapped_phase: bool = False
+
+
+METHODS = {
+    "ndi": Method(ndi.ndi, ("damping", "iterations")),
+    "ndi-smooth": Method(ndi.ndi_smooth, ("damping", "smoothing_mm2", "iterations")),
+    "tkd": Method(direct.tkd, ("threshold",)),
+    "l2": Method(direct.l2, ("smoothing_mm2",)),
+    "cosmos": Method(direct.cosmos, ("threshold",)),
+}
+
+
+def invert(problem: Problem, method: str, settings: Settings, progress: Progress) -> Solution:
+    """Return the susceptibility by the named method. `settings` overrides its defaults."""
+    solve = choose(method, settings).solve
+    problem, repairs = repaired(problem)
+    solution = solve(problem, settings, progress)
+    return replace(solution, warnings=(*repairs, *solution.warnings))
+
+
+def choose(name: str, settings: Settings) -> Method:
+    """Return the method of this name, once it is clear that it takes these settings."""
+    if name not in METHODS:
+        raise DataError(f"there is no method {name!r}. Choose one of {', '.join(METHODS)}.")
+    method = METHODS[name]
+    for key, value in settings.items():
+        if key not in method.settings:
+            raise DataError(f"{name} has no setting {key}. It has {', '.join(method.settings)}.")
+        if key == "iterations" and not (value >= 1 and value % 1 == 0):
+            raise DataError(f"iterations is {value}. Give a whole number, 1 or more.")
+        if not 0 <= value < math.inf:
+            raise DataError(f"{key} is {value}. Give a number, 0 or more.")
+    return method

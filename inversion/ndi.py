@@ -1,0 +1,55 @@
+"""Nonlinear dipole inversion (Polak et al.): the data terms plus damping |chi|^2."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from itertools import islice
+
+import numpy as np
+
+from inversion.conjugate_gradient import descend
+from inversion.damping import read_damping
+from inversion.data_term import DataTerm, data_terms
+from inversion.fourier import to_values
+from inversion.grid import Grid, unmask
+from inversion.kernels import squared_gradient
+from inversion.problem import Problem, Progress, Settings, Solution
+
+MOST_ITERATIONS = 60
+TOLERANCE = 1e-3  # of the cost, that a step must gain
+LINEAR_STEPS = 3
+
+
+def ndi(problem: Problem, settings: Settings, progress: Progress) -> Solution:
+    grid = Grid.around(problem.mask, problem.voxel_size_mm)
+    terms = data_terms(problem, grid)
+    defaults = {"damping": read_damping(grid, terms)}
+    return solve(problem, grid, terms, {**defaults, **settings}, progress)
+
+
+def ndi_smooth(problem: Problem, settings: Settings, progress: Progress) -> Solution:
+    """Trade part of the damping for smoothing |G chi|^2, with G the gradient in 1/mm."""
+    grid = Grid.around(problem.mask, problem.voxel_size_mm)
+    terms = data_terms(problem, grid)
+    damping = read_damping(grid, terms)
+    defaults = {"damping": 0.55 * damping, "smoothing_mm2": 0.5 * damping}
+    return solve(problem, grid, terms, {**defaults, **settings}, progress)
+
+
+def solve(
+    problem: Problem, grid: Grid, terms: Sequence[DataTerm], settings: Settings, progress: Progress
+) -> Solution:
+    penalty = settings["damping"] + settings.get("smoothing_mm2", 0) * squared_gradient(grid)
+    limit = int(settings.get("iterations", MOST_ITERATIONS))
+    chi = np.zeros(grid.half_shape, np.complex64)
+    # From zero, a field of more than half a turn would pull towards the wrong turn.
+    linear = [replace(term, radians_per_ppm=0) for term in terms]
+    list(islice(descend(grid, linear, penalty, chi), LINEAR_STEPS))
+    costs: list[float] = []
+    for cost in islice(descend(grid, terms, penalty, chi), limit):
+        costs.append(cost)
+        progress("Inverting", len(costs), limit)
+        if len(costs) > 1 and costs[-2] - cost < TOLERANCE * cost:
+            break
+    progress("Inverting", limit, limit)
+    chi_ppm = unmask(to_values(grid, chi), problem.mask)
+    return Solution(chi_ppm, tuple(costs), {**settings, "iterations": len(costs)})

@@ -1,0 +1,30 @@
+"""Array work spread over the cores in slabs that fit the cache. NumPy releases the GIL."""
+
+import os
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from typing import TypeVar
+
+Result = TypeVar("Result")
+
+SLAB_ELEMENTS = 2**17
+
+
+def thread_count() -> int:
+    """Return the cores at hand, or NUMBA_NUM_THREADS, which limits the other stages too."""
+    if limit := os.environ.get("NUMBA_NUM_THREADS"):
+        return int(limit)
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def in_slabs(work: Callable[[slice], Result], length: int, elements: int) -> list[Result]:
+    """Call `work` on slices that tile `length`, the long side of an array of `elements`.
+
+    The slices do not depend on the number of threads, so neither does any sum over them.
+    """
+    step = max(1, SLAB_ELEMENTS * length // elements)
+    slabs = [slice(start, min(start + step, length)) for start in range(0, length, step)]
+    if len(slabs) == 1 or thread_count() == 1:
+        return [work(slab) for slab in slabs]
+    with ThreadPoolExecutor(thread_count()) as pool:
+        return list(pool.map(work, slabs))
