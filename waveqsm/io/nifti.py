@@ -77,7 +77,7 @@ def onto_grid(volume: Volume, shape: tuple[int, ...], affine: Affine) -> Volume:
             exact[axis, 3] = data.shape[axis] - 1
         drift = np.abs(to_target - exact) @ [*volume.data.shape[:3], 1]
         if data.shape[:3] == tuple(shape[:3]) and drift.max() < _GRID_TOLERANCE_VOXELS:
-            return Volume(np.flip(data, reversed_axes), affine)
+            return Volume(np.flip(data, tuple(reversed_axes)), affine)
     found, wanted = _describe(volume.data.shape, volume.affine), _describe(shape, affine)
     difference = f"it has {found} against {wanted}"
     if found == wanted:
@@ -124,7 +124,9 @@ def read_stored(path: Path) -> StoredVolume:
             f"{path} holds {header.get_value_label('datatype')} data of shape {values.shape}. "
             "Give an image of real numbers; save a complex one as magnitude and phase."
         )
-    shape = (*values.shape, 1, 1)[:3] + tuple(size for size in values.shape[3:] if size > 1)
+    shape = (*values.shape, 1, 1)
+    while len(shape) > 3 and shape[-1] == 1:
+        shape = shape[:-1]
     warnings = tuple(f"{path.name} {doubt}" for doubt in doubts)
     return StoredVolume(
         values.reshape(shape, order="F"), slope or 1.0, intercept or 0.0, affine, warnings
@@ -142,7 +144,7 @@ def _read(path: Path) -> tuple[nibabel.Nifti1Header, NDArray[Any]]:
     with _open(path.with_suffix(".hdr") if paired else path) as file:
         block = file.read(nibabel.Nifti2Header.sizeof_hdr)
     is_version_2 = nibabel.Nifti2Header.may_contain_header(block)
-    kind = nibabel.Nifti2Header if is_version_2 else nibabel.Nifti1Header
+    kind: Any = nibabel.Nifti2Header if is_version_2 else nibabel.Nifti1Header
     header = kind(block[: kind.sizeof_hdr], check=False)
     header.check_fix(logger=logging.Logger("unheard", logging.CRITICAL + 1))
     if not paired and header.get_data_offset() == 0:

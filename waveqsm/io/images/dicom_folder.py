@@ -1,0 +1,104 @@
+"""A folder of DICOM images, converted by dcm2niix one study at a time.
+
+Who was scanned is read into memory. The converted files are named by series number, and their
+sidecars keep only what QSM needs, so that no identifier reaches the disk.
+"""
+
+import filecmp
+import json
+import shutil
+import subprocess
+import tempfile
+from pathlib import Path
+
+import dcm2niix
+
+from waveqsm.errors import InputError
+from waveqsm.identity import Identity
+from waveqsm.io.atomic import replacing
+from waveqsm.io.images.files import ImageFiles, Subject
+from waveqsm.io.images.flat import pair_series
+from waveqsm.io.images.names import niftis_in, stem
+from waveqsm.io.images.sidecar import read_sidecar
+from waveqsm.io.images.studies import Study, dicom_files, sort_into_studies
+
+_KEPT_FIELDS = (
+    "CoilString",
+    "EchoTime",
+    "EchoTime1",
+    "EchoTime2",
+    "ImageType",
+    "ImagingFrequency",
+    "MagneticFieldStrength",
+    "Manufacturer",
+)
+
+
+def is_dicom(folder: Path) -> bool:
+    return next(dicom_files(folder), None) is not None
+
+
+def convert_dicom(folder: Path, scratch: Path) -> list[Subject]:
+    """Convert each study that has phase images into `scratch`. A repeat leaves equal files be."""
+    studies, unreadable = sort_into_studies(folder)
+    notes = (f"{unreadable} DICOM files hold no readable image.",) if unreadable else ()
+    subjects = []
+    for study in studies:
+        label = f"{len(subjects) + 1:02}"
+        with tempfile.TemporaryDirectory(prefix="waveqsm-") as private:
+            images = _convert(folder, study, Path(private))
+            scans, warnings = pair_series([read_sidecar(image) for image in images])
+            if scans:
+                identity = _identity(study, scans[0])
+                kept = tuple(_keep_scan(scan, scratch / f"sub-{label}") for scan in scans)
+                subjects.append(Subject(label, "", kept, identity, notes + warnings))
+    if not subjects:
+        raise InputError(
+            f"{folder} holds no gradient-echo phase images. {' '.join((*notes, ''))}"
+            "Export the phase series as well as the magnitude."
+        )
+    return subjects
+
+
+def _convert(folder: Path, study: Study, private: Path) -> list[Path]:
+    links = private / "dicom"
+    links.mkdir()
+    for number, path in enumerate(study.files):
+        (links / f"{number}.dcm").symlink_to(path.resolve())
+    options = ["-g", "i", "-b", "y", "-ba", "y", "-c", "", "-z", "n", "-f", "series-%s"]
+    command = [dcm2niix.bin, *options, "-o", str(private), str(links)]
+    # Its output may name the patient, so it is not shown.
+    done = subprocess.run(command, capture_output=True, check=False)
+    images = niftis_in(private)
+    if done.returncode not in (0, 2) and not images:
+        raise InputError(
+            f"{folder}: dcm2niix failed with status {done.returncode}. Check that {private.parent} "
+            "has free space, and export the images again."
+        )
+    return images
+
+
+def _identity(study: Study, scan: ImageFiles) -> Identity:
+    """Return the identity in the scan that sets the output grid, with its frame of reference."""
+    number = read_sidecar(scan.images[0]).text("SeriesNumber")
+    return study.identities.get(number, next(iter(study.identities.values())))
+
+
+def _keep_scan(scan: ImageFiles, destination: Path) -> ImageFiles:
+    def keep(images: tuple[Path, ...]) -> tuple[Path, ...]:
+        return tuple(_keep(image, destination) for image in images)
+
+    return ImageFiles(keep(scan.magnitude), keep(scan.phase), keep(scan.real), keep(scan.imaginary))
+
+
+def _keep(image: Path, destination: Path) -> Path:
+    sidecar = image.with_name(f"{stem(image)}.json")
+    fields = read_sidecar(image).fields
+    kept = {key: fields[key] for key in _KEPT_FIELDS if key in fields}
+    sidecar.write_text(json.dumps(kept, indent=2), encoding="utf-8")
+    for source in (sidecar, image):
+        target = destination / source.name
+        if not (target.is_file() and filecmp.cmp(source, target, shallow=False)):
+            with replacing(target) as partial:
+                shutil.copyfile(source, partial)
+    return destination / image.name

@@ -1,0 +1,119 @@
+"""Phase in radians, however it was stored.
+
+Headers are no guide: slopes go missing or stay on after a conversion. But wrapped phase shows its
+own period, since it fills the range up to both ends and jumps from one to the other.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from waveqsm.errors import InputError
+from waveqsm.io.nifti import StoredVolume
+from waveqsm.volume import FloatVolume
+
+_BAND = 0.02  # of the range: the width of the bands counted at either end
+_MAX_UNWRAPPED_RAD = 300.0
+_MIN_SPAN_RAD = 0.1
+
+
+@dataclass(frozen=True)
+class Turn:
+    """The stored values that stand for -pi and pi."""
+
+    low: float
+    high: float
+
+    def radians(self, values: FloatVolume) -> FloatVolume:
+        if self == RADIANS:
+            return values
+        return (values - (self.low + self.high) / 2) * (2 * np.pi / (self.high - self.low))
+
+
+RADIANS = Turn(-np.pi, np.pi)
+_TWELVE_BITS = (Turn(0, 4096), Turn(-4096, 4096))
+_USUAL_TURNS = (*_TWELVE_BITS, Turn(-2048, 2048), Turn(-1000 * np.pi, 1000 * np.pi))
+
+
+def to_radians(
+    paths: Sequence[Path], stored: Sequence[StoredVolume], warnings: list[str]
+) -> list[FloatVolume]:
+    """Convert the phase files of one scan. A file without wraps takes the scale of one with."""
+    phases = [volume.scaled() for volume in stored]
+    turns = [_measured_turn(phase) for phase in phases]
+    common = next((turn for turn in turns if turn), None)
+    if common is None:
+        return _by_convention(paths[0], stored, phases, warnings)
+    if common != RADIANS:
+        path = paths[turns.index(common)]
+        warnings.append(
+            f"The phase in {path.name} wraps from {common.low:.5g} to {common.high:.5g}. "
+            "That range was taken as -pi to pi."
+        )
+    return [(turn or common).radians(phase) for turn, phase in zip(turns, phases, strict=True)]
+
+
+def wraps(values: FloatVolume) -> bool:
+    """Tell whether the histogram ends squarely and level, and neighbours lie at opposite ends."""
+    low, high = _range(values)
+    band = _BAND * (high - low)
+    bottom = (values > low) & (values < low + 2 * band)  # `low` itself may fill the background
+    top = (values < high) & (values > high - 2 * band)
+    counts = [
+        *np.histogram(values[bottom], 2, (low, low + 2 * band))[0],
+        *np.histogram(values[top], 2, (high - 2 * band, high))[0],
+    ]
+    if min(counts) < 5 or max(counts) > 3 * min(counts):
+        return False
+    jumps = 0
+    for axis in range(3):
+        below, above = np.moveaxis(bottom, axis, 0), np.moveaxis(top, axis, 0)
+        jumps += np.count_nonzero(below[1:] & above[:-1] | above[1:] & below[:-1])
+    return bool(jumps > 0.005 * sum(counts))
+
+
+def _range(values: FloatVolume) -> tuple[float, float]:
+    finite = np.isfinite(values)
+    known = values if finite.all() else values[finite]
+    return (float(known.min()), float(known.max())) if known.size else (0.0, 0.0)
+
+
+def _measured_turn(phase: FloatVolume) -> Turn | None:
+    low, high = _range(phase)
+    if abs(high - low - 2 * np.pi) < 0.02 * np.pi:
+        return RADIANS
+    for turn in _USUAL_TURNS:
+        if abs(low - turn.low) + abs(high - turn.high) < 0.01 * (turn.high - turn.low):
+            return turn
+    return Turn(low, high) if high > low and wraps(phase) else None
+
+
+def _by_convention(
+    path: Path, stored: Sequence[StoredVolume], phases: list[FloatVolume], warnings: list[str]
+) -> list[FloatVolume]:
+    """Convert phase that shows no period: small values are radians, and large ones 12 bits."""
+    ends = np.array([_range(phase) for phase in phases])
+    if np.ptp(ends) == 0:
+        raise InputError(f"{path} holds one value throughout. Give the scan's phase image.")
+    if np.ptp(ends) < _MIN_SPAN_RAD and stored[0].slope != 1:
+        unscaled = [volume.values.astype(np.float32) for volume in stored]
+        unscaled_ends = np.array([_range(phase) for phase in unscaled])
+        if np.abs(unscaled_ends).max() <= 4096:
+            phases, ends = unscaled, unscaled_ends
+            warnings.append(f"The slope in {path.name} leaves almost no phase, and was ignored.")
+    low, high = ends.min(), ends.max()
+    found = f"The phase in {path.name} runs from {low:.5g} to {high:.5g} without clean wraps."
+    if max(-low, high) < _MAX_UNWRAPPED_RAD:
+        if not _MIN_SPAN_RAD < high - low < 2 * np.pi:
+            warnings.append(f"{found} It was taken as radians.")
+        return phases
+    for turn in _TWELVE_BITS:
+        if turn.low <= low and high <= turn.high:
+            warnings.append(f"{found} {turn.low} to {turn.high} was taken as -pi to pi.")
+            return [turn.radians(phase) for phase in phases]
+    raise InputError(
+        f"{path} runs from {low:.5g} to {high:.5g} and does not wrap, so it is not phase in any "
+        "known unit. Give the phase image as the scanner wrote it, or in radians."
+    )

@@ -1,0 +1,171 @@
+"""From the files of one head position to its complex echoes."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import NDArray
+
+from waveqsm.errors import InputError
+from waveqsm.io.images.files import ImageFiles
+from waveqsm.io.images.layout import Layout, check_not_coils, lay_out
+from waveqsm.io.images.parts import read_parts
+from waveqsm.io.images.settings import (
+    check_given_times,
+    check_stated_times,
+    field_strength_t,
+    in_ms,
+    same_times,
+    vendor_warnings,
+)
+from waveqsm.io.images.sidecar import Sidecar, read_sidecar
+from waveqsm.volume import FloatVolume, Image
+
+Coils = NDArray[np.complex64]  # (coil, echo, x, y, z)
+
+
+@dataclass(frozen=True, eq=False)
+class LoadedImage:
+    image: Image  # its echoes are (coil, echo, x, y, z) where `uncombined`
+    warnings: tuple[str, ...]  # every repair and assumption
+
+    @property
+    def uncombined(self) -> bool:
+        return self.image.echoes.ndim == 5
+
+
+def read_image(files: ImageFiles) -> LoadedImage:
+    """Return the echoes in order of time, on the grid of the first file."""
+    warnings: list[str] = []
+    first, second, polar = _sidecars(files)
+    path, given = second[0].image, files.echo_times_s
+    check_given_times(path, given)
+    first_arrays, second_arrays, affine = read_parts(first, second, polar, warnings)
+    if polar and any(file.is_phase_difference for file in second):
+        one, other = _phase_difference(first_arrays, second, second_arrays, given, warnings)
+    else:
+        _check_counts(first[0].image, first_arrays, path, second_arrays)
+        one = lay_out(_completed(first, second), first_arrays, given, warnings)
+        other = lay_out(_completed(second, first), second_arrays, given, warnings)
+        _check_echoes_agree(first[0].image, one, path, other)
+    coils = _complex(path, one, other, polar, warnings)
+    if len(first) == len(coils) == 1:
+        check_not_coils(first[0].image, [np.abs(echo) for echo in coils[0]])
+    if len(coils) > 1:
+        warnings.append(f"{path.name} was read as {len(coils)} uncombined coils.")
+    _undo_alternation(coils, warnings)
+    field = field_strength_t([*second, *first], files.field_strength_t, warnings)
+    image = Image(coils if len(coils) > 1 else coils[0], affine, other.echo_times_s, field)
+    return LoadedImage(image, tuple(dict.fromkeys(warnings + vendor_warnings(second[0]))))
+
+
+def _sidecars(files: ImageFiles) -> tuple[list[Sidecar], list[Sidecar], bool]:
+    """Return the sidecars of either part, and whether the parts are magnitude and phase."""
+    polar = bool(files.magnitude or files.phase)
+    first, second = (files.magnitude, files.phase) if polar else (files.real, files.imaginary)
+    if not first or not second or len(first + second) != len(files.images):
+        raise InputError(
+            f"{files.images[0] if files.images else 'The scan'} lacks its other part. "
+            "Give magnitude and phase, or real and imaginary parts."
+        )
+    one, other = [read_sidecar(path) for path in first], [read_sidecar(path) for path in second]
+    return one, other, polar and (one[0].part, other[0].part) != ("real", "imaginary")
+
+
+def _completed(files: Sequence[Sidecar], partners: Sequence[Sidecar]) -> Sequence[Sidecar]:
+    """Let a part without echo times of its own use the sidecars of the other."""
+    if len(files) != len(partners):
+        if any(file.echo_times_s for file in files) and len(files) > 1:
+            return files
+        times = sorted(time for partner in partners for time in partner.echo_times_s)
+        if len(files) == 1 and times:
+            return [Sidecar(files[0].image, {"EchoTime": times})]
+        return files
+    pairs = zip(files, partners, strict=True)
+    return [Sidecar(file.image, partner.fields | file.fields) for file, partner in pairs]
+
+
+def _check_counts(
+    path: Path, arrays: Sequence[FloatVolume], other_path: Path, others: Sequence[FloatVolume]
+) -> None:
+    count, other_count = (
+        sum(int(np.prod(array.shape[3:])) for array in part) for part in (arrays, others)
+    )
+    if count != other_count:
+        hint = "Give both parts of every echo."
+        if (count, other_count) == (2, 1):
+            hint += " If this is a phase difference, its sidecar must give EchoTime1 and EchoTime2."
+        raise InputError(
+            f"{other_path} and its fellows hold {other_count} volume(s), "
+            f"but {path} and its fellows hold {count}. {hint}"
+        )
+
+
+def _check_echoes_agree(path: Path, one: Layout, other_path: Path, other: Layout) -> None:
+    if not same_times(one.echo_times_s, other.echo_times_s):
+        raise InputError(
+            f"{other_path} belongs to echoes at {in_ms(other.echo_times_s)}, but {path} to "
+            f"echoes at {in_ms(one.echo_times_s)}. Give both parts of one scan."
+        )
+
+
+def _phase_difference(
+    magnitudes: Sequence[FloatVolume],
+    files: Sequence[Sidecar],
+    phases: Sequence[FloatVolume],
+    given: Sequence[float],
+    warnings: list[str],
+) -> tuple[Layout, Layout]:
+    """Return the one echo that a field map amounts to: phase(TE2) - phase(TE1) at TE2 - TE1."""
+    file = next(file for file in files if file.is_phase_difference)
+    times = given if len(given) == 2 else file.difference_times_s
+    step = (abs(times[1] - times[0]),) if len(times) == 2 else ()
+    alone = len(phases) == 1 and phases[0].ndim == 3
+    if not (alone and step and step[0] > 0 and (len(given) in (0, 2) or same_times(given, step))):
+        raise InputError(
+            f"{file.image} is a phase difference, not the phase of an echo. Give it as the only "
+            "phase file, with both its echo times: in its sidecar, or with --te."
+        )
+    check_stated_times(file.image, times)
+    warnings.append(
+        f"{file.image.name} is a phase difference, and was read as one echo at {in_ms(step)}."
+    )
+    stack = np.concatenate([array.reshape(*array.shape[:3], -1) for array in magnitudes], axis=3)
+    return Layout([[stack.mean(axis=3)]], step), Layout([[phases[0]]], step)
+
+
+def _complex(path: Path, one: Layout, other: Layout, polar: bool, warnings: list[str]) -> Coils:
+    """Join the parts. A voxel that lacks a finite value gets no signal."""
+    shape = (len(one.volumes), len(one.echo_times_s))
+    coils = np.empty((*shape, *one.volumes[0][0].shape), np.complex64)
+    unknown = negative = 0
+    for coil, echo in np.ndindex(shape):
+        a, b = one.volumes[coil][echo], other.volumes[coil][echo]
+        known = np.isfinite(a) & np.isfinite(b)
+        unknown += known.size - np.count_nonzero(known)
+        a, b = np.where(known, a, 0), np.where(known, b, 0)
+        if polar:
+            negative += np.count_nonzero(a < 0)
+            a = np.maximum(a, 0)
+            a, b = a * np.cos(b), a * np.sin(b)
+        coils[coil, echo] = a + 1j * b
+    if unknown == coils.size:
+        raise InputError(f"{path} and its other part share no finite voxel. Convert them again.")
+    if unknown:
+        warnings.append(f"{unknown} NaN or infinite values were taken as voxels without signal.")
+    if negative:
+        warnings.append(f"{negative} negative magnitudes were set to zero.")
+    return coils
+
+
+def _undo_alternation(coils: Coils, warnings: list[str]) -> None:
+    """Remove the sign change from slice to slice that an uncentred FFT leaves, as on GE."""
+    for axis in range(3):
+        slices = np.moveaxis(coils, 2 + axis, 0)
+        middle = len(slices) // 2
+        sample = slices[max(middle - 4, 0) : middle + 4, :, 0]
+        products = sample[1:] * sample[:-1].conj().astype(np.complex128)
+        if products.real.sum() < -0.7 * np.abs(products).sum():
+            slices[1::2] *= -1
+            warnings.append(f"The phase jumped by pi at every step of axis {axis + 1}: undone.")

@@ -1,0 +1,115 @@
+"""The JSON files that describe an image."""
+
+import json
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from waveqsm.errors import InputError
+from waveqsm.io.images.names import Part, entities, named_part, stem
+
+_IMAGE_TYPES: dict[Part, set[str]] = {
+    "phase": {"P", "PHASE"},
+    "real": {"R", "REAL"},
+    "imaginary": {"I", "IMAGINARY"},
+    "magnitude": {"M", "MAGNITUDE"},
+}
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Sidecar:
+    """The fields that apply to one image. A field that is absent reads as empty."""
+
+    image: Path
+    fields: dict[str, Any]
+
+    def text(self, key: str) -> str:
+        value = self.fields.get(key)
+        return "" if value is None else str(value)
+
+    def numbers(self, key: str) -> tuple[float, ...]:
+        value = self.fields.get(key)
+        if value in (None, "", "n/a"):
+            return ()
+        try:
+            return tuple(float(item) for item in (value if isinstance(value, list) else [value]))
+        except (TypeError, ValueError) as error:
+            raise InputError(
+                f"{self.image}: {key} in its sidecar is not a number. Correct it."
+            ) from error
+
+    @property
+    def image_type(self) -> set[str]:
+        value = self.fields.get("ImageType")
+        words = value if isinstance(value, list) else str(value or "").split("\\")
+        return {str(word).upper() for word in words}
+
+    @property
+    def stated_part(self) -> Part | None:
+        """The part that BIDS's entity or the scanner states, as against what a name suggests."""
+        if "part" in entities(self.image):
+            return named_part(self.image)
+        return next((part for part, words in _IMAGE_TYPES.items() if words & self.image_type), None)
+
+    @property
+    def part(self) -> Part | None:
+        return self.stated_part or named_part(self.image)
+
+    @property
+    def echo_times_s(self) -> tuple[float, ...]:
+        return self.numbers("EchoTime") or self.numbers("EchoTimes")
+
+    @property
+    def difference_times_s(self) -> tuple[float, ...]:
+        """The two echo times of a phase difference."""
+        return self.numbers("EchoTime1") + self.numbers("EchoTime2")
+
+    @property
+    def is_phase_difference(self) -> bool:
+        return len(self.difference_times_s) == 2 or "phasediff" in self.image.name.lower()
+
+    @property
+    def coil(self) -> str:
+        return entities(self.image).get("coil") or self.text("CoilString")
+
+
+def read_sidecar(image: Path) -> Sidecar:
+    fields: dict[str, Any] = {}
+    for path in sidecar_paths(image):
+        fields |= _read_json(path)
+    return Sidecar(image, fields)
+
+
+def sidecar_paths(image: Path) -> list[Path]:
+    """Return the sidecars that BIDS lets the image inherit, from the top down, then its own."""
+    own = image.with_name(f"{stem(image)}.json")
+    inherited = [
+        path
+        for folder in _bids_levels(image)
+        for path in sorted(folder.glob("*.json"), key=lambda path: (len(entities(path)), path))
+        if entities(path).items() <= entities(image).items() and path != own.absolute()
+    ]
+    return [*inherited, own] if own.is_file() else inherited
+
+
+def _bids_levels(image: Path) -> list[Path]:
+    """Return the folders from the data set's root down to the image's; none outside BIDS."""
+    subject = f"sub-{entities(image).get('sub')}"
+    folders = list(image.absolute().parents)[:4]
+    names = [folder.name for folder in folders[:3]]
+    return folders[names.index(subject) + 1 :: -1] if subject in names else []
+
+
+def _read_json(path: Path) -> dict[str, Any]:
+    remedy = "Correct it, or convert the images again."
+    try:
+        content = path.read_bytes()
+        text = content.decode(json.detect_encoding(content), errors="replace")
+        fields = json.loads(text, strict=False)
+    except OSError as error:
+        raise InputError(f"{path} cannot be read: {error.strerror}. {remedy}") from error
+    except json.JSONDecodeError as error:
+        raise InputError(f"{path} is not valid JSON at line {error.lineno}. {remedy}") from error
+    if not isinstance(fields, dict):
+        raise InputError(f"{path} holds no JSON object. {remedy}")
+    return fields
