@@ -1,0 +1,11 @@
+"""Whether DICOM output is installed."""
+
+from importlib.util import find_spec
+
+from waveqsm.errors import InputError
+
+
+def require_dicom() -> None:
+    """Say what to install, if anything. Call it before a run starts."""
+    if not (find_spec("pydicom") and find_spec("pynetdicom")):
+        raise InputError("DICOM output needs an extra: pip install 'waveqsm[dicom]'")
