@@ -32,12 +32,20 @@ class Coils:
     def count(self) -> int:
         return len(self.mixing)
 
-    def rows(self, y: Index, z: Index) -> tuple[Complex, Mask]:
+    def rows(self, y: Index | Double, z: Index | Double) -> tuple[Complex, Mask]:
         """Return the maps (rows, virtual, x) and support (rows, x) of the readout rows (y, z).
 
-        Coil vectors have length 1 in the support and are zero outside. Releases the GIL.
+        Coil vectors have length 1 in the support and are zero outside. Rows may lie between voxels.
         """
         return self._interpolate(self.maps, y, z)
+
+    def volume(self) -> Complex:
+        """Return all maps, (virtual, x, y, z). Only the whole-volume solver can afford them."""
+        maps = np.empty((self.count, *self.shape), dtype=np.complex64)
+        z = np.arange(self.shape[2])
+        for y in range(self.shape[1]):
+            maps[:, :, y] = self.rows(np.full_like(z, y), z)[0].transpose(1, 2, 0)
+        return maps
 
     def support(self) -> Mask:
         """Return the support on the scan's grid, (x, y, z)."""
@@ -52,7 +60,9 @@ class Coils:
         maps, _ = self.rows(y, np.full_like(y, self.shape[2] // 2))
         return maps[..., ::step].transpose(1, 2, 0).copy()
 
-    def _interpolate(self, maps: Complex, y: Index, z: Index) -> tuple[Complex, Mask]:
+    def _interpolate(
+        self, maps: Complex, y: Index | Double, z: Index | Double
+    ) -> tuple[Complex, Mask]:
         step, along_y, along_z, origin = self.to_small_grid[:3].T.copy()
         starts = origin + np.outer(y, along_y) + np.outer(z, along_z)
         out = np.zeros((len(starts), maps.shape[-1], self.shape[0]), dtype=np.complex64)

@@ -1,0 +1,154 @@
+"""SENSE for any set of lines, on the whole volume, with optional L1-wavelet regularisation.
+
+    minimise  |A m - samples|^2 / 2 + damping |m|^2 / 2 + threshold |Wavelet m|_1
+
+No step assumes a smooth phase, so partial Fourier costs resolution and leaves the phase alone.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+import psutil
+from numba import config
+from scipy import fft
+from sigpy import alg, linop, thresh
+
+from recon.calibration.support import typical_brightness
+from recon.coils import Coils
+from recon.kspace import Complex, DataError, Double, KSpace, Progress, Readout
+from recon.normal_operator import NormalOperator
+from recon.operator import sample_scale, wave_operator
+from recon.threads import in_parallel
+
+DAMPING = 1e-3  # Tikhonov, relative to the diagonal of A^H A
+TOLERANCE = 3e-4  # of the normal equations' residual
+MAX_ITERATIONS = 60
+WAVELET_ITERATIONS = 40
+
+
+@dataclass(frozen=True, eq=False)
+class Solution:
+    image: Complex  # (x, y, z)
+    iterations: int
+    residual: float  # |samples - A m| / |samples| of the least-squares image
+    residual_expected: float  # what noise alone would leave; NaN without a noise scan
+
+
+def solve_irregular(
+    kspace: KSpace, coils: Coils, psf: Double | None, *, l1_wavelet: float = 0.0, progress: Progress
+) -> Solution:
+    """Reconstruct one echo. `psf` is (3, samples): wy, wz in 1/m and c in cycles, or None."""
+    grid, lines = kspace.grid, kspace.lines
+    readout = _base_readout(kspace) if psf is None else kspace.readout
+    _check_memory(kspace, readout, coils.count)
+    samples, maps = _read(kspace, readout, coils, progress), coils.volume()
+    scale = sample_scale(grid, readout)
+
+    adjoint, power = np.zeros(grid.shape, dtype=np.complex64), 0.0
+    for coil in range(coils.count):
+        one = samples[:, [coil]] / scale
+        adjoint += wave_operator(maps[[coil]], grid, readout, lines, psf).H(one)
+        power += _dot(one, one)
+        progress("Projecting back", coil + 1, coils.count)
+    if not 0 < power < np.inf:
+        raise DataError("its samples are all zero, or not finite. Copy it from the scanner again.")
+
+    normal = NormalOperator(maps, grid, readout, lines, psf)
+    diagonal = len(lines) * readout.samples / scale**2
+    image, iterations, explained = _least_squares(normal, adjoint, DAMPING * diagonal, progress)
+    spare = max(samples.size - np.count_nonzero(image), 0)
+    noise_power = spare * readout.length / kspace.readout.length / scale**2
+    if l1_wavelet:
+        threshold = l1_wavelet * diagonal * typical_brightness(abs(image))
+        image = _sparsify(normal, adjoint, image, threshold, progress)
+    return Solution(
+        image=image * np.float32(1 if l1_wavelet else 1 + DAMPING),
+        iterations=iterations + (WAVELET_ITERATIONS if l1_wavelet else 0),
+        residual=float(np.sqrt(max(1 - explained / power, 0))),
+        residual_expected=float(np.sqrt(noise_power / power)) if coils.whitened else np.nan,
+    )
+
+
+def _least_squares(
+    normal: linop.Linop, adjoint: Complex, damping: float, progress: Progress
+) -> tuple[Complex, int, float]:
+    """Return the image, the iterations taken and |samples|^2 - |samples - A m|^2."""
+    image = np.zeros_like(adjoint)
+    solver = alg.ConjugateGradient(
+        lambda m: normal(m) + damping * m if m.any() else m,
+        adjoint,
+        image,
+        max_iter=MAX_ITERATIONS,
+        tol=TOLERANCE * np.sqrt(_dot(adjoint, adjoint)),
+    )
+    while not solver.done():
+        solver.update()
+        progress("Solving", MAX_ITERATIONS if solver.done() else solver.iter, MAX_ITERATIONS)
+    return image, solver.iter, _dot(image, adjoint + solver.r + damping * image)
+
+
+def _sparsify(
+    normal: linop.Linop, adjoint: Complex, start: Complex, threshold: float, progress: Progress
+) -> Complex:
+    """Run FISTA from the least-squares image. |A| <= 1, so a step of 1 is safe."""
+    axes = [axis for axis, size in enumerate(start.shape) if size >= 16]
+    wavelet = linop.Wavelet(start.shape, axes=axes, wave_name="db2", level=2)
+    support, shifts = start != 0, np.random.default_rng(0)
+
+    def shrink(step: float, image: Complex) -> Complex:
+        shift = shifts.integers(4, size=len(axes))  # or the wavelets' blocks would show
+        coefficients = thresh.soft_thresh(step * threshold, wavelet(np.roll(image, shift, axes)))
+        return np.asarray(support * np.roll(wavelet.H(coefficients), -shift, axes), np.complex64)
+
+    solver = alg.GradientMethod(lambda m: normal(m) - adjoint, start, 1.0, shrink, accelerate=True)
+    for done in range(1, WAVELET_ITERATIONS + 1):
+        solver.update()
+        progress("Regularising", done, WAVELET_ITERATIONS)
+    return start
+
+
+def _base_readout(kspace: KSpace) -> Readout:
+    """Return the readout without oversampling, which only a wave has use for."""
+    size, readout = kspace.grid.shape[0], kspace.readout
+    return Readout(size, size // 2, size, readout.dwell_s * readout.length / size)
+
+
+def _read(kspace: KSpace, readout: Readout, coils: Coils, progress: Progress) -> Complex:
+    """Return the virtual coils' samples (lines, coils, samples), resampled to `readout`."""
+    samples = np.empty((len(kspace.lines), coils.count, readout.samples), dtype=np.complex64)
+    stored, x = kspace.readout, np.arange(readout.length) - readout.length // 2
+
+    def read_chunk(start: int) -> None:
+        rows = np.arange(start, min(start + 64, len(samples)))
+        chunk = coils.mixing @ kspace.read(rows)
+        if readout != stored:
+            full = np.zeros((*chunk.shape[:2], stored.length), dtype=np.complex64)
+            full[..., np.arange(stored.samples) - stored.centre] = chunk
+            profiles = fft.fft(full, norm="forward")[..., fft.ifftshift(x)]
+            chunk = fft.fftshift(fft.ifft(profiles, norm="forward"), axes=-1)
+        samples[rows] = chunk
+
+    starts = range(0, len(samples), 64)
+    for done, _ in enumerate(in_parallel(read_chunk, starts), 1):
+        progress("Reading lines", done, len(starts))
+    return samples
+
+
+def _check_memory(kspace: KSpace, readout: Readout, coil_count: int) -> None:
+    nx, ny, nz = kspace.grid.shape
+    threads = min(config.NUMBA_NUM_THREADS, coil_count)
+    images = (coil_count + 10 + 3 * threads) * nx * ny * nz
+    hybrids = max(8, 2 + threads) * readout.length * ny * nz
+    needed = 8 * (images + hybrids + len(kspace.lines) * coil_count * readout.samples)
+    available = psutil.virtual_memory().available
+    if needed > available:
+        raise DataError(
+            f"this sampling or l1_wavelet needs the whole-volume solver, which for {nx}x{ny}x{nz} "
+            f"voxels, {coil_count} virtual coils and {readout.samples} samples a line takes "
+            f"{needed / 2**30:.1f} GiB, and {available / 2**30:.1f} GiB are free. Use a larger "
+            "machine, or a plain CAIPI lattice without l1_wavelet."
+        )
+
+
+def _dot(a: Complex, b: Complex) -> float:
+    return float(np.sum((a.conj() * b).real, dtype=np.float64))
