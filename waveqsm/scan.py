@@ -21,7 +21,7 @@ class Scan:
 
 @dataclass(frozen=True)
 class ScanHeader:
-    """What it takes to pair, group and budget a raw file, read without its lines."""
+    """What it takes to pair, group and budget a raw file, read without its samples."""
 
     path: Path
     name: str  # the protocol name that the operator typed
@@ -30,3 +30,13 @@ class ScanHeader:
     echo_count: int
     accelerated: bool
     identity: Identity
+    looks_like_reference: bool = False  # only reference lines, or fully sampled and a prescan
+    has_reference: bool = False  # lines that are flagged as reference lines
+    is_pulseq: bool = False  # then `matrix`, `echo_count` and `accelerated` may be placeholders
+    coil_count: int = 0
+    readout_samples: int = 0
+    line_count: int = 0  # of all echoes, slices, averages and repetitions
+    repetitions: int = 1
+    slices: int = 1
+    duration_s: float | None = None
+    time_of_day_s: float | None = None  # of the first line

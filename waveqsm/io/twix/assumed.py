@@ -1,0 +1,80 @@
+"""The layout of a Pulseq scan whose .seq file is not at hand. Its header holds placeholders."""
+
+import numpy as np
+
+from recon.kspace import Index, Readout
+from waveqsm.errors import InputError
+from waveqsm.io.twix import refusals
+from waveqsm.io.twix.coils import find_coils
+from waveqsm.io.twix.geometry import PULSEQ_AXES, Frame, find_frame
+from waveqsm.io.twix.layout import Encoded, Layout, Slab, largest_gap
+from waveqsm.io.twix.lines import Lines
+from waveqsm.io.twix.matrix import phase_axis, read_axis, slice_axis
+from waveqsm.io.twix.product import split
+from waveqsm.io.twix.samples import Samples
+from waveqsm.protocol.sequence import SequenceSettings
+
+
+def assumed_layout(lines: Lines, settings: SequenceSettings) -> Layout:
+    """Take the line counters as ky and kz, on the protocol's matrix or else on a square one."""
+    header = lines.measurement.header
+    image = lines[lines.is_image]
+    count = image.shared("SamplesInScan", "number of samples")
+    shape = settings.matrix or (count, count, 1)
+    fov_mm = settings.fov_mm or [a(header).fov_mm for a in (read_axis, phase_axis, slice_axis)]
+    if np.ptp(image.counter("Sli")) or not shape[0] <= count:
+        raise _needs_sequence(lines)
+    frame = find_frame(image)
+    grid = Frame(frame.axes @ PULSEQ_AXES, frame.centre_mm).grid(shape, fov_mm)
+    dwell_s = 1e-9 * header.within("sRXSPEC.alDwellTime[0]", 10, 1e7)
+    if settings.dwell_us:
+        dwell_s = 1e-6 * settings.dwell_us
+
+    def encoded(echo: Lines) -> Encoded:
+        steps = _steps(echo, shape)
+        refusals.refuse_absurd_size(header.path, shape, steps)
+        refusals.refuse_mixed_images(echo, steps)
+        backward = echo.flagged("REFLECT")
+        samples = Samples.of(echo, find_coils(echo), backward)
+        if not peaks_at_centre(samples, steps):
+            raise _needs_sequence(lines)
+        readout = Readout(count, count // 2, count, dwell_s, bool(backward.all()))
+        return Encoded(samples, steps, grid, readout)
+
+    planned = len(np.unique(image.counter("Eco")))
+    repetitions = tuple(
+        (Slab(tuple(encoded(echo) for echo in split(repetition, "Eco", planned, "echoes")), None),)
+        for repetition in split(image, "Rep", 1, "repetitions")
+    )
+    warning = (
+        f"{header.path.name} is a Pulseq scan without its .seq file. Assumed: a "
+        f"{' x '.join(map(str, shape))} matrix over {' x '.join(f'{f:g}' for f in fov_mm)} mm, "
+        "with kx, ky and kz rising along the samples and line counters. Give --seq to be sure."
+    )
+    return Layout(repetitions, shape, (), (warning,))
+
+
+def peaks_at_centre(samples: Samples, steps: Index) -> bool:
+    """Return whether the lines placed near the centre of k-space are the strong ones."""
+    reach = np.maximum(np.abs(steps).max(axis=0), 1)
+    outward = np.argsort(np.linalg.norm(steps / reach, axis=1), kind="stable")
+    inner, outer = outward[: max(1, min(16, len(steps) // 16))], outward[len(steps) // 3 :]
+    outer = outer[:: max(1, len(outer) // 128)]
+    central, remote = (np.abs(samples.read(rows)).sum(axis=(1, 2)) for rows in (inner, outer))
+    return bool(central.max() > 1.1 * remote.max())
+
+
+def _steps(lines: Lines, shape: tuple[int, int, int]) -> Index:
+    counters = np.column_stack([lines.counter("Lin"), lines.counter("Par")])
+    for along, size in zip(counters.T, shape[1:], strict=True):
+        if not size - largest_gap(along) <= along.max() < size:
+            raise _needs_sequence(lines)
+    return counters - np.array(shape[1:]) // 2
+
+
+def _needs_sequence(lines: Lines) -> InputError:
+    return InputError(
+        f"{lines.measurement.path} is a Pulseq scan, and its header does not say where its "
+        f"{len(lines)} lines belong. Give the .seq file with --seq, or put it beside the data as "
+        f"{lines.measurement.path.with_suffix('.seq').name}."
+    )

@@ -1,0 +1,118 @@
+"""The receive channels of a measurement: which they are, and the scanner's factors for them."""
+
+import re
+from dataclasses import dataclass
+
+import numpy as np
+
+from recon.kspace import Complex, Float, Index
+from waveqsm.errors import InputError
+from waveqsm.io.twix.definitions import CHANNEL_HEADER, VB_HEADER, byte_offset
+from waveqsm.io.twix.header import Header, to_number
+from waveqsm.io.twix.lines import Lines, header_bytes
+from waveqsm.io.twix.measurements import opened
+
+_TABLES = ("sCoilSelectMeas.aRxCoilSelectData[0]", "asCoilSelectMeas[0]")  # VD and later, VB
+_ELEMENT = re.compile(r'\{\s*\{\s*"[^"]*"\s*\}' + r"\s*\{([^{}]*)\}" * 3 + r"\s*\}")
+
+
+@dataclass(frozen=True, eq=False)
+class Coils:
+    """The channels, in the order in which a line stores them."""
+
+    ids: tuple[int, ...]
+    names: tuple[str, ...]  # of the coil elements; empty where the header does not list them
+    scale: Float  # the scanner's FFT scale factors
+    correction: Complex | None  # for lines that were received at another gain
+
+    def order_in(self, other: "Coils") -> Index | None:
+        """Return where each of these channels lies in `other`, or None if it has other coils."""
+        count = len(self.ids)
+        if len(other.ids) != count:
+            return None
+        for ours, theirs in ((self.names, other.names), (self.ids, other.ids)):
+            if len(set(ours)) == len(set(theirs)) == count:  # some writers repeat one id
+                same = set(ours) == set(theirs)
+                return np.array([theirs.index(key) for key in ours]) if same else None
+        return np.arange(count)
+
+    def __str__(self) -> str:
+        listed = ", ".join(self.names) or "channels " + ", ".join(map(str, self.ids))
+        return f"{len(self.ids)} coils ({listed})"
+
+
+def find_coils(lines: Lines) -> Coils:
+    header = lines.measurement.header
+    ids = _channel_ids(lines)
+    names, scale = _selected_elements(header, len(ids))
+    correction = None
+    if (factors := _stated_factors(header, len(ids))) is not None:
+        scale = factors[:, 0]
+        correction = (factors[:, 1] + 1j * factors[:, 2]).astype(np.complex64)
+    # A header lists its elements by rising channel, whatever the order in the lines.
+    rank = np.argsort(np.argsort(ids, kind="stable"))
+    usable = bool(np.all((scale > 1e-6) & (scale < 1e6)))
+    return Coils(
+        ids,
+        tuple(names[place] for place in rank) if names else (),
+        scale[rank] if usable else np.ones(len(ids), np.float32),
+        correction[rank] if correction is not None and np.all(correction != 0) else None,
+    )
+
+
+def line_factors(lines: Lines, coils: Coils) -> Complex | None:
+    """Return (lines, coils) factors for the raw data correction, or None if no line needs it."""
+    flagged = lines.flagged("RAWDATACORRECTION")
+    if not flagged.any():
+        return None
+    if coils.correction is None:
+        if flagged.all():
+            return None
+        raise InputError(
+            f"{lines.measurement.path}: {flagged.sum()} lines need the raw data correction, but "
+            "the header has no factors for it. Export the file from the scanner again."
+        )
+    return np.where(flagged[:, None], coils.correction, 1).astype(np.complex64)
+
+
+def _channel_ids(lines: Lines) -> tuple[int, ...]:
+    before_line, before_channel = header_bytes(lines.measurement)
+    layout = VB_HEADER if lines.measurement.is_vb else CHANNEL_HEADER
+    first = int(lines.offsets[0]) + before_line + byte_offset(layout, "ChannelId")
+    stride = before_channel + 8 * int(lines.field("SamplesInScan")[0])
+    ids = []
+    with opened(lines.measurement.path) as file:
+        for channel in range(lines.shared("UsedChannels", "number of coils")):
+            file.seek(first + channel * stride)
+            ids.append(int.from_bytes(file.read(2), "little"))
+    return tuple(ids)
+
+
+def _selected_elements(header: Header, count: int) -> tuple[list[str], Float]:
+    """Return the names and scale factors in MeasYaps, if it lists one element a channel."""
+    for table in _TABLES:
+        listed = [
+            f"{table}.asList[{n}].sCoilElementID.tElement" in header for n in range(count + 1)
+        ]
+        elements = []
+        for n in range(count):
+            entry = f"{table}.asList[{n}]"
+            receiver = header.number(f"{entry}.lRxChannelConnected", n)
+            name = [header.text(f"{entry}.sCoilElementID.{key}") for key in ("tCoilID", "tElement")]
+            factor = header.number(f"{table}.aFFT_SCALE[{n}].flFactor")
+            channel = header.number(f"{entry}.lADCChannelConnected", receiver)
+            elements.append((channel, n, " ".join(name).strip(), min(abs(factor), 1e9)))
+        _, _, names, factors = zip(*sorted(elements), strict=True)
+        if not listed[count] and (all(listed[:count]) or all(factors)):
+            return list(names) if all(names) else [], np.array(factors, np.float32)
+    return [], np.ones(count, np.float32)
+
+
+def _stated_factors(header: Header, count: int) -> Float | None:
+    """Return rows of (FFT scale, real and imaginary correction) from the CoilSelects array."""
+    start = header.source.find('<ParamArray."CoilSelects">')
+    if start < 0:
+        return None
+    rows = _ELEMENT.findall(header.source, start, start + 2000 + 200 * count)[:count]
+    values = [[to_number(text.strip()) or 0.0 for text in row] for row in rows]
+    return np.clip(values, -1e9, 1e9).astype(np.float32) if len(rows) == count else None

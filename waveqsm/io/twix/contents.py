@@ -1,0 +1,55 @@
+"""Open a raw file: index its scan, refuse what is not supported, and lay out the lines."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+
+from waveqsm.errors import InputError
+from waveqsm.io.twix.assumed import assumed_layout
+from waveqsm.io.twix.definitions import flag_mask
+from waveqsm.io.twix.header import Header
+from waveqsm.io.twix.layout import Layout
+from waveqsm.io.twix.lines import Lines, index_lines
+from waveqsm.io.twix.measurements import Measurement, find_measurements
+from waveqsm.io.twix.product import product_layout
+from waveqsm.io.twix.refusals import SUPPORTED, refuse_other_kinds
+from waveqsm.protocol.sequence import SequenceSettings
+
+
+@dataclass(frozen=True, eq=False)
+class Contents:
+    lines: Lines  # of the last measurement, which is the scan
+    adjustments: list[Measurement]
+    layout: Layout
+    sequence: Path | None
+
+    @property
+    def header(self) -> Header:
+        return self.lines.measurement.header
+
+    def measurements(self) -> Iterator[Lines]:
+        """Yield the scan, then its adjustments from the latest back."""
+        yield self.lines
+        yield from map(index_lines, reversed(self.adjustments))
+
+
+def open_contents(path: Path, sequence: Path | None, settings: SequenceSettings) -> Contents:
+    *adjustments, measurement = find_measurements(path)
+    refuse_other_kinds(measurement.header)
+    lines = index_lines(measurement)
+    if not (lines.is_image | lines.is_reference).any():
+        raise InputError(f"{path} holds no image lines, only noise or adjustments. {SUPPORTED}")
+    if measurement.header.is_pulseq:
+        layout = assumed_layout(_with_image(lines), settings)
+    else:
+        layout = product_layout(_with_image(lines))
+    return Contents(lines, adjustments, layout, sequence)
+
+
+def _with_image(lines: Lines) -> Lines:
+    """In a scan of reference lines alone, those lines are the image."""
+    if lines.is_image.any():
+        return lines
+    headers = lines.headers.copy()
+    headers["EvalInfoMask"] &= 2**64 - 1 - flag_mask("PATREFSCAN")
+    return Lines(lines.measurement, lines.offsets, headers)

@@ -1,0 +1,66 @@
+"""The readout of a product sequence's lines: its centre, length and direction."""
+
+import numpy as np
+
+from recon.kspace import Double, Index, Readout
+from waveqsm.errors import InputError
+from waveqsm.io.twix.layout import full_length
+from waveqsm.io.twix.samples import Samples
+
+MOST_OVERSAMPLING = 32
+
+
+def find_readout(samples: Samples, steps: Index, base: int, dwell_s: float) -> Readout:
+    lines, count = samples.lines, samples.count
+    backward = bool(samples.backward.all())
+    centre = lines[samples.backward == backward].shared("CenterCol", "centre column")
+    if not 0 < centre < count:
+        raise InputError(
+            f"{lines.measurement.path} has its echo at sample {centre} of {count}. The line "
+            "headers are damaged: export the file from the scanner again."
+        )
+    if backward and full_length(count, centre) != count:
+        centre = _centre_after_reflection(samples, steps, centre, base)
+    length = full_length(count, centre)
+    whole = max(1, round(length / base)) * base
+    # An asymmetric echo is cut to a convenient number of samples, at its far end too.
+    if count != length and length < whole <= 1.05 * length:
+        length = whole
+    return Readout(count, centre, length, dwell_s, backward)
+
+
+def check_oversampling(samples: Samples, readout: Readout, base: int) -> None:
+    if not base <= readout.length <= MOST_OVERSAMPLING * base:
+        raise InputError(
+            f"{samples.lines.measurement.path} has readouts of {readout.length} samples for a base "
+            f"resolution of {base}, where 1 to {MOST_OVERSAMPLING} times as many are expected. "
+            "If it is a Pulseq scan give its .seq file with --seq; if not, export it again."
+        )
+
+
+def reference_oversampling(samples: Samples, steps: Index, of_image: float) -> float:
+    """Return the oversampling of reference lines that have a readout of their own.
+
+    The header gives only the image's. A wave scan's reference may keep the usual factor of 2,
+    and then the object reaches past the band that the image's factor would leave it.
+    """
+    if of_image <= 2:
+        return of_image
+    line = samples.read(_central_row(steps))[0].astype(np.complex128)
+    profile = (np.abs(np.fft.fft(line)) ** 2).sum(axis=0)
+    outside = np.abs(np.fft.fftfreq(samples.count)) > 0.5 / of_image
+    return 2.0 if profile[outside].sum() > 0.1 * profile.sum() else of_image
+
+
+def _centre_after_reflection(samples: Samples, steps: Index, stated: int, base: int) -> int:
+    """Let the echo's peak say whether the stated centre counts in time or along kx."""
+    count = samples.count
+    energy: Double = np.abs(samples.read(_central_row(steps))[0]).sum(axis=0, dtype=np.float64)
+    peak = int(energy.argmax())
+    if abs(peak - stated) <= abs(peak - (count - stated)):
+        return stated
+    return min(count - 1 - stated, count - stated, key=lambda c: full_length(count, c) % base > 0)
+
+
+def _central_row(steps: Index) -> Index:
+    return np.abs(steps).sum(axis=1).argmin(keepdims=True)

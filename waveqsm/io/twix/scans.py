@@ -1,0 +1,116 @@
+"""From a raw file, its reference scan and a protocol to what a reconstruction is given."""
+
+from dataclasses import replace
+from itertools import chain
+from pathlib import Path
+
+import numpy as np
+
+from recon.kspace import Acquisition, Grid, KSpace
+from waveqsm.errors import InputError
+from waveqsm.io.twix.contents import Contents, open_contents
+from waveqsm.io.twix.layout import Encoded, Slab
+from waveqsm.io.twix.noise import find_noise
+from waveqsm.io.twix.summary import field_strength_t
+from waveqsm.io.twix.waves import describe_wave, nominal_wave
+from waveqsm.protocol import Protocol
+from waveqsm.protocol.sequence import SequenceSettings
+from waveqsm.protocol.wave import WaveSettings
+from waveqsm.scan import Scan
+
+
+def read_scans(
+    path: Path, *, reference: Path | None = None, sequence: Path | None = None, protocol: Protocol
+) -> list[Scan]:
+    """Return one Scan for each repetition. The samples stay on disk until they are asked for."""
+    scan = open_contents(path, sequence, protocol.sequence)
+    layout, first = scan.layout, scan.layout.first
+    separate = open_contents(reference, None, SequenceSettings()) if reference else None
+    wave = None if scan.sequence else describe_wave(scan.header, protocol, first.readout)
+    with_noise = chain(scan.measurements(), separate.measurements() if separate else ())
+    noise = find_noise(with_noise, first.samples.coils)
+
+    def acquisition(slab: Slab) -> Acquisition:
+        slab = _with_wave(slab, wave.settings) if wave else slab
+        echo = slab.echoes[0]
+        calibration = _nearest_slab(separate, echo.grid) if separate else slab.reference
+        return Acquisition(
+            tuple(echo.kspace() for echo in slab.echoes),
+            _reference_for(echo, calibration) if calibration else None,
+            noise.at(echo.readout.dwell_s, echo.averages) if noise else None,
+        )
+
+    read, phase, partition = (
+        slice(size // 2 - kept // 2, size // 2 - kept // 2 + kept)
+        for size, kept in zip(first.grid.shape, layout.kept, strict=True)
+    )
+    warnings = layout.warnings + (wave.warnings if wave else ())
+    warnings += separate.layout.warnings if separate else ()
+    return [
+        Scan(
+            path,
+            tuple(acquisition(slab) for slab in slabs),
+            (read, phase, partition),
+            _echo_times_s(scan, protocol.sequence),
+            field_strength_t(scan.header),
+            warnings,
+        )
+        for slabs in layout.repetitions
+    ]
+
+
+def _with_wave(slab: Slab, settings: WaveSettings) -> Slab:
+    """Attach the wave to the echoes, and to reference lines that are image lines as well."""
+
+    def waved(encoded: Encoded) -> Encoded:
+        if encoded.samples.backward.any() != encoded.readout.backward:
+            raise InputError(
+                f"{encoded.samples.lines.measurement.path}: the lines of one echo run in both "
+                "directions, so no single wave describes them. Give a scan in which they do not."
+            )
+        return replace(encoded, wave=nominal_wave(settings, encoded.readout))
+
+    reference = slab.reference
+    if reference and reference.samples.lines.is_image.any():
+        reference = waved(reference)
+    return Slab(tuple(waved(echo) for echo in slab.echoes), reference)
+
+
+def _nearest_slab(separate: Contents, grid: Grid) -> Encoded:
+    def centre_mm(grid: Grid) -> np.ndarray:
+        return np.asarray(grid.affine @ [*np.array(grid.shape) // 2, 1])
+
+    candidates = [slab.reference or slab.echoes[0] for slab in separate.layout.repetitions[0]]
+    return min(candidates, key=lambda c: float(np.linalg.norm(centre_mm(c.grid) - centre_mm(grid))))
+
+
+def _reference_for(echo: Encoded, reference: Encoded) -> KSpace:
+    """Return the reference with its coils in the scan's order."""
+    ours, theirs = echo.samples, reference.samples
+    scan, other = ours.lines.measurement.path, theirs.lines.measurement.path
+    order = ours.coils.order_in(theirs.coils)
+    if order is None:
+        raise InputError(
+            f"{other} was received with other coils than {scan.name}: {theirs.coils} against "
+            f"{ours.coils}. Give a reference scan with the same coil elements."
+        )
+    if not (ours.lines.measurement.is_vb or theirs.lines.measurement.is_vb):
+        tables_um = [samples.lines[:1].field("PTABPosZ")[0] for samples in (ours, theirs)]
+        if all(tables_um) and (moved_mm := 1e-3 * np.ptp(tables_um)) > 3:
+            raise InputError(
+                f"{other} was acquired with the table {moved_mm:.0f} mm from where it stood for "
+                f"{scan.name}. Give a reference scan from the same table position."
+            )
+    return reference.kspace(None if np.array_equal(order, np.arange(len(order))) else order)
+
+
+def _echo_times_s(scan: Contents, settings: SequenceSettings) -> tuple[float, ...]:
+    if settings.echo_times_ms is None:
+        return scan.layout.echo_times_s
+    count = len(scan.layout.repetitions[0][0].echoes)
+    if len(settings.echo_times_ms) != count:
+        raise InputError(
+            f"{scan.header.path} has {count} echoes, but the protocol's sequence.echo_times_ms "
+            f"has {len(settings.echo_times_ms)}. Give one time for each echo."
+        )
+    return tuple(1e-3 * time for time in settings.echo_times_ms)

@@ -1,0 +1,95 @@
+"""What a raw file says of itself, without a look at its samples."""
+
+import re
+from pathlib import Path
+
+import numpy as np
+
+from waveqsm.identity import Identity
+from waveqsm.io.twix.definitions import TICK_S
+from waveqsm.io.twix.header import Header
+from waveqsm.io.twix.lines import Lines, index_lines
+from waveqsm.io.twix.matrix import phase_axis, read_axis, slice_axis
+from waveqsm.io.twix.measurements import find_measurements
+from waveqsm.io.twix.refusals import refuse_other_kinds
+from waveqsm.scan import ScanHeader
+from waveqsm.volume import PROTON_HZ_PER_T
+
+_UID = re.compile(r"\d+(\.\d+){4,}")
+_REFERENCE_NAME = re.compile(r"(?<![a-z])(ref|refscan|reference|acs|calib\w*)(?![a-z])", re.I)
+
+
+def check_complete(path: Path) -> None:
+    """Raise InputError unless `path` is a twix file whose scan reaches its end marker."""
+    index_lines(find_measurements(path)[-1])
+
+
+def read_header(path: Path) -> ScanHeader:
+    measurement = find_measurements(path)[-1]
+    header = measurement.header
+    refuse_other_kinds(header)
+    everything = index_lines(measurement)
+    image, reference = everything[everything.is_image], everything[everything.is_reference]
+    lines = image if len(image) else reference
+    accelerated = _is_accelerated(image)
+    stamps = everything[:1].field("TimeStamp")
+    return ScanHeader(
+        path=path,
+        name=header.text("tProtocolName"),
+        measurement_id=measurement.id or int(everything.field("MeasUID").max(initial=0)),
+        matrix=(read_axis(header).size, phase_axis(header).size, slice_axis(header).size),
+        echo_count=max(1, len(np.unique(lines.counter("Eco")))),
+        accelerated=accelerated,
+        identity=identity(header),
+        looks_like_reference=len(image) == 0 or (not accelerated and _is_prescan(header)),
+        has_reference=len(reference) > 0,
+        is_pulseq=header.is_pulseq,
+        coil_count=int(lines.field("UsedChannels").max(initial=0)),
+        readout_samples=int(lines.field("SamplesInScan").max(initial=0)),
+        line_count=len(lines),
+        repetitions=max(1, len(np.unique(lines.counter("Rep")))),
+        slices=max(1, len(np.unique(lines.counter("Sli")))),
+        duration_s=header.number("lTotalScanTimeSec") or None,
+        time_of_day_s=TICK_S * int(stamps[0]) if stamps.any() else None,
+    )
+
+
+def field_strength_t(header: Header) -> float:
+    """Return B0 from the proton frequency: a "3 T" magnet has 2.89 T."""
+    return header.within("sTXSPEC.asNucleusInfo[0].lFrequency", 1e6, 1e9) / PROTON_HZ_PER_T
+
+
+def identity(header: Header) -> Identity:
+    frame = header.parameter("FrameOfReference", "tFrameOfReference")
+    study = header.parameter("StudyInstanceUID", "StudyLOID")
+    birth = header.parameter("PatientBirthDay", "PatientBirthDate")
+    sex = header.parameter("PatientSex", "lPatientSex")
+    registered = re.search(r"\.((?:19|20)\d{6})(\d{6})\d*\.", frame)  # part of the UID
+    return Identity(
+        patient_name=header.parameter("tPatientName", "PatientName", "PatientsName"),
+        patient_id=header.parameter("PatientID"),
+        birth_date=birth if re.fullmatch(r"\d{8}", birth) else "",
+        sex={"1": "F", "2": "M", "3": "O"}.get(sex, sex if sex in ("F", "M", "O") else ""),
+        study_uid=study if _UID.fullmatch(study) else "",
+        study_date=registered[1] if registered else "",
+        study_time=registered[2] if registered else "",
+        frame_of_reference_uid=frame if _UID.fullmatch(frame) else "",
+        patient_position=header.parameter("tPatientPosition", "PatientPosition", "sPatPosition"),
+    )
+
+
+def _is_accelerated(image: Lines) -> bool:
+    """Return whether lines are skipped: more than an elliptical shutter leaves out."""
+    if len(image) == 0:
+        return False
+    ky, kz = image.counter("Lin"), image.counter("Par")
+    return bool(len(np.unique(ky * 2**16 + kz)) < 0.68 * (np.ptp(ky) + 1) * (np.ptp(kz) + 1))
+
+
+def _is_prescan(header: Header) -> bool:
+    """A reference scan is called so, or is coarse and has one short echo."""
+    if _REFERENCE_NAME.search(header.text("tProtocolName")):
+        return True
+    phase = phase_axis(header)
+    quick = header.number("lContrasts", 1) == 1 and header.number("alTE[0]") < 8000
+    return not header.is_pulseq and quick and phase.fov_mm / phase.size >= 3.5

@@ -1,0 +1,99 @@
+"""The nominal wave of a scan that has no .seq file: from the protocol, or from the header."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from recon.kspace import Readout, Wave
+from waveqsm.errors import InputError
+from waveqsm.io.twix.header import Header, to_number
+from waveqsm.protocol import Protocol
+from waveqsm.protocol.wave import WavePointers, WaveSettings
+from waveqsm.volume import PROTON_HZ_PER_T
+
+_AMPLITUDE = "WaveReadoutTrajectoryAmplitude_mT_m"
+_FREQUENCY = "WaveReadoutTrajectoryFrequency_rad_s"
+_CYCLES = "WaveReadoutTrajectoryNumberOfCycles"
+_RADIUS = "WaveReadoutKspaceRadius_1_mm"
+
+
+@dataclass(frozen=True)
+class WaveDescription:
+    settings: WaveSettings
+    source: str  # "protocol", "sWipMemBlock" or "header"
+    warnings: tuple[str, ...] = ()
+
+
+def nominal_wave(settings: WaveSettings, readout: Readout) -> Wave:
+    """Return gamma times the integrals of G sin(wt) and G cos(wt): a helix about each line.
+
+    A sequence that does not centre the helix adds only a linear phase to the image.
+    """
+    frequency_hz = settings.cycles / (readout.samples * readout.dwell_s)
+    omega = 2 * np.pi * frequency_hz
+    amplitude = min(1e-3 * settings.amplitude_mT_m, (settings.slew_T_m_s or np.inf) / omega)
+    angle = omega * readout.times_s
+    radius = PROTON_HZ_PER_T * amplitude / omega
+    return Wave(radius * np.stack([-np.cos(angle), np.sin(angle)]), frequency_hz)
+
+
+def header_wave_keys(header: Header) -> dict[str, float]:
+    """Return those of XA's wave parameters that are filled."""
+    values = {
+        key: to_number(header.parameter(key)) for key in (_AMPLITUDE, _FREQUENCY, _CYCLES, _RADIUS)
+    }
+    return {key: value for key, value in values.items() if value}
+
+
+def describe_wave(header: Header, protocol: Protocol, readout: Readout) -> WaveDescription | None:
+    """Return the first description that there is, or None for a Cartesian scan."""
+    if protocol.wave:
+        description = WaveDescription(protocol.wave, "protocol")
+    elif protocol.wave_from_header:
+        description = _pointed_at(header, protocol.wave_from_header)
+    elif keys := header_wave_keys(header):
+        description = _from_keys(header, keys, readout)
+    else:
+        return None
+    wave = description.settings
+    if wave.amplitude_mT_m > 300 or not 0.25 <= wave.cycles <= readout.samples / 4:
+        raise InputError(
+            f"{header.path}: a wave of {wave.amplitude_mT_m:g} mT/m and {wave.cycles:g} cycles, "
+            f"from the {description.source}, cannot have been played. The limits are 300 mT/m and "
+            f"0.25 to {readout.samples // 4} cycles. Correct the protocol's wave."
+        )
+    return description
+
+
+def _pointed_at(header: Header, pointers: WavePointers) -> WaveDescription:
+    def entry(key: str, unit: float = 1.0) -> float:
+        if not 0 < (value := unit * header.number(key)) < np.inf:
+            raise InputError(
+                f"{header.path} has no positive value at {key}, where the protocol's "
+                "[wave_from_header] points. `waveqsm info` lists the entries that it has."
+            )
+        return value
+
+    settings = WaveSettings(
+        amplitude_mT_m=entry(pointers.amplitude_mT_m, pointers.amplitude_factor),
+        cycles=entry(pointers.cycles),
+        slew_T_m_s=entry(pointers.slew_T_m_s) if pointers.slew_T_m_s else None,
+    )
+    return WaveDescription(settings, "sWipMemBlock")
+
+
+def _from_keys(header: Header, keys: dict[str, float], readout: Readout) -> WaveDescription:
+    """The radius is left alone: its name does not say whether it counts cycles or radians."""
+    window_s = readout.samples * readout.dwell_s
+    cycles = keys.get(_FREQUENCY, 0.0) / (2 * np.pi) * window_s or keys.get(_CYCLES, 0.0)
+    if cycles <= 0 or keys.get(_AMPLITUDE, 0.0) <= 0:
+        raise InputError(
+            f"{header.path} is wave-encoded ({', '.join(keys)} in its header), but has no full "
+            "wave description. Give a protocol with [wave] amplitude_mT_m and cycles."
+        )
+    warning = (
+        f"The wave ({keys[_AMPLITUDE]:g} mT/m, {cycles:.3g} cycles) was taken from the header's "
+        "WaveReadoutTrajectory keys, whose meaning no real scan has confirmed. Check the wave fit."
+    )
+    settings = WaveSettings(amplitude_mT_m=keys[_AMPLITUDE], cycles=cycles)
+    return WaveDescription(settings, "header", (warning,))

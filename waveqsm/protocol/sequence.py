@@ -1,0 +1,22 @@
+"""The [sequence] table: what the placeholders in a Pulseq scan's header hide."""
+
+from pathlib import Path
+from typing import Annotated
+
+from pydantic import Field
+
+from waveqsm.protocol.section import Section
+
+_Size = Annotated[int, Field(ge=1, le=4096, strict=True)]
+_Millimetres = Annotated[float, Field(ge=0.1, le=2000, strict=True)]
+_Milliseconds = Annotated[float, Field(ge=0.1, le=1000, strict=True)]
+
+
+class SequenceSettings(Section):
+    file: Path | None = None  # the .seq file that was played
+    echo_times_ms: tuple[_Milliseconds, ...] | None = None  # in place of any others
+
+    # For a Pulseq scan whose .seq file is lost. Read, phase, slice.
+    matrix: tuple[_Size, _Size, _Size] | None = None
+    fov_mm: tuple[_Millimetres, _Millimetres, _Millimetres] | None = None
+    dwell_us: Annotated[float, Field(ge=0.1, le=10_000, strict=True)] | None = None
