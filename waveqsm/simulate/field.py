@@ -49,7 +49,9 @@ def background_field(slab: Slab, shape: Shape, pose: Affine) -> Floats:
     It is smooth in the brain, so it is found on a coarse grid that reaches far beyond the slab.
     """
     voxel_mm = slab.size_mm / shape
-    size = fft.next_fast_len(round(SURROUNDINGS_MM / max(SURROUNDINGS_VOXEL_MM, voxel_mm.min())))
+    size = fft.next_fast_len(
+        round(SURROUNDINGS_MM / max(SURROUNDINGS_VOXEL_MM, 1.4 * voxel_mm.mean()))
+    )
     cube, step_mm = (size, size, size), SURROUNDINGS_MM / size
     affine = Slab(np.full(3, SURROUNDINGS_MM), slab.axes, pose[:3, 3]).affine(cube)
     field = dipole_field(air_and_bone_ppm(cube, affine, pose), affine, cube, 0.6 * step_mm)

@@ -1,0 +1,93 @@
+"""Run one plan on the virtual scanner and store it as a twix file."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from itertools import chain
+from pathlib import Path
+
+import numpy as np
+
+from waveqsm.io.twix_writer import Flag, Line, Measurement, write_twix, write_vb_twix
+from waveqsm.progress import Progress
+from waveqsm.simulate.encode import encode
+from waveqsm.simulate.header import text_buffers
+from waveqsm.simulate.plan import FineGrid, Plan
+from waveqsm.simulate.quirks import Quirks, as_stored, channel_ids
+from waveqsm.simulate.receiver import Noise, Spool, noise_lines, receive
+from waveqsm.simulate.scene import Scene
+
+
+@dataclass(frozen=True, eq=False)
+class Scanner:
+    field_strength_t: float
+    noise: Noise
+    seed: int
+    quirks: Quirks
+    progress: Progress
+
+    @property
+    def coils(self) -> int:
+        return len(self.noise.mixing)
+
+    def acquire(self, path: Path, plan: Plan, scenes: Mapping[FineGrid, Scene], index: int) -> None:
+        """Write the session's `index`-th scan."""
+        with Spool(path.parent) as spool:
+            self.encode_blocks(plan, scenes, spool, f"Encoding {path.name}")
+            lines = receive(plan, spool, self.noise, (self.seed, index, 1))
+            self.store(path, plan, self.counted(lines, plan, f"Writing {path.name}"), index)
+
+    def encode_blocks(
+        self, plan: Plan, scenes: Mapping[FineGrid, Scene], spool: Spool, step: str
+    ) -> None:
+        done, total = 0, self.coils * len(plan.blocks)
+        self.progress(step, done, total)
+        for grid, echo_time_s in dict.fromkeys((b.grid, b.echo_time_s) for b in plan.blocks):
+            spins = scenes[grid].spins(echo_time_s)
+            for number, block in enumerate(plan.blocks):
+                if (block.grid, block.echo_time_s) == (grid, echo_time_s):
+                    for samples in encode(spins, scenes[grid].coil_nodes, block):
+                        spool.add(number, samples)
+                        done += samples.shape[1]
+                        self.progress(step, done, total)
+
+    def counted(self, lines: Iterable[Line], plan: Plan, step: str) -> Iterable[Line]:
+        for done, line in enumerate(lines, start=1):
+            yield line
+            if done % 256 == 0 or done == len(plan.events):
+                self.progress(step, done, len(plan.events))
+
+    def store(self, path: Path, plan: Plan, lines: Iterable[Line], index: int) -> None:
+        """VB keeps the noise among the image's lines, and the others in a measurement before it."""
+        quirks, seed = self.quirks, (self.seed, index, 2)
+        number = quirks.first_measurement_id + 4 * index + 3
+        if quirks.software == "VB":
+            if quirks.noise_dwell_s is not None:
+                lines = chain(noise_lines(self.noise, plan.first_echo.dwell_s, seed), lines)
+            write_vb_twix(path, self.measurement(plan, number, lines, self.coils))
+            return
+        measurements = []
+        if quirks.adjustment_scans:
+            measurements.append(self.frequency_adjustment(plan, number - 2, seed))
+        if quirks.noise_dwell_s is not None:
+            dwell = {"sRXSPEC.alDwellTime[0]": round(1e9 * quirks.noise_dwell_s)}
+            adjustment = replace(plan, name="AdjCoilSens", parameters={**plan.parameters, **dwell})
+            noise = noise_lines(self.noise, quirks.noise_dwell_s, seed)
+            measurements.append(self.measurement(adjustment, number - 1, noise, self.coils))
+        measurements.append(self.measurement(plan, number, lines, self.coils))
+        write_twix(path, measurements, quirks.zero_length)
+
+    def frequency_adjustment(self, plan: Plan, number: int, seed: Sequence[int]) -> Measurement:
+        """Return what looks like a small image from the body coil."""
+        lines = noise_lines(Noise(np.eye(2, dtype=np.complex64)), 1e-6, seed)
+        unflagged = (replace(line, flags=Flag.ONLINE) for line in lines)
+        return self.measurement(replace(plan, name="AdjFre"), number, unflagged, coils=2)
+
+    def measurement(
+        self, plan: Plan, number: int, lines: Iterable[Line], coils: int
+    ) -> Measurement:
+        quirks = self.quirks
+        text = text_buffers(
+            plan.name, number, plan.parameters, self.field_strength_t, coils, quirks
+        )
+        stored = as_stored(lines, coils, quirks)
+        return Measurement(number, plan.name, text, channel_ids(coils, quirks), stored)

@@ -1,0 +1,100 @@
+"""A session on the virtual scanner: one head, scanned in several orientations."""
+
+import shutil
+from collections.abc import Mapping
+from pathlib import Path
+
+import numpy as np
+import psutil
+
+from waveqsm.errors import InputError
+from waveqsm.io.protocol import write_protocol
+from waveqsm.progress import Progress, silent
+from waveqsm.protocol import Protocol
+from waveqsm.protocol.simulation import SimulationSettings
+from waveqsm.simulate.coils import head_array
+from waveqsm.simulate.geometry import pose
+from waveqsm.simulate.gradients import corkscrew, no_wave
+from waveqsm.simulate.plan import Plan
+from waveqsm.simulate.product import plan_scans, sample_times
+from waveqsm.simulate.quirks import Quirks
+from waveqsm.simulate.receiver import noise_for_snr
+from waveqsm.simulate.scanner import Scanner
+from waveqsm.simulate.scene import own_subject, phantom_subject, stage
+from waveqsm.simulate.truth import write_truth
+from waveqsm.volume import Affine
+
+BYTES_PER_FINE_VOXEL = 45
+FURTHER_TILT_DEG = 15.0
+
+
+def simulate_session(
+    protocol: Protocol,
+    folder: Path,
+    orientations: int | None = None,
+    quirks: Quirks | None = None,
+    progress: Progress = silent,
+) -> None:
+    """Fill a folder with ori-N.dat, ori-N_ref.dat, protocol.toml and truth/."""
+    settings, quirks = protocol.simulation or SimulationSettings(), quirks or Quirks()
+    plans, poses = plan_session(protocol, settings, quirks), head_poses(settings, orientations)
+    check_room(plans, settings.coils, len(poses), folder)
+    subject = phantom_subject
+    if settings.chi_file and settings.magnitude_file:
+        subject = own_subject(settings.chi_file, settings.magnitude_file)
+    tesla, first_echo = settings.field_strength_T, plans[""].first_echo
+    coils = head_array(settings.coils, tesla, settings.offset_mm, settings.seed)
+    grids = dict.fromkeys(block.grid for plan in plans.values() for block in plan.blocks)
+
+    for number, head_pose in enumerate(poses):
+        step = f"Placing the head in orientation {number + 1}"
+        progress(step, 0, 1)
+        scenes = {grid: stage(subject, grid, head_pose, coils, tesla) for grid in grids}
+        if number == 0:
+            write_truth(folder / "truth", scenes[first_echo.grid], first_echo, poses)
+            noise = noise_for_snr(settings.snr, scenes[first_echo.grid], first_echo, coils)
+            scanner = Scanner(tesla, noise, settings.seed, quirks, progress)
+        progress(step, 1, 1)
+        for index, (ending, plan) in enumerate(plans.items(), start=number * len(plans)):
+            scanner.acquire(folder / f"ori-{number + 1}{ending}.dat", plan, scenes, index)
+        scenes.clear()
+    write_protocol(folder / "protocol.toml", protocol)
+
+
+def plan_session(
+    protocol: Protocol, settings: SimulationSettings, quirks: Quirks
+) -> dict[str, Plan]:
+    wave = protocol.wave
+    if wave is None:
+        return plan_scans(settings, no_wave, quirks)
+    times_s = sample_times(settings, quirks)
+    frequency_hz = wave.cycles / (times_s[0] + times_s[-1])
+    waveform = corkscrew(1e-3 * wave.amplitude_mT_m, frequency_hz, wave.slew_T_m_s)
+    return plan_scans(settings, waveform, quirks)
+
+
+def head_poses(settings: SimulationSettings, count: int | None) -> list[Affine]:
+    """Return the protocol's poses. Any further ones tilt the head to ever new sides."""
+    rotations = list(settings.head_rotations_deg[:count])
+    for number in range(len(rotations), count or 0):
+        side = np.pi * (3 - np.sqrt(5)) * (number - 1)
+        rotations.append((FURTHER_TILT_DEG * np.cos(side), FURTHER_TILT_DEG * np.sin(side), 0))
+    return [pose(rotation, settings.offset_mm) for rotation in rotations]
+
+
+def check_room(plans: Mapping[str, Plan], coils: int, orientations: int, folder: Path) -> None:
+    grid = plans[""].first_echo.grid
+    needed, memory = BYTES_PER_FINE_VOXEL * np.prod(grid.shape), psutil.virtual_memory().total
+    if needed > memory:
+        raise InputError(
+            f"A matrix of {grid.scan_matrix} needs {needed / 1e9:.0f} GB of memory to simulate, "
+            f"and this machine has {memory / 1e9:.0f} GB. Choose a smaller matrix."
+        )
+    samples = sum(p.blocks[event.block].samples for p in plans.values() for event in p.events)
+    needed = 8 * coils * samples * (orientations + 1)  # one more for the samples in waiting
+    folder.mkdir(parents=True, exist_ok=True)
+    if needed > (free := shutil.disk_usage(folder).free):
+        raise InputError(
+            f"The scans need {needed / 1e9:.1f} GB, and the output folder has {free / 1e9:.1f} GB "
+            "free. Free some space, choose another folder, or simulate fewer orientations."
+        )

@@ -1,0 +1,45 @@
+"""What a reconstruction of the simulated scans should find."""
+
+import json
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+
+from waveqsm.io.atomic import write_text
+from waveqsm.io.nifti import write_volume
+from waveqsm.simulate.anatomy import LABELS
+from waveqsm.simulate.field import spline_weights
+from waveqsm.simulate.plan import Block
+from waveqsm.simulate.scene import Scene
+from waveqsm.simulate.threads import in_threads
+from waveqsm.volume import Affine, Volume
+
+
+def write_truth(folder: Path, scene: Scene, block: Block, poses: Sequence[Affine]) -> None:
+    """Write the first orientation's maps on its fine grid, and what the raw files do not say."""
+    profile = np.linalg.norm(scene.coil_nodes, axis=0)
+    for nodes, size in zip(profile.shape, block.grid.shape, strict=True):
+        weights = spline_weights(nodes, np.linspace(0, nodes - 1, size))
+        profile = np.tensordot(profile, weights, axes=(0, 0))
+    profile *= scene.magnitude(block.echo_time_s)
+    tissues = scene.tissues
+    maps = {
+        "chi": tissues.chi_ppm,
+        "magnitude": profile,
+        "brain": tissues.brain,
+        "labels": tissues.labels,
+    }
+    in_threads(
+        lambda name: write_volume(folder / f"{name}.nii.gz", Volume(maps[name], block.grid.affine)),
+        maps,
+    )
+    in_time = np.s_[..., :: -1 if block.backward else 1]
+    wave = {
+        "times_s": ((np.arange(block.samples) + 0.5) * block.dwell_s).tolist(),
+        "k_per_m": block.wave_per_m[in_time].tolist(),
+        "off_centre_cycles": block.off_centre_cycles[in_time].tolist(),
+    }
+    from_first = [(pose @ np.linalg.inv(poses[0])).tolist() for pose in poses]
+    for name, facts in {"wave": wave, "poses": from_first, "labels": LABELS}.items():
+        write_text(folder / f"{name}.json", json.dumps(facts) + "\n")
