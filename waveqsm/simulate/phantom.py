@@ -15,9 +15,12 @@ from waveqsm.volume import Affine, Mask, voxel_size_mm
 BLOCK = 40  # voxels a side: small enough to stay in cache and to miss most structures
 SKULL_MM = (2.0, 8.0)  # from the brain's surface
 SCALP_MM = 14.0
-CORTEX_MM = 2.8
+CORTEX_MM = 2.5
 SULCUS_DEPTH_MM = 15.0
-FOLD_WAVELENGTH_MM = 30.0
+FOLD_WAVELENGTH_MM = 32.0
+
+PARTS = [(s, solid) for s in anatomy.UNLABELLED + anatomy.LABELLED for solid in s.solids]
+PART_BOUNDS = np.array([solid.bounds() for _, solid in PARTS])[..., 0]
 
 Block = tuple[slice, ...]
 
@@ -44,14 +47,14 @@ def head_phantom(shape: Shape, affine: Affine, pose: Affine | None = None) -> Ti
         values, numbers = outer_tissues(points, from_brain, edge_mm), labels[block].flatten()
         near = np.flatnonzero(from_brain < edge_mm / 2)
         if near.size:
-            inner, numbers[near] = brain_tissues(points[:, near], -from_brain[near], edge_mm)
-            values[:, near] += (inner - values[:, near]) * inside(from_brain[near], edge_mm)
+            inner, numbers[near] = brain_tissues(points.take(near, 1), -from_brain[near], edge_mm)
+            paint(values, near, inner, inside(from_brain[near], edge_mm))
         size = brain[block].shape
         maps[:, *block] = values.reshape(3, *size)
         brain[block] = (from_brain < 0).reshape(size)
         labels[block] = numbers.reshape(size) * brain[block]
 
-    in_threads(draw, blocks(shape))
+    in_threads(draw, blocks_with_tissue(shape, to_head))
     return Tissues(maps[0], maps[1], maps[2], brain, labels)
 
 
@@ -59,7 +62,7 @@ def air_and_bone_ppm(shape: Shape, affine: Affine, pose: Affine | None = None) -
     """Return the susceptibility behind the background field, relative to water."""
     to_head = affine if pose is None else np.linalg.inv(pose) @ affine
     edge_mm = 1.5 * min(voxel_size_mm(to_head))
-    chi = np.empty(shape, np.float32)
+    chi = np.full(shape, anatomy.AIR_PPM, np.float32)
 
     def draw(block: Block) -> None:
         points = block_points(to_head, block)
@@ -67,13 +70,23 @@ def air_and_bone_ppm(shape: Shape, affine: Affine, pose: Affine | None = None) -
         values = anatomy.AIR_PPM * air + anatomy.BONE_PPM * bone * (1 - air)
         chi[block] = values.reshape(chi[block].shape)
 
-    in_threads(draw, blocks(shape))
+    in_threads(draw, blocks_with_tissue(shape, to_head))
     return chi
 
 
-def blocks(shape: Shape) -> list[Block]:
+def blocks_with_tissue(shape: Shape, to_head: Affine) -> list[Block]:
+    """Cut a grid into blocks, and leave out those in which a coarse look finds only air."""
+    stride = 4
+    coarse = grid_points(to_head, *(np.arange(0, n, stride) for n in shape))
+    points = coarse.reshape(3, -1)
+    reach_mm = 2 * stride * max(voxel_size_mm(to_head))
+    near = (skin_distance(points, brain_distance(points)) < reach_mm).reshape(coarse.shape[1:])
     cuts = ([slice(i, min(i + BLOCK, n)) for i in range(0, n, BLOCK)] for n in shape)
-    return list(product(*cuts))
+    return [
+        block
+        for block in product(*cuts)
+        if near[*(slice(cut.start // stride, cut.stop // stride + 1) for cut in block)].any()
+    ]
 
 
 def block_points(affine: Affine, block: Block) -> Floats:
@@ -91,10 +104,14 @@ def brain_distance(points: Floats) -> Floats:
     return blend(lobes, hindbrain, 6)
 
 
+def skin_distance(points: Floats, from_brain: Floats) -> Floats:
+    body = blend(anatomy.FACE.distance(points), anatomy.NECK.distance(points), 12)
+    return blend(from_brain - np.float32(SCALP_MM), body, 10)
+
+
 def air_and_bone(points: Floats, from_brain: Floats, edge_mm: float) -> tuple[Floats, Floats]:
     """Return the share of air at each point, and the share of bone in the rest."""
-    body = blend(anatomy.FACE.distance(points), anatomy.NECK.distance(points), 12)
-    air = inside(-blend(from_brain - np.float32(SCALP_MM), body, 10), edge_mm)
+    air = inside(-skin_distance(points, from_brain), edge_mm)
     behind_bone = inside(np.float32(5) - from_brain, edge_mm)
     for sinus in anatomy.SINUSES:
         near, share = covered(sinus, points, edge_mm)
@@ -111,7 +128,7 @@ def outer_tissues(points: Floats, from_brain: Floats, edge_mm: float) -> Floats:
     values += column(anatomy.BONE) * bone + column(anatomy.FLUID) * fluid
     for eye in anatomy.both_sides(anatomy.EYE):
         near, share = covered(eye, points, edge_mm)
-        values[:, near] += (column(anatomy.FLUID) - values[:, near]) * share
+        paint(values, near, column(anatomy.FLUID), share)
     values[1] *= 1 - air
     return values
 
@@ -120,42 +137,54 @@ def brain_tissues(
     points: Floats, depth: Floats, edge_mm: float
 ) -> tuple[Floats, NDArray[np.uint8]]:
     """Return (chi, magnitude, R2*) and the labels of points in the brain."""
-    under_pia = np.minimum(depth + 0.5, sulcus_distance(points, depth) - 0.5)
+    under_pia = blend(depth + 0.5, sulcus_distance(points, depth) - 0.5, 4)
     fluid, white = inside(under_pia, edge_mm), inside(CORTEX_MM - under_pia, edge_mm)
     values = column(anatomy.CORTEX) * (1 - fluid - white)
     values += column(anatomy.FLUID) * fluid + column(anatomy.WHITE_MATTER) * white
-    values[0] += 0.006 * white * ripples(points, wavelength_mm=22, seed=2)[0]
+    values[0] += 0.004 * white * bends(0.7 * points).sum(axis=0)
     labels = np.zeros(depth.shape, np.uint8)
-    low, high = points.min(axis=1, keepdims=True), points.max(axis=1, keepdims=True)
-    for name, tissue, solids in anatomy.UNLABELLED + anatomy.LABELLED:
-        for solid in solids:
-            start, end = solid.bounds()
-            if np.all(start - edge_mm < high) and np.all(end + edge_mm > low):
-                near, share = covered(solid, points, edge_mm)
-                values[:, near] += (column(tissue) - values[:, near]) * share
-                labels[near[share > 0.5]] = anatomy.LABELS.get(name, 0)
+    low, high = points.min(axis=1) - edge_mm, points.max(axis=1) + edge_mm
+    for part in np.flatnonzero(
+        ((PART_BOUNDS[:, 0] < high) & (PART_BOUNDS[:, 1] > low)).all(axis=1)
+    ):
+        structure, solid = PARTS[part]
+        near, share = covered(solid, points, edge_mm)
+        paint(values, near, column(structure.tissue), share)
+        labels[near[share > 0.5]] = anatomy.LABELS.get(structure.name, 0)
     return values, labels
 
 
 def sulcus_distance(points: Floats, depth: Floats) -> Floats:
     """Sulci run inward from the zero lines of a random wave on the surface, and the midline."""
     x, y, z = outward = points - column(anatomy.CEREBRUM.centre)
+    bend = bends(points)
     on_surface = outward * (0.25 + 0.75 / (length(outward / column(anatomy.CEREBRUM.radii)) + 0.01))
-    height, slope = ripples(on_surface, FOLD_WAVELENGTH_MM, seed=1)
+    height, slope = ripples(on_surface + 2.6 * bend)
     across = np.abs(np.arctan2(height, slope + 0.25)) * (FOLD_WAVELENGTH_MM / (2 * np.pi))
-    beyond_the_end = np.maximum(depth - SULCUS_DEPTH_MM, 0)
+    beyond_the_end = np.maximum(depth - SULCUS_DEPTH_MM - 3 * bend[0], 0)
     stem = np.maximum(6 - anatomy.BRAIN_STEM.distance(points), 0)
     callosum = np.maximum(40 - np.sqrt(y**2 + 3 * np.maximum(z, 0) ** 2), 0)
-    fissure = np.hypot(x - 0.02 * y, callosum)
+    fissure = np.hypot(x - 0.02 * y + 0.6 * bend[1], callosum)
     return np.asarray(np.minimum(np.hypot(across, beyond_the_end), fissure) + stem)
 
 
-def ripples(points: Floats, wavelength_mm: float, seed: int) -> tuple[Floats, Floats]:
+def bends(points: Floats) -> Floats:
+    """Return three smooth patterns between -1 and 1, with features about 12 mm across."""
+    x, y, z = points
+    return np.stack(
+        [
+            np.sin(0.21 * b + 0.13 * c + 1.3 * np.sin(0.17 * a + start))
+            for start, (a, b, c) in enumerate([(x, y, z), (y, z, x), (z, x, y)])
+        ]
+    )
+
+
+def ripples(points: Floats) -> tuple[Floats, Floats]:
     """Return a sum of random plane waves with variance 1, and its slope per radian."""
-    random, count = np.random.default_rng(seed), 14
+    random, count = np.random.default_rng(1), 14
     directions = random.standard_normal((count, 3), np.float32)
     directions /= np.linalg.norm(directions, axis=1, keepdims=True)
-    angles = np.einsum("wi,in->wn", directions * np.float32(2 * np.pi / wavelength_mm), points)
+    angles = np.einsum("wi,in->wn", directions * np.float32(2 * np.pi / FOLD_WAVELENGTH_MM), points)
     angles += random.uniform(0, 2 * np.pi, (count, 1)).astype(np.float32)
     scale = np.float32(np.sqrt(2 / count))
     gradient = np.einsum("wi,wn->in", directions, np.cos(angles))
@@ -165,5 +194,11 @@ def ripples(points: Floats, wavelength_mm: float, seed: int) -> tuple[Floats, Fl
 def covered(solid: Solid, points: Floats, edge_mm: float) -> tuple[NDArray[np.intp], Floats]:
     """Return the points near a solid, and the share of each that it covers."""
     low, high = solid.bounds()
-    near = np.flatnonzero(((points > low - edge_mm) & (points < high + edge_mm)).all(axis=0))
-    return near, solid.coverage(points[:, near], edge_mm)
+    x, y, z = (points > low - edge_mm) & (points < high + edge_mm)
+    near = np.flatnonzero(x & y & z)
+    return near, solid.coverage(points.take(near, 1), edge_mm)
+
+
+def paint(values: Floats, near: NDArray[np.intp], tissue: Floats, share: Floats) -> None:
+    for row, value in zip(values, tissue, strict=True):
+        row[near] += (value - row[near]) * share
