@@ -1,5 +1,6 @@
 """Figures of how a scan was encoded: its lines, its coil maps and its wave."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -15,12 +16,11 @@ MOST_COILS = 12
 
 @dataclass(frozen=True)
 class Encoding:
+    diagnostics: Diagnostics
     sampling: str  # data URLs
     sampling_centre: str | None  # None where the whole is small enough to read
     coil_maps: list[str]
-    coil_count: int
     wave_charts: list[Chart]
-    wave_fits: tuple[WaveFit, ...]
 
 
 def describe_encoding(diagnostics: Diagnostics) -> Encoding:
@@ -28,14 +28,13 @@ def describe_encoding(diagnostics: Diagnostics) -> Encoding:
     central = lines[np.abs(lines).max(axis=1) <= CENTRE_LINES // 2]
     enlarge = np.ptp(lines, axis=0).min() > 2 * CENTRE_LINES and len(central) > 0
     return Encoding(
+        diagnostics=diagnostics,
         sampling=_sampling(lines),
         sampling_centre=_sampling(central) if enlarge else None,
         coil_maps=[
             lossless_data_url(phase_as_hue(coil)) for coil in diagnostics.coil_preview[:MOST_COILS]
         ],
-        coil_count=len(diagnostics.coil_preview),
         wave_charts=[chart for fit in diagnostics.wave_fits[:1] for chart in _wave_charts(fit)],
-        wave_fits=diagnostics.wave_fits,
     )
 
 
@@ -49,16 +48,12 @@ def _sampling(lines: Index) -> str:
     return lossless_data_url(pixels[::-1])
 
 
-def _wave_charts(fit: WaveFit) -> list[Chart]:
-    times_ms = 1e3 * fit.times_s
-    axes = ("phase axis", "slice axis")
-    return [
-        line_chart(
-            f"Wave on the {axis}",
-            "time in the readout (ms)",
-            "k (1/m)",
-            times_ms,
-            {"fitted": fitted, "nominal": nominal, "difference": fitted - nominal},
-        )
-        for axis, nominal, fitted in zip(axes, fit.nominal_k_per_m, fit.fitted_k_per_m, strict=True)
-    ]
+def _wave_charts(fit: WaveFit) -> Iterator[Chart]:
+    time, times_ms = "time in the readout (ms)", 1e3 * fit.times_s
+    for axis, name in enumerate(("phase", "slice")):
+        nominal, fitted = fit.nominal_k_per_m[axis], fit.fitted_k_per_m[axis]
+        curves = {"fitted": fitted, "nominal": nominal, "difference": fitted - nominal}
+        yield line_chart(f"Wave, {name} axis", time, "k (1/m)", times_ms, curves)
+    yield line_chart(
+        "Off-centre term", time, "phase (cycles)", times_ms, {"": fit.off_centre_cycles}
+    )

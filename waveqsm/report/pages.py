@@ -3,14 +3,18 @@
 from collections.abc import Iterable, Sequence
 from functools import cache
 
+import numpy as np
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from waveqsm import __version__
 from waveqsm.outcome import Mapped, Position
 from waveqsm.protocol import Protocol
-from waveqsm.report.checks import check_map
-from waveqsm.report.positions import summarise
+from waveqsm.report.charts import Chart, line_chart
+from waveqsm.report.measurements import angle_degrees, measure_map
+from waveqsm.report.methods import describe_methods
+from waveqsm.report.positions import Summary, summarise
 from waveqsm.report.slices import map_browser
+from waveqsm.report.verdicts import Level, Measurements, verdicts_on
 
 MAP_BYTES, FIRST_POSITION_BYTES, LATER_POSITIONS_BYTES = 3e6, 4e6, 3e6
 
@@ -22,26 +26,48 @@ def subject_page(
     protocol: Protocol,
     timings: Sequence[tuple[str, float]],
 ) -> str:
-    """Return a subject's report. `timings` are (stage, seconds)."""
-    later = max(len(mapped.b0_directions) - 1, 1) if mapped else 1
-    summaries = summarise(positions, FIRST_POSITION_BYTES, LATER_POSITIONS_BYTES / later)
-    return (
-        _templates()
-        .get_template("subject.html")
-        .render(
-            label=label,
-            positions=summaries,
-            map=map_browser(mapped, MAP_BYTES) if mapped else None,
-            verdicts=[v for s in summaries for v in s.verdicts]
-            + list(check_map(mapped) if mapped else ()),
-            timings=timings,
-        )
+    """Return a subject's report. `positions` is read once; `timings` are (stage, seconds)."""
+    later_count = max(len(mapped.b0_directions) - 1, 1) if mapped else 1
+    summaries = summarise(positions, FIRST_POSITION_BYTES, LATER_POSITIONS_BYTES / later_count)
+    measured: dict[int | None, Measurements] = {s.run: s.measurements for s in summaries}
+    measured[None] = measure_map(mapped) if mapped else {}
+    verdicts, warnings = verdicts_on(measured), _warnings(summaries, mapped)
+    levels = [verdict.level for verdict in verdicts] + [Level.CHECK] * len(warnings)
+    template = _templates().get_template("subject.html")
+    return template.render(
+        label=label,
+        level=Level.FAIL if mapped and mapped.sign_warning else max(levels, default=Level.PASS),
+        verdicts=verdicts,
+        warnings=warnings,
+        mapped=mapped,
+        map_browser=mapped and map_browser(mapped, MAP_BYTES),
+        convergence=mapped and _convergence(mapped.costs),
+        positions=summaries,
+        timings=timings,
+        methods=describe_methods(summaries, mapped, protocol),
     )
 
 
 def overview_page(pages: Sequence[tuple[str, str]], failures: Sequence[tuple[str, str]]) -> str:
     """Return a folder's report, from (subject, relative link) and (what failed, why)."""
     return _templates().get_template("overview.html").render(pages=pages, failures=failures)
+
+
+def _warnings(positions: Sequence[Summary], mapped: Mapped | None) -> dict[str, list[int]]:
+    """Return each warning once, with the runs that gave it."""
+    of_map = (mapped.sign_warning, *mapped.warnings) if mapped else ()
+    warnings: dict[str, list[int]] = {text: [] for text in of_map if text}
+    for position in positions:
+        for text in position.warnings:
+            warnings.setdefault(text, []).append(position.run)
+    return warnings
+
+
+def _convergence(costs: Sequence[float]) -> Chart | None:
+    if len(costs) < 2:
+        return None
+    iterations, relative = 1 + np.arange(len(costs)), np.divide(costs, costs[0] or 1)
+    return line_chart("Convergence", "iteration", "cost over the first", iterations, {"": relative})
 
 
 @cache
@@ -53,5 +79,5 @@ def _templates() -> Environment:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    environment.globals["version"] = __version__
+    environment.globals.update(version=__version__, angle_degrees=angle_degrees)
     return environment

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 
 from waveqsm.outcome import Position
 from waveqsm.report.browsers import Browser
-from waveqsm.report.checks import check_position
 from waveqsm.report.encoding import Encoding, describe_encoding
+from waveqsm.report.measurements import measure_position
 from waveqsm.report.slices import field_browser, image_browsers, mask_browser
-from waveqsm.report.verdicts import Verdict
+from waveqsm.report.verdicts import Measurements
 from waveqsm.report.views import tilt_degrees
 from waveqsm.volume import Image, Pose, Volume, voxel_size_mm
 
@@ -18,7 +18,8 @@ class Summary:
     run: int
     description: str
     facts: dict[str, str]
-    verdicts: list[Verdict]
+    echo_count: int
+    measurements: Measurements
     warnings: list[str]
     browsers: list[Browser]
     encoding: Encoding | None
@@ -56,7 +57,8 @@ def _summary(position: Position, first: Volume | None, budget_bytes: float) -> S
         run=position.run,
         description=position.description,
         facts=_image_facts(imaged.image),
-        verdicts=list(check_position(position)),
+        echo_count=len(imaged.image.echoes),
+        measurements=measure_position(position),
         warnings=list(dict.fromkeys([*warnings, *(field.warnings if field else ())])),
         browsers=browsers,
         encoding=describe_encoding(diagnostics) if diagnostics else None,

@@ -1,0 +1,97 @@
+"""The methods paragraph: what ran, and nothing else. [key] cites an entry of references.toml."""
+
+import re
+import tomllib
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from importlib.resources import files
+
+from recon.result import Diagnostics
+from waveqsm import __version__
+from waveqsm.outcome import Mapped
+from waveqsm.protocol import Protocol
+from waveqsm.report.positions import Summary
+
+UNWRAPPING = {
+    "path": "along a minimum spanning tree, in the manner of ROMEO [romeo]",
+    "laplacian": "by the Laplacian method [laplacian]",
+}
+BACKGROUND = {"vsharp": "V-SHARP [vsharp]", "pdf": "projection onto dipole fields [pdf]"}
+INVERSION = {
+    "ndi": "nonlinear dipole inversion (NDI) [ndi]",
+    "ndi-smooth": "nonlinear dipole inversion (NDI) [ndi] with a penalty on the squared gradient",
+    "tkd": "truncated k-space division [tkd]",
+    "l2": "closed-form L2 regularisation [l2]",
+    "cosmos": "COSMOS [cosmos]",
+    "fansi": "nonlinear total-variation inversion, after FANSI [fansi]",
+    "medi": "morphology-enabled dipole inversion, after nonlinear MEDI [medi]",
+    "tgv": "total generalised variation [tgv]",
+    "vandi": "a variational network (VaNDI) [ndi]",
+    "unet": "a U-Net",
+}
+
+
+@dataclass(frozen=True)
+class Methods:
+    text: str  # cites by number
+    references: list[tuple[str, str]]  # (reference, DOI), in the order cited
+
+
+def describe_methods(
+    positions: Sequence[Summary], mapped: Mapped | None, protocol: Protocol
+) -> Methods:
+    sentences = [f"Data were processed with waveqsm {__version__}."]
+    for position in positions:
+        if position.encoding:
+            sentences += _reconstruction(position.encoding.diagnostics, protocol)
+    if mapped:
+        sentences += _phase(positions, protocol)
+        sentences += _inversion(mapped, protocol)
+    return _with_citations(" ".join(dict.fromkeys(sentences)))
+
+
+def _reconstruction(diagnostics: Diagnostics, protocol: Protocol) -> Iterator[str]:
+    if diagnostics.whitened:
+        yield "The coils' noise was whitened."
+    if len(diagnostics.coil_preview) > 1:
+        yield "Coil maps were estimated by ESPIRiT [espirit]."
+    kind = "Wave-CAIPI [wave]" if diagnostics.wave_fits else "Cartesian"
+    prior = ", with L1-wavelet regularisation" if protocol.recon.l1_wavelet else ""
+    if diagnostics.acceleration > 1.01:
+        acceleration = f"accelerated {diagnostics.acceleration:.1f}-fold"
+        yield f"{kind} data, {acceleration}, were reconstructed by SENSE{prior}."
+    else:
+        yield f"Fully sampled {kind} data were reconstructed{prior}."
+    if diagnostics.wave_fits:
+        yield "The wave that the gradients played was fitted to the scan, after AutoPSF [autopsf]."
+
+
+def _phase(positions: Sequence[Summary], protocol: Protocol) -> Iterator[str]:
+    settings = protocol.phase
+    if settings.mask:
+        yield "The brain mask was supplied."
+    else:
+        yield "The brain was masked by thresholding and morphology of the bias-corrected magnitude."
+    negated = "negated and " if settings.flip_sign else ""
+    yield f"Phase was {negated}unwrapped {UNWRAPPING[settings.unwrapping]}."
+    if any(position.echo_count > 1 for position in positions):
+        yield "Frequency was fitted over the echoes."
+    yield f"The background field was removed by {BACKGROUND[settings.background]}."
+    if any(position.pose for position in positions):
+        yield "Head positions were registered rigidly to the first with SimpleITK [simpleitk]."
+
+
+def _inversion(mapped: Mapped, protocol: Protocol) -> Iterator[str]:
+    count = len(mapped.b0_directions)
+    source = f"{count} head orientations" if count > 1 else "one head orientation"
+    yield f"Susceptibility was found from {source} by {INVERSION[protocol.inversion.method]}."
+    region = "a supplied region" if protocol.phase.reference_region else "the brain"
+    yield f"Values are relative to the mean in {region}."
+
+
+def _with_citations(text: str) -> Methods:
+    known = tomllib.loads(files(__package__).joinpath("references.toml").read_text("utf-8"))
+    keys = list(dict.fromkeys(re.findall(r"\[(\w+)]", text)))
+    for number, key in enumerate(keys, start=1):
+        text = text.replace(f" [{key}]", f"\N{NO-BREAK SPACE}[{number}]")
+    return Methods(text, [tuple(known[key]) for key in keys])
