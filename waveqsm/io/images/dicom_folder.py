@@ -17,11 +17,12 @@ from waveqsm.errors import InputError
 from waveqsm.identity import Identity
 from waveqsm.io.atomic import replacing
 from waveqsm.io.images.files import ImageFiles, Subject
-from waveqsm.io.images.flat import pair_series
-from waveqsm.io.images.names import niftis_in, stem
-from waveqsm.io.images.sidecar import read_sidecar
+from waveqsm.io.images.flat import described_images, pair_series
+from waveqsm.io.images.names import stem
+from waveqsm.io.images.sidecar import Sidecar, read_sidecar
 from waveqsm.io.images.studies import Study, dicom_files, sort_into_studies
 
+_NO_IMAGES = 2  # dcm2niix's exit status
 _KEPT_FIELDS = (
     "CoilString",
     "EchoTime",
@@ -42,25 +43,22 @@ def convert_dicom(folder: Path, scratch: Path) -> list[Subject]:
     """Convert each study that has phase images into `scratch`. A repeat leaves equal files be."""
     studies, unreadable = sort_into_studies(folder)
     notes = (f"{unreadable} DICOM files hold no readable image.",) if unreadable else ()
-    subjects = []
+    subjects: list[Subject] = []
     for study in studies:
         label = f"{len(subjects) + 1:02}"
         with tempfile.TemporaryDirectory(prefix="waveqsm-") as private:
-            images = _convert(folder, study, Path(private))
-            scans, warnings = pair_series([read_sidecar(image) for image in images])
+            scans, warnings = pair_series(folder, _convert(folder, study, Path(private)))
             if scans:
                 identity = _identity(study, scans[0])
                 kept = tuple(_keep_scan(scan, scratch / f"sub-{label}") for scan in scans)
                 subjects.append(Subject(label, "", kept, identity, notes + warnings))
     if not subjects:
-        raise InputError(
-            f"{folder} holds no gradient-echo phase images. {' '.join((*notes, ''))}"
-            "Export the phase series as well as the magnitude."
-        )
+        problem = f"{folder} holds no gradient-echo phase images."
+        raise InputError(" ".join((problem, *notes, "Export the phase series with the magnitude.")))
     return subjects
 
 
-def _convert(folder: Path, study: Study, private: Path) -> list[Path]:
+def _convert(folder: Path, study: Study, private: Path) -> list[Sidecar]:
     links = private / "dicom"
     links.mkdir()
     for number, path in enumerate(study.files):
@@ -69,8 +67,8 @@ def _convert(folder: Path, study: Study, private: Path) -> list[Path]:
     command = [dcm2niix.bin, *options, "-o", str(private), str(links)]
     # Its output may name the patient, so it is not shown.
     done = subprocess.run(command, capture_output=True, check=False)
-    images = niftis_in(private)
-    if done.returncode not in (0, 2) and not images:
+    images = described_images(private)
+    if done.returncode < 0 or (done.returncode not in (0, _NO_IMAGES) and not images):
         raise InputError(
             f"{folder}: dcm2niix failed with status {done.returncode}. Check that {private.parent} "
             "has free space, and export the images again."

@@ -14,7 +14,7 @@ from waveqsm.errors import InputError
 from waveqsm.io.nifti import StoredVolume
 from waveqsm.volume import FloatVolume
 
-_BAND = 0.02  # of the range: the width of the bands counted at either end
+_BINS = 50
 _MAX_UNWRAPPED_RAD = 300.0
 _MIN_SPAN_RAD = 0.1
 
@@ -42,7 +42,7 @@ def to_radians(
 ) -> list[FloatVolume]:
     """Convert the phase files of one scan. A file without wraps takes the scale of one with."""
     phases = [volume.scaled() for volume in stored]
-    turns = [_measured_turn(phase) for phase in phases]
+    turns = [_measured_turn(volume, phase) for volume, phase in zip(stored, phases, strict=True)]
     common = next((turn for turn in turns if turn), None)
     if common is None:
         return _by_convention(paths[0], stored, phases, warnings)
@@ -58,20 +58,21 @@ def to_radians(
 def wraps(values: FloatVolume) -> bool:
     """Tell whether the histogram ends squarely and level, and neighbours lie at opposite ends."""
     low, high = _range(values)
-    band = _BAND * (high - low)
-    bottom = (values > low) & (values < low + 2 * band)  # `low` itself may fill the background
-    top = (values < high) & (values > high - 2 * band)
-    counts = [
-        *np.histogram(values[bottom], 2, (low, low + 2 * band))[0],
-        *np.histogram(values[top], 2, (high - 2 * band, high))[0],
-    ]
-    if min(counts) < 5 or max(counts) > 3 * min(counts):
+    inner = values[(values > low) & (values < high)]  # an end value may fill the background
+    if inner.size == 0:
         return False
-    jumps = 0
-    for axis in range(3):
-        below, above = np.moveaxis(bottom, axis, 0), np.moveaxis(top, axis, 0)
-        jumps += np.count_nonzero(below[1:] & above[:-1] | above[1:] & below[:-1])
-    return bool(jumps > 0.005 * sum(counts))
+    counts = np.histogram(inner, _BINS, (low, high))[0][[0, 1, -2, -1]]
+    is_square = counts.min() >= 5 and counts.max() <= 3 * counts.min()
+    return bool(is_square and _count_jumps(values) > 0.02 * counts.sum())
+
+
+def _count_jumps(values: FloatVolume) -> int:
+    """Count the pairs of neighbours that lie in the top and the bottom tenth of the range."""
+    low, high = _range(values)
+    bottom = (values > low) & (values < low + (high - low) / 10)
+    top = (values < high) & (values > high - (high - low) / 10)
+    views = [(np.moveaxis(bottom, axis, 0), np.moveaxis(top, axis, 0)) for axis in range(3)]
+    return sum(int(np.count_nonzero(a[1:] & b[:-1] | b[1:] & a[:-1])) for a, b in views)
 
 
 def _range(values: FloatVolume) -> tuple[float, float]:
@@ -80,14 +81,27 @@ def _range(values: FloatVolume) -> tuple[float, float]:
     return (float(known.min()), float(known.max())) if known.size else (0.0, 0.0)
 
 
-def _measured_turn(phase: FloatVolume) -> Turn | None:
-    low, high = _range(phase)
+def _usual_turn(low: float, high: float) -> Turn | None:
+    """Return the convention whose range the values fill, to 1%."""
     if abs(high - low - 2 * np.pi) < 0.02 * np.pi:
         return RADIANS
     for turn in _USUAL_TURNS:
         if abs(low - turn.low) + abs(high - turn.high) < 0.01 * (turn.high - turn.low):
             return turn
-    return Turn(low, high) if high > low and wraps(phase) else None
+    return None
+
+
+def _measured_turn(stored: StoredVolume, phase: FloatVolume) -> Turn | None:
+    low, high = _range(phase)
+    if turn := _usual_turn(low, high):
+        return turn
+    slope, intercept = stored.slope, stored.intercept
+    turn = _usual_turn((low - intercept) / slope, (high - intercept) / slope)
+    if turn and _count_jumps(phase) > 0:  # a usual range under a wrong slope
+        half = (turn.high - turn.low) / 2
+        middle = intercept + (0 if turn == RADIANS else slope * (turn.low + half))
+        return Turn(middle - slope * half, middle + slope * half)
+    return Turn(low, high) if wraps(phase) else None
 
 
 def _by_convention(
@@ -106,7 +120,7 @@ def _by_convention(
     low, high = ends.min(), ends.max()
     found = f"The phase in {path.name} runs from {low:.5g} to {high:.5g} without clean wraps."
     if max(-low, high) < _MAX_UNWRAPPED_RAD:
-        if not _MIN_SPAN_RAD < high - low < 2 * np.pi:
+        if not _MIN_SPAN_RAD < high - low < 2 * np.pi or _count_jumps(phases[-1]) > 50:
             warnings.append(f"{found} It was taken as radians.")
         return phases
     for turn in _TWELVE_BITS:

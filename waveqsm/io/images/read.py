@@ -75,15 +75,13 @@ def _sidecars(files: ImageFiles) -> tuple[list[Sidecar], list[Sidecar], bool]:
 
 def _completed(files: Sequence[Sidecar], partners: Sequence[Sidecar]) -> Sequence[Sidecar]:
     """Let a part without echo times of its own use the sidecars of the other."""
-    if len(files) != len(partners):
-        if any(file.echo_times_s for file in files) and len(files) > 1:
-            return files
+    if len(files) == len(partners):
+        pairs = zip(files, partners, strict=True)
+        return [Sidecar(file.image, partner.fields | file.fields) for file, partner in pairs]
+    if len(files) == 1 and len(files[0].echo_times_s) != len(partners):  # its echoes were merged
         times = sorted(time for partner in partners for time in partner.echo_times_s)
-        if len(files) == 1 and times:
-            return [Sidecar(files[0].image, {"EchoTime": times})]
-        return files
-    pairs = zip(files, partners, strict=True)
-    return [Sidecar(file.image, partner.fields | file.fields) for file, partner in pairs]
+        return [Sidecar(files[0].image, {"EchoTime": times})]
+    return files
 
 
 def _check_counts(
@@ -143,10 +141,10 @@ def _complex(path: Path, one: Layout, other: Layout, polar: bool, warnings: list
     for coil, echo in np.ndindex(shape):
         a, b = one.volumes[coil][echo], other.volumes[coil][echo]
         known = np.isfinite(a) & np.isfinite(b)
-        unknown += known.size - np.count_nonzero(known)
+        unknown += int(np.count_nonzero(~known))
         a, b = np.where(known, a, 0), np.where(known, b, 0)
         if polar:
-            negative += np.count_nonzero(a < 0)
+            negative += int(np.count_nonzero(a < 0))
             a = np.maximum(a, 0)
             a, b = a * np.cos(b), a * np.sin(b)
         coils[coil, echo] = a + 1j * b
