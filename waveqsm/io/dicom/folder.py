@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from waveqsm.errors import InputError
+from waveqsm.errors import NoRoomError
 
 
 @contextmanager
@@ -24,7 +24,7 @@ def replacing_folder(folder: Path) -> Iterator[Path]:
         _swap(partial, folder, aside=folder.with_name(f".replaced-{token}-{folder.name}"))
     except OSError as error:
         cause = os.strerror(error.errno) if error.errno else str(error).splitlines()[0]
-        raise InputError(
+        raise NoRoomError(
             f"{folder} cannot be written: {cause}. Free some space, or choose another folder."
         ) from error
     finally:

@@ -133,5 +133,5 @@ def _block_means(volume: FloatVolume) -> FloatVolume:
     for axis, size in enumerate(volume.shape):
         starts = np.arange(0, size, max(2, size // 16))
         widths = np.diff(starts, append=size).reshape(-1, *[1] * (2 - axis))
-        volume = np.add.reduceat(volume, starts, axis) / widths.astype(np.float32)
+        volume = (np.add.reduceat(volume, starts, axis) / widths).astype(np.float32)
     return volume
