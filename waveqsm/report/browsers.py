@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cache
 
 import numpy as np
 
@@ -40,16 +41,21 @@ class Slicer:
 
     def panes(self, paint: Painter, budget_bytes: float) -> list[Pane]:
         views = views_of(self.frame, self.affine)
-        return [self._pane(view, paint, budget_bytes / len(views)) for view in views]
+        spans = [self.focus[view.storage_axes[0]] for view in views]
 
-    def _pane(self, view: View, paint: Painter, budget_bytes: float) -> Pane:
-        span = self.focus[view.storage_axes[0]]
-        centre = span[len(span) // 2]
-        central = data_url(paint(view, centre))
-        indices = spread(span, min(int(budget_bytes / len(central)), MOST_SLICES))
-        indices = indices[:: -view.indices[0].step]  # sliders move towards R, A and S
-        pictures = [central if i == centre else data_url(paint(view, i)) for i in indices]
-        return Pane(view, pictures, [view.location(index) for index in indices])
+        @cache
+        def picture(view: View, index: int) -> str:
+            return data_url(paint(view, index))
+
+        def pane(view: View, span: range, most: int) -> Pane:
+            indices = spread(span, most)
+            upwards = indices[:: -view.indices[0].step]  # sliders move towards R, A and S
+            pictures = [picture(view, index) for index in upwards]
+            return Pane(view, pictures, [view.location(index) for index in upwards])
+
+        central = [pane(view, span, 1) for view, span in zip(views, spans, strict=True)]
+        most = min(int(budget_bytes / sum(len(p.pictures[0]) for p in central)), MOST_SLICES)
+        return [pane(view, span, most) for view, span in zip(views, spans, strict=True)]
 
 
 def spread(span: range, most: int) -> list[int]:

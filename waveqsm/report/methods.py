@@ -23,8 +23,8 @@ INVERSION = {
     "tkd": "truncated k-space division [tkd]",
     "l2": "closed-form L2 regularisation [l2]",
     "cosmos": "COSMOS [cosmos]",
-    "fansi": "nonlinear total-variation inversion, after FANSI [fansi]",
-    "medi": "morphology-enabled dipole inversion, after nonlinear MEDI [medi]",
+    "fansi": "nonlinear total-variation inversion, in the manner of FANSI [fansi]",
+    "medi": "morphology-enabled dipole inversion (MEDI) [medi]",
     "tgv": "total generalised variation [tgv]",
     "vandi": "a variational network (VaNDI) [ndi]",
     "unet": "a U-Net",
@@ -47,7 +47,7 @@ def describe_methods(
     if mapped:
         sentences += _phase(positions, protocol)
         sentences += _inversion(mapped, protocol)
-    return _with_citations(" ".join(dict.fromkeys(sentences)))
+    return with_citations(" ".join(dict.fromkeys(sentences)))
 
 
 def _reconstruction(diagnostics: Diagnostics, protocol: Protocol) -> Iterator[str]:
@@ -63,7 +63,7 @@ def _reconstruction(diagnostics: Diagnostics, protocol: Protocol) -> Iterator[st
     else:
         yield f"Fully sampled {kind} data were reconstructed{prior}."
     if diagnostics.wave_fits:
-        yield "The wave that the gradients played was fitted to the scan, after AutoPSF [autopsf]."
+        yield "Gradient errors were fitted to the scan itself, in the manner of AutoPSF [autopsf]."
 
 
 def _phase(positions: Sequence[Summary], protocol: Protocol) -> Iterator[str]:
@@ -89,7 +89,7 @@ def _inversion(mapped: Mapped, protocol: Protocol) -> Iterator[str]:
     yield f"Values are relative to the mean in {region}."
 
 
-def _with_citations(text: str) -> Methods:
+def with_citations(text: str) -> Methods:
     known = tomllib.loads(files(__package__).joinpath("references.toml").read_text("utf-8"))
     keys = list(dict.fromkeys(re.findall(r"\[(\w+)]", text)))
     for number, key in enumerate(keys, start=1):

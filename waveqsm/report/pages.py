@@ -1,7 +1,9 @@
 """The HTML pages. Each is one file that needs no network."""
 
+import os
 from collections.abc import Iterable, Sequence
 from functools import cache
+from urllib.parse import quote
 
 import numpy as np
 from jinja2 import Environment, PackageLoader, StrictUndefined
@@ -33,24 +35,36 @@ def subject_page(
     measured[None] = measure_map(mapped) if mapped else {}
     verdicts, warnings = verdicts_on(measured), _warnings(summaries, mapped)
     levels = [verdict.level for verdict in verdicts] + [Level.CHECK] * len(warnings)
-    template = _templates().get_template("subject.html")
-    return template.render(
-        label=label,
-        level=Level.FAIL if mapped and mapped.sign_warning else max(levels, default=Level.PASS),
-        verdicts=verdicts,
-        warnings=warnings,
-        mapped=mapped,
-        map_browser=mapped and map_browser(mapped, MAP_BYTES),
-        convergence=mapped and _convergence(mapped.costs),
-        positions=summaries,
-        timings=timings,
-        methods=describe_methods(summaries, mapped, protocol),
+    page = (
+        _templates()
+        .get_template("subject.html")
+        .render(
+            label=label,
+            level=Level.FAIL if mapped and mapped.sign_warning else max(levels, default=Level.PASS),
+            verdicts=verdicts,
+            warnings=warnings,
+            mapped=mapped,
+            map_browser=mapped and map_browser(mapped, MAP_BYTES),
+            convergence=mapped and _convergence(mapped.costs),
+            positions=summaries,
+            timings=timings,
+            methods=describe_methods(summaries, mapped, protocol),
+        )
     )
+    return _writable(page)
 
 
 def overview_page(pages: Sequence[tuple[str, str]], failures: Sequence[tuple[str, str]]) -> str:
     """Return a folder's report, from (subject, relative link) and (what failed, why)."""
-    return _templates().get_template("overview.html").render(pages=pages, failures=failures)
+    links = [(label, quote(os.fsencode(link))) for label, link in pages]
+    return _writable(
+        _templates().get_template("overview.html").render(pages=links, failures=failures)
+    )
+
+
+def _writable(page: str) -> str:
+    """A file name may hold bytes that are not UTF-8. They become question marks."""
+    return page.encode(errors="replace").decode()
 
 
 def _warnings(positions: Sequence[Summary], mapped: Mapped | None) -> dict[str, list[int]]:

@@ -62,10 +62,10 @@ def phase_as_hue(values: NDArray[np.complex64]) -> Pixels:
 
 
 def data_url(pixels: Pixels) -> str:
-    """Encode a small picture as PNG, and a large one as JPEG."""
-    picture = Image.fromarray(np.ascontiguousarray(pixels))
-    if picture.width * picture.height <= LOSSLESS_PIXELS:
+    """Encode a small grey picture as PNG, and an overlay or a large picture as JPEG."""
+    if pixels.ndim == 2 and pixels.size <= LOSSLESS_PIXELS:
         return lossless_data_url(pixels)
+    picture = Image.fromarray(np.ascontiguousarray(pixels))
     picture.thumbnail((LONGEST_SIDE, LONGEST_SIDE), Image.Resampling.LANCZOS)
     return _encoded(picture, "jpeg", quality=85, subsampling=0)
 

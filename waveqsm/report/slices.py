@@ -40,13 +40,14 @@ def image_browsers(image: Image, brain: Mask | None, budget_bytes: float) -> lis
     """Show the whole field of view, where aliasing and ghosts would be."""
     frame = whole(image.echoes.shape)
     slicer = Slicer(image.affine, frame, frame if brain is None else around(brain, image.affine))
-    window = magnitude_window(np.linalg.norm(thinned(image.echoes), axis=0))
+    window = magnitude_window(np.hypot.reduce(np.abs(thinned(image.echoes))))
 
     def magnitude(view: View, index: int) -> Pixels:
-        return window.grey(np.linalg.norm(view.cut(image.echoes, index), axis=0))
+        return window.grey(np.hypot.reduce(np.abs(view.cut(image.echoes, index))))
 
     def phase(view: View, index: int) -> Pixels:
-        return Window(-np.pi, np.pi).grey(np.angle(view.cut(image.echoes[0], index)))
+        echo = view.cut(image.echoes[0], index)
+        return np.where(echo == 0, np.uint8(0), Window(-np.pi, np.pi).grey(np.angle(echo)))
 
     several = len(image.echoes) > 1
     return [

@@ -34,7 +34,7 @@ class Check:
         low, high = (self.form.format(end) for end in self.good)
         if self.good[0] == -inf:
             return f"≤ {high}"
-        return f"≥ {low}" if self.good[1] == inf else f"{low} to {high}"
+        return f"≥ {low}" if self.good[1] == inf else f"{low.split()[0]} to {high}"
 
 
 Measurements = Mapping[Check, float]

@@ -1,6 +1,10 @@
 """Small made-up results to put on a page."""
 
+from itertools import permutations, product
+
+import nibabel
 import numpy as np
+from nibabel.orientations import axcodes2ornt, ornt_transform
 
 from recon.result import Diagnostics, WaveFit
 from waveqsm.outcome import Imaged, Mapped, Position
@@ -8,6 +12,7 @@ from waveqsm.volume import Image, Pose, TissueField
 
 SHAPE = (36, 44, 40)
 AFFINE = np.array([[4.5, 0, 0, -81], [0, 4.5, 0, -99], [0, 0, 4, -80], [0, 0, 0, 1]])
+STORAGE_ORDERS = [order for axes in permutations(("RL", "AP", "SI")) for order in product(*axes)]
 
 
 def world_mm(shape, affine):
@@ -17,6 +22,14 @@ def world_mm(shape, affine):
 def brain(shape=SHAPE, affine=AFFINE):
     """An ellipsoid of 1361 mL."""
     return np.linalg.norm(world_mm(shape, affine) / (65, 80, 62.5), axis=-1) < 1
+
+
+def marked_head(order):
+    """A head with a bright block on its right, front and top, stored by nibabel in `order`."""
+    mark = (np.abs(world_mm(SHAPE, AFFINE) - 18) < 22).all(axis=-1)
+    image = nibabel.Nifti1Image(brain() * np.where(mark, 1.0, 0.3), AFFINE)
+    image = image.as_reoriented(ornt_transform(axcodes2ornt("RAS"), axcodes2ornt(order)))
+    return image.get_fdata(dtype=np.float32), image.affine
 
 
 def wave_fit(residual_after=0.05, gain=(0.98, 1.01)):
