@@ -5,6 +5,8 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from waveqsm.errors import InputError
+from waveqsm.io.pulseq.layout import sequence_layout
+from waveqsm.io.pulseq.matching import sequence_beside
 from waveqsm.io.twix.assumed import assumed_layout
 from waveqsm.io.twix.definitions import flag_mask
 from waveqsm.io.twix.header import Header
@@ -39,7 +41,11 @@ def open_contents(path: Path, sequence: Path | None, settings: SequenceSettings)
     lines = index_lines(measurement)
     if not (lines.is_image | lines.is_reference).any():
         raise InputError(f"{path} holds no image lines, only noise or adjustments. {SUPPORTED}")
-    if measurement.header.is_pulseq:
+    if sequence is None and measurement.header.is_pulseq:
+        sequence = settings.file or sequence_beside(measurement.header)
+    if sequence:
+        layout = sequence_layout(lines, sequence)
+    elif measurement.header.is_pulseq:
         layout = assumed_layout(_with_image(lines), settings)
     else:
         layout = product_layout(_with_image(lines))

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from recon.kspace import Complex, Grid, Index, KSpace, Readout, Wave
+from waveqsm.io.twix.lines import Lines
 from waveqsm.io.twix.samples import Samples
 
 
@@ -63,6 +64,7 @@ class Layout:
     kept: tuple[int, int, int]  # the matrix without phase and slice oversampling
     echo_times_s: tuple[float, ...]
     warnings: tuple[str, ...] = ()
+    noise: tuple[Lines, float] | None = None  # lines that a .seq file shows to be noise; dwell time
 
     @property
     def first(self) -> Encoded:

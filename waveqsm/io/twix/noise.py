@@ -29,12 +29,12 @@ def find_noise(measurements: Iterable[Lines], coils: Coils) -> Noise | None:
     for lines in measurements:
         dwell_ns = lines.measurement.header.number("sRXSPEC.alDwellTime[0]")
         dwell_s = 1e-9 * (dwell_ns if 10 <= dwell_ns <= 1e7 else _ADJUSTMENT_DWELL_NS)
-        if noise := read_noise(lines[lines.is_noise], coils, dwell_s):
+        if noise := read_noise(lines[lines.is_noise], dwell_s, coils):
             return noise
     return None
 
 
-def read_noise(lines: Lines, coils: Coils, dwell_s: float) -> Noise | None:
+def read_noise(lines: Lines, dwell_s: float, coils: Coils) -> Noise | None:
     lines = lines[lines.field("UsedChannels") == len(coils.ids)]  # not the body coil's
     if len(lines) == 0:
         return None

@@ -10,7 +10,7 @@ from recon.kspace import Acquisition, Grid, KSpace
 from waveqsm.errors import InputError
 from waveqsm.io.twix.contents import Contents, open_contents
 from waveqsm.io.twix.layout import Encoded, Slab
-from waveqsm.io.twix.noise import find_noise
+from waveqsm.io.twix.noise import find_noise, read_noise
 from waveqsm.io.twix.summary import field_strength_t
 from waveqsm.io.twix.waves import describe_wave, nominal_wave
 from waveqsm.protocol import Protocol
@@ -28,7 +28,8 @@ def read_scans(
     separate = open_contents(reference, None, SequenceSettings()) if reference else None
     wave = None if scan.sequence else describe_wave(scan.header, protocol, first.readout)
     with_noise = chain(scan.measurements(), separate.measurements() if separate else ())
-    noise = find_noise(with_noise, first.samples.coils)
+    coils = first.samples.coils
+    noise = read_noise(*layout.noise, coils) if layout.noise else find_noise(with_noise, coils)
 
     def acquisition(slab: Slab) -> Acquisition:
         slab = _with_wave(slab, wave.settings) if wave else slab

@@ -1,0 +1,60 @@
+"""Find the .seq file of a scan, and make sure that it is the one that was played."""
+
+import re
+from pathlib import Path, PureWindowsPath
+
+import numpy as np
+
+from recon.kspace import Index
+from waveqsm.errors import InputError
+from waveqsm.io.pulseq.source import Source
+from waveqsm.io.twix.header import Header
+from waveqsm.io.twix.lines import Lines
+
+
+def named_sequence(header: Header) -> str:
+    """Return the name of the file that the scanner loaded, without its folders."""
+    name = PureWindowsPath(header.text("sWipMemBlock.tFree")).name
+    return name if name.lower().endswith(".seq") else ""
+
+
+def sequence_beside(header: Header) -> Path | None:
+    """Return X.seq for X.dat, or else the file that the header names, in the same folder."""
+    names = (header.path.with_suffix(".seq").name, named_sequence(header))
+    try:
+        beside = {file.name.lower(): file for file in header.path.parent.glob("*.[sS][eE][qQ]")}
+    except OSError:
+        return None
+    return next((beside[name.lower()] for name in names if name.lower() in beside), None)
+
+
+def match_lines(lines: Lines, source: Source, labels: dict[str, Index]) -> Lines:
+    """Return the line of each ADC window."""
+    recorded = lines.measurement.header.parameter("tSequenceVariant").lower()
+    if re.fullmatch("[0-9a-f]{32}", recorded) and source.signature not in ("", recorded):
+        raise mismatch(lines, source, f"it is signed {source.signature:.32}, not {recorded}")
+    samples = source.adc_samples
+    if len(lines) > len(samples):  # the interpreter may put a noise scan of its own in front
+        extra = len(lines) - len(samples)
+        lines = lines[extra:] if lines[:extra].is_noise.all() else lines
+    if len(lines) != len(samples):
+        cause = f"it plays {len(samples)} readouts, and the scan has {len(lines)}"
+        raise mismatch(lines, source, cause + " or is truncated" * (len(lines) < len(samples)))
+    stored = lines.field("SamplesInScan")
+    if len(wrong := np.flatnonzero(stored != samples)):
+        cause = f"it plays {samples[wrong[0]]} samples where the scan has {stored[wrong[0]]}"
+        raise mismatch(lines, source, cause)
+    for label, counter in (("LIN", "Lin"), ("PAR", "Par")):
+        counted = lines.counter(counter)
+        # An interpreter that is told to ignore labels counts the lines, and nothing else.
+        is_labelled = label in labels and (np.diff(counted) < 0).any()
+        if is_labelled and len(lines) <= 65536 and not np.array_equal(counted, labels[label]):
+            raise mismatch(lines, source, f"its {label} labels are not the scan's counters")
+    return lines
+
+
+def mismatch(lines: Lines, source: Source, cause: str) -> InputError:
+    return InputError(
+        f"{source.path} does not match {lines.measurement.path.name}: {cause}. "
+        "Give the .seq file that was played with --seq."
+    )
