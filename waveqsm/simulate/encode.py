@@ -4,6 +4,7 @@
 
 Each readout row is transformed along x and given its wave phase. Rows that alias onto each other
 on the sampled lattice are then summed, so that the transforms along y and z are R times smaller.
+An oversampled readout is taken as so many interleaved combs, which spares the zero padding.
 """
 
 from collections.abc import Iterator
@@ -17,8 +18,8 @@ from waveqsm.simulate.geometry import Complex, Doubles, Floats, Index
 from waveqsm.simulate.plan import Block
 from waveqsm.simulate.threads import THREADS, in_threads
 
-MEMORY_BYTES = 1.5e9  # for the folded k-space of one batch of coils
-CACHE_BYTES = 1e6  # for the rows that are transformed at once
+MEMORY_BYTES = 1.2e9  # for the folded k-space of one batch of coils
+CACHE_BYTES = 5e5  # for the rows that are transformed at once
 
 
 class Lattice(NamedTuple):
@@ -27,6 +28,15 @@ class Lattice(NamedTuple):
     ry: int
     rz: int
     shift: int
+
+
+class Phases(NamedTuple):
+    """The factors of the encoding that the transforms leave over. Samples run comb by comb."""
+
+    along_x: Complex  # (combs, x)
+    along_y: Complex  # (y, samples)
+    along_z: Complex  # (z, samples), with the excitation profile
+    order: Index  # where each of the block's samples is among them
 
 
 def coarsest_lattice(lines: Index, ny: int, nz: int) -> Lattice:
@@ -44,47 +54,60 @@ def coarsest_lattice(lines: Index, ny: int, nz: int) -> Lattice:
 def encode(spins: Complex, coil_nodes: Complex, block: Block) -> Iterator[Complex]:
     """Yield the (lines, coils, samples) of (y, z, x) spins, a batch of coils at a time."""
     ny, nz, _ = spins.shape
-    lattice = coarsest_lattice(block.lines, ny, nz)
+    lattice, phases = coarsest_lattice(block.lines, ny, nz), encoding_phases(block)
     coil_bytes = 8 * block.samples * (ny // lattice.ry) * len(np.unique(block.lines[:, 1]))
     batches = min(len(coil_nodes), int(np.ceil(len(coil_nodes) * coil_bytes / MEMORY_BYTES)))
     for batch in np.array_split(coil_nodes, batches):
-        yield encode_batch(spins, np.ascontiguousarray(batch.transpose(2, 3, 0, 1)), block, lattice)
+        nodes = np.ascontiguousarray(batch.transpose(2, 3, 0, 1))
+        yield encode_batch(spins, nodes, block.lines, lattice, phases)
 
 
-def encode_batch(spins: Complex, nodes: Complex, block: Block, lattice: Lattice) -> Complex:
-    (ny, nz, nx), coils, samples = spins.shape, nodes.shape[2], block.samples
-    (ry, rz, shift), length = lattice, block.oversampling * nx
+def encoding_phases(block: Block) -> Phases:
+    """The first line and each comb's first sample enter here, so transforms start at bin 0."""
+    (nx, ny, nz), combs = block.grid.shape, block.oversampling
+    x, y, z = (np.arange(n) - n // 2 for n in block.grid.shape)
+    dx, dy, dz = block.grid.slab.size_mm / block.grid.shape
+    teeth = -(-block.samples // combs)
+    comb, tooth = np.divmod(np.arange(combs * teeth), teeth)
+    sample = np.minimum(tooth * combs + comb, block.samples - 1)
+    wy = 1e-3 * dy * block.wave_per_m[0, sample] + block.lines[0, 0] / ny
+    wz = 1e-3 * dz * block.wave_per_m[1, sample] + block.lines[0, 1] / nz
+    kx = (block.first_kx + np.arange(combs)) / (combs * nx)
+    return Phases(
+        turns(np.outer(kx, x)) * np.float32(dx * dy * dz),
+        turns(np.outer(y, wy) + block.off_centre_cycles[sample] + tooth * x[0] / nx),
+        turns(np.outer(z, wz)) * excitation(z * dz, dz, block.excited_mm)[:, None],
+        np.argsort(tooth * combs + comb)[: block.samples],
+    )
+
+
+def encode_batch(
+    spins: Complex, nodes: Complex, lines: Index, lattice: Lattice, phases: Phases
+) -> Complex:
+    (ny, nz, nx), (ry, rz, shift), (along_x, along_y, along_z, order) = spins.shape, lattice, phases
+    coils, combs, samples = nodes.shape[2], len(along_x), along_y.shape[1]
     my, mz = ny // ry, nz // rz
-    x, y, z = (np.arange(n) - n // 2 for n in (nx, ny, nz))
-    ky, kz = (block.lines - block.lines[0]).T
+    y, z = np.arange(ny) - ny // 2, np.arange(nz) - nz // 2
+    ky, kz = (lines - lines[0]).T
     partitions, partition_of_line = np.unique(kz // rz, return_inverse=True)
-
-    # The first line and first sample enter as phases, so that every transform starts at bin 0.
-    dx, dy, dz = block.grid.slab.size_mm / (nx, ny, nz)
-    wy, wz = 1e-3 * block.wave_per_m * [[dy], [dz]] + (block.lines[0] / (ny, nz))[:, None]
-    along_x = turns(block.first_kx * x / length) * np.float32(dx * dy * dz)
-    along_y = turns(np.outer(y, wy) + block.off_centre_cycles + np.arange(samples) * x[0] / length)
-    profile = excitation(z * dz, dz, block.excited_mm)
-    along_z = turns(np.outer(z, wz)) * profile[:, None]
-
-    folded = np.empty((my, len(partitions), coils, samples), np.complex64)
-    step = max(1, int(CACHE_BYTES / (8 * coils * length)))
+    folded = np.empty((my, len(partitions), coils, len(order)), np.complex64)
+    step = max(1, int(CACHE_BYTES / (8 * coils * combs * nx)))
 
     def fold_plane(plane: int) -> None:
         cells = np.zeros((mz, coils, samples), np.complex64)
-        rows = np.empty((step, coils, length), np.complex64)
+        rows = np.empty((step, coils, combs, nx), np.complex64)
         for j in np.flatnonzero(y % my == plane).tolist():
             cell = (z + shift * (y[j] // my) * mz // ry) % mz
             coil_plane = between_nodes(nodes, j / (ny - 1))
-            filled = np.flatnonzero(spins[j].any(axis=1) & (profile > 0))
+            filled = np.flatnonzero(spins[j].any(axis=1) & (along_z[:, 0] != 0))
             for start in range(0, len(filled), step):
                 ks = filled[start : start + step]
                 weigh_rows(spins[j], ks, coil_plane, along_x, rows)
                 spectra = fft.ifft(rows[: len(ks)], norm="forward", overwrite_x=True)
                 add_rows(spectra, ks, along_y[j], along_z, cell, cells)
         cells = fft.ifft(cells, axis=0, norm="forward", overwrite_x=True)
-        twiddle = turns(shift * partitions * plane / ny)
-        np.multiply(cells[partitions % mz], twiddle[:, None, None], out=folded[plane])
+        twiddle = turns(shift * partitions * plane / ny)[:, None, None]
+        np.multiply(cells[partitions % mz].take(order, axis=2), twiddle, out=folded[plane])
 
     in_threads(fold_plane, range(my))
     spectrum = fft.ifft(folded, axis=0, norm="forward", overwrite_x=True, workers=THREADS)
@@ -109,30 +132,28 @@ def between_nodes(nodes: Complex, share: float) -> Complex:
 
 @numba.njit(cache=True, nogil=True, fastmath=True)
 def weigh_rows(spins: Complex, ks: Index, nodes: Complex, along_x: Complex, rows: Complex) -> None:
-    """Fill rows with spins (z, x) times the coils, from their nodes (z, coil, x), and pad them."""
+    """Fill rows with spins (z, x) x coils x combs. The coils' nodes are (z, coil, x)."""
     (nz, nx), (z_nodes, coils, x_nodes) = spins.shape, nodes.shape
-    line = np.empty(x_nodes, np.complex64)
-    below = np.empty(nx, np.uint32)
-    lower, upper = np.empty(nx, np.complex64), np.empty(nx, np.complex64)
+    line, seen = np.empty(x_nodes, np.complex64), np.empty(nx, np.complex64)
+    below, beyond = np.empty(nx, np.uint32), np.empty(nx, np.float32)
+    for i in range(nx):
+        at = i * (x_nodes - 1) / (nx - 1)
+        below[i] = min(int(at), x_nodes - 2)
+        beyond[i] = at - below[i]
     for r in range(len(ks)):
-        for i in range(nx):
-            at = i * (x_nodes - 1) / (nx - 1)
-            below[i] = min(int(at), x_nodes - 2)
-            value = spins[ks[r], i] * along_x[i]
-            upper[i] = value * np.float32(at - below[i])
-            lower[i] = value - upper[i]
         at = ks[r] * (z_nodes - 1) / (nz - 1)
         k = min(int(at), z_nodes - 2)
-        share = np.float32(at - k)
+        share, row = np.float32(at - k), spins[ks[r]]
         for c in range(coils):
-            row = rows[r, c]
             for i in range(x_nodes):
                 line[i] = nodes[k, c, i] + share * (nodes[k + 1, c, i] - nodes[k, c, i])
             for i in range(nx):
-                row[i] = lower[i] * line[below[i]] + upper[i] * line[below[i] + np.uint32(1)]
-            padding = row[nx:]
-            for i in range(len(padding)):
-                padding[i] = 0
+                left, right = line[below[i]], line[below[i] + np.uint32(1)]
+                seen[i] = row[i] * (left + beyond[i] * (right - left))
+            for comb in range(len(along_x)):
+                out, ramp = rows[r, c, comb], along_x[comb]
+                for i in range(nx):
+                    out[i] = seen[i] * ramp[i]
 
 
 @numba.njit(cache=True, nogil=True, fastmath=True)
@@ -140,12 +161,16 @@ def add_rows(
     spectra: Complex, ks: Index, along_y: Complex, along_z: Complex, cell: Index, cells: Complex
 ) -> None:
     """Add each row's spectrum, times its wave phase, to the cell that it aliases into."""
-    samples = len(along_y)
-    phase = np.empty(samples, np.complex64)
+    _, coils, combs, _ = spectra.shape
+    teeth = len(along_y) // combs
+    phase = np.empty(teeth, np.complex64)
     for r in range(len(ks)):
-        for j in range(samples):
-            phase[j] = along_y[j] * along_z[ks[r], j]
-        for c in range(spectra.shape[1]):
-            total, spectrum = cells[cell[ks[r]], c], spectra[r, c]
-            for j in range(samples):
-                total[j] += spectrum[j] * phase[j]
+        for comb in range(combs):
+            first = comb * teeth
+            of_y, of_z = along_y[first:], along_z[ks[r], first:]
+            for j in range(teeth):
+                phase[j] = of_y[j] * of_z[j]
+            for c in range(coils):
+                total, spectrum = cells[cell[ks[r]], c, first:], spectra[r, c, comb]
+                for j in range(teeth):
+                    total[j] += spectrum[j] * phase[j]

@@ -23,11 +23,11 @@ def no_wave(times_s: Doubles) -> Doubles:
 
 
 def corkscrew(amplitude_t_m: float, frequency_hz: float, slew_t_m_s: float | None) -> Waveform:
-    """Return the integrals from t = 0 of G sin(w t), the phase axis, and G cos(w t)."""
+    """Return the integrals of G sin(w t) and G cos(w t): a helix centred on each line."""
     omega = 2 * np.pi * frequency_hz
     amplitude = amplitude_t_m if slew_t_m_s is None else min(amplitude_t_m, slew_t_m_s / omega)
     radius = PROTON_HZ_PER_T * amplitude / omega
-    return lambda t: radius * np.stack([1 - np.cos(omega * t), np.sin(omega * t)])
+    return lambda t: radius * np.stack([-np.cos(omega * t), np.sin(omega * t)])
 
 
 def play(

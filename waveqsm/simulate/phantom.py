@@ -15,6 +15,7 @@ from waveqsm.volume import Affine, Mask, voxel_size_mm
 BLOCK = 40  # voxels a side: small enough to stay in cache and to miss most structures
 SKULL_MM = (2.0, 8.0)  # from the brain's surface
 SCALP_MM = 14.0
+CLEARANCE_MM = 1.5
 CORTEX_MM = 2.5
 SULCUS_DEPTH_MM = 15.0
 FOLD_WAVELENGTH_MM = 32.0
@@ -59,14 +60,18 @@ def head_phantom(shape: Shape, affine: Affine, pose: Affine | None = None) -> Ti
 
 
 def air_and_bone_ppm(shape: Shape, affine: Affine, pose: Affine | None = None) -> Floats:
-    """Return the susceptibility behind the background field, relative to water."""
+    """Return the susceptibility behind the background field, relative to water.
+
+    Skull and outside air are kept a little way off the soft tissue. The step in the field at their
+    edges is blurred on any grid, and would otherwise dephase the scalp and the cortex.
+    """
     to_head = affine if pose is None else np.linalg.inv(pose) @ affine
     edge_mm = 1.5 * min(voxel_size_mm(to_head))
     chi = np.full(shape, anatomy.AIR_PPM, np.float32)
 
     def draw(block: Block) -> None:
         points = block_points(to_head, block)
-        air, bone = air_and_bone(points, brain_distance(points), edge_mm)
+        air, bone = air_and_bone(points, brain_distance(points), edge_mm, CLEARANCE_MM)
         values = anatomy.AIR_PPM * air + anatomy.BONE_PPM * bone * (1 - air)
         chi[block] = values.reshape(chi[block].shape)
 
@@ -109,14 +114,17 @@ def skin_distance(points: Floats, from_brain: Floats) -> Floats:
     return blend(from_brain - np.float32(SCALP_MM), body, 10)
 
 
-def air_and_bone(points: Floats, from_brain: Floats, edge_mm: float) -> tuple[Floats, Floats]:
+def air_and_bone(
+    points: Floats, from_brain: Floats, edge_mm: float, clearance_mm: float = 0
+) -> tuple[Floats, Floats]:
     """Return the share of air at each point, and the share of bone in the rest."""
-    air = inside(-skin_distance(points, from_brain), edge_mm)
+    air = inside(2 * clearance_mm - skin_distance(points, from_brain), edge_mm)
     behind_bone = inside(np.float32(5) - from_brain, edge_mm)
     for sinus in anatomy.SINUSES:
         near, share = covered(sinus, points, edge_mm)
         air[near] = np.maximum(air[near], share * behind_bone[near])
-    inner, outer = (inside(from_brain - np.float32(depth), edge_mm) for depth in SKULL_MM)
+    inner = inside(from_brain - (SKULL_MM[0] + clearance_mm), edge_mm)
+    outer = inside(from_brain - (SKULL_MM[1] - clearance_mm), edge_mm)
     return air, outer - inner
 
 

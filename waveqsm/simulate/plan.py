@@ -80,5 +80,7 @@ class Plan:
 
     @property
     def first_echo(self) -> Block:
-        imaged = (e.block for e in self.events if Flag.REFERENCE not in e.flags)
-        return self.blocks[next(imaged, 0)]
+        """The block with the most lines that are not for reference only, or the first such."""
+        kind = Flag.REFERENCE | Flag.REFERENCE_AND_IMAGE
+        imaged = [event.block for event in self.events if event.flags & kind != Flag.REFERENCE]
+        return self.blocks[np.bincount(imaged or [0]).argmax()]

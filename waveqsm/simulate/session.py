@@ -16,7 +16,8 @@ from waveqsm.simulate.coils import head_array
 from waveqsm.simulate.geometry import pose
 from waveqsm.simulate.gradients import corkscrew, no_wave
 from waveqsm.simulate.plan import Plan
-from waveqsm.simulate.product import plan_scans, sample_times
+from waveqsm.simulate.product import imaging_slab, plan_scans, plan_separate_reference, sample_times
+from waveqsm.simulate.pulseq import SEQUENCE_NAME, plan_sequence
 from waveqsm.simulate.quirks import Quirks
 from waveqsm.simulate.receiver import noise_for_snr
 from waveqsm.simulate.scanner import Scanner
@@ -58,12 +59,19 @@ def simulate_session(
         for index, (ending, plan) in enumerate(plans.items(), start=number * len(plans)):
             scanner.acquire(folder / f"ori-{number + 1}{ending}.dat", plan, scenes, index)
         scenes.clear()
+    if settings.sequence_file is not None:
+        shutil.copyfile(settings.sequence_file, folder / SEQUENCE_NAME)
     write_protocol(folder / "protocol.toml", protocol)
 
 
 def plan_session(
     protocol: Protocol, settings: SimulationSettings, quirks: Quirks
 ) -> dict[str, Plan]:
+    if settings.sequence_file is not None:
+        plan = plan_sequence(settings.sequence_file, settings, quirks.scan_name)
+        if "reference" not in settings.model_fields_set or settings.reference != "separate":
+            return {"": plan}
+        return {"_ref": plan_separate_reference(settings, imaging_slab(settings), quirks), "": plan}
     wave = protocol.wave
     if wave is None:
         return plan_scans(settings, no_wave, quirks)
