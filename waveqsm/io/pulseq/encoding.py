@@ -5,10 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from recon.kspace import Double, Index, Readout, Wave
+from waveqsm.io.extents import full_length
 from waveqsm.io.pulseq.families import STILL_PER_M, Family
 from waveqsm.io.pulseq.source import Source
 from waveqsm.io.pulseq.windows import not_cartesian
-from waveqsm.io.twix.layout import full_length
 
 
 @dataclass(frozen=True, eq=False)

@@ -6,28 +6,9 @@ import numpy as np
 
 from recon.kspace import Double, Index
 from waveqsm.errors import InputError
+from waveqsm.io.extents import covering_size, largest_gap
 from waveqsm.io.pulseq.encoding import Encoding
 from waveqsm.io.pulseq.source import Source
-from waveqsm.io.twix.header import Header
-from waveqsm.io.twix.layout import covering_size, largest_gap
-from waveqsm.io.twix.matrix import phase_axis, read_axis, slice_axis
-
-
-def nominal_fov_m(
-    source: Source, header: Header, axes: tuple[int, int, int]
-) -> tuple[Double, list[str]]:
-    """Return the field of view that the sequence means, which no waveform shows, and warnings."""
-    stated = source.definition("FOV")
-    if len(stated) == 3:
-        stated = stated * (1e-3 if stated.max() > 2 else 1)  # older files give millimetres
-        if stated.min() > 1e-5 and stated.max() <= 2:
-            return stated[list(axes)], []
-    fov_mm = np.array([axis(header).fov_mm for axis in (read_axis, phase_axis, slice_axis)])
-    warning = (
-        f"{source.path.name} defines no FOV, so oversampling and skipped lines were judged by "
-        f"the header's {' x '.join(f'{size:g}' for size in fov_mm)} mm."
-    )
-    return 1e-3 * fov_mm[list(axes)], [warning]
 
 
 def find_matrix(

@@ -4,10 +4,11 @@ import numpy as np
 
 from recon.kspace import Index, Readout
 from waveqsm.errors import InputError
+from waveqsm.io.extents import largest_gap
 from waveqsm.io.twix import refusals
 from waveqsm.io.twix.coils import find_coils
 from waveqsm.io.twix.geometry import PULSEQ_AXES, Frame, find_frame
-from waveqsm.io.twix.layout import Encoded, Layout, Slab, largest_gap
+from waveqsm.io.twix.layout import Encoded, Layout, Slab
 from waveqsm.io.twix.lines import Lines
 from waveqsm.io.twix.matrix import phase_axis, read_axis, slice_axis
 from waveqsm.io.twix.product import split

@@ -5,16 +5,16 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from waveqsm.errors import InputError
-from waveqsm.io.pulseq.layout import sequence_layout
-from waveqsm.io.pulseq.matching import sequence_beside
 from waveqsm.io.twix.assumed import assumed_layout
 from waveqsm.io.twix.definitions import flag_mask
 from waveqsm.io.twix.header import Header
 from waveqsm.io.twix.layout import Layout
 from waveqsm.io.twix.lines import Lines, index_lines
 from waveqsm.io.twix.measurements import Measurement, find_measurements
+from waveqsm.io.twix.played import sequence_layout
 from waveqsm.io.twix.product import product_layout
 from waveqsm.io.twix.refusals import SUPPORTED, refuse_other_kinds
+from waveqsm.io.twix.sequence_file import sequence_beside
 from waveqsm.protocol.sequence import SequenceSettings
 
 

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 from recon.kspace import Index
 from waveqsm.errors import InputError
+from waveqsm.io.extents import covering_size
 from waveqsm.io.twix.header import Header, to_number
-from waveqsm.io.twix.layout import covering_size
 from waveqsm.io.twix.refusals import LARGEST_MATRIX
 
 _PARTIAL_FOURIER = {1: 4 / 8, 2: 5 / 8, 4: 6 / 8, 8: 7 / 8}

@@ -1,12 +1,12 @@
 """Noise samples: the scan's own, or those of an adjustment or reference scan."""
 
-from collections.abc import Iterable
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from recon.kspace import Complex
 from waveqsm.io.twix.coils import Coils, find_coils
+from waveqsm.io.twix.contents import Contents
 from waveqsm.io.twix.lines import Lines
 from waveqsm.io.twix.samples import Samples
 
@@ -24,17 +24,19 @@ class Noise:
         return self.samples * np.float32(np.sqrt(self.dwell_s / (dwell_s * averages)))
 
 
-def find_noise(measurements: Iterable[Lines], coils: Coils) -> Noise | None:
-    """Return the noise of the first of these measurements that has any from the same coils."""
-    for lines in measurements:
+def find_noise(contents: Contents, coils: Coils) -> Noise | None:
+    """Return the file's latest noise from these coils, if it has any."""
+    if contents.layout.noise and (noise := _read_noise(*contents.layout.noise, coils)):
+        return noise
+    for lines in contents.measurements():
         dwell_ns = lines.measurement.header.number("sRXSPEC.alDwellTime[0]")
         dwell_s = 1e-9 * (dwell_ns if 10 <= dwell_ns <= 1e7 else _ADJUSTMENT_DWELL_NS)
-        if noise := read_noise(lines[lines.is_noise], dwell_s, coils):
+        if noise := _read_noise(lines[lines.is_noise], dwell_s, coils):
             return noise
     return None
 
 
-def read_noise(lines: Lines, dwell_s: float, coils: Coils) -> Noise | None:
+def _read_noise(lines: Lines, dwell_s: float, coils: Coils) -> Noise | None:
     lines = lines[lines.field("UsedChannels") == len(coils.ids)]  # not the body coil's
     if len(lines) == 0:
         return None

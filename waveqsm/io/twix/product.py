@@ -6,10 +6,11 @@ import numpy as np
 
 from recon.kspace import Index
 from waveqsm.errors import InputError
+from waveqsm.io.extents import covering_size
 from waveqsm.io.twix import refusals
 from waveqsm.io.twix.coils import find_coils
 from waveqsm.io.twix.geometry import find_frame, stack_slices
-from waveqsm.io.twix.layout import Encoded, Layout, Slab, covering_size
+from waveqsm.io.twix.layout import Encoded, Layout, Slab
 from waveqsm.io.twix.lines import Lines
 from waveqsm.io.twix.matrix import Axis, fitted, is_3d, phase_axis, read_axis, slice_axis
 from waveqsm.io.twix.readouts import check_oversampling, find_readout, reference_oversampling

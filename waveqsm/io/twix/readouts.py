@@ -4,7 +4,7 @@ import numpy as np
 
 from recon.kspace import Double, Index, Readout
 from waveqsm.errors import InputError
-from waveqsm.io.twix.layout import full_length
+from waveqsm.io.extents import full_length
 from waveqsm.io.twix.samples import Samples
 
 MOST_OVERSAMPLING = 32

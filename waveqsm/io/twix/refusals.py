@@ -8,8 +8,8 @@ import numpy as np
 
 from recon.kspace import Index
 from waveqsm.errors import InputError
+from waveqsm.io.extents import largest_gap
 from waveqsm.io.twix.header import Header
-from waveqsm.io.twix.layout import largest_gap
 from waveqsm.io.twix.lines import Lines
 
 LARGEST_MATRIX = 4096

@@ -1,7 +1,6 @@
 """From a raw file, its reference scan and a protocol to what a reconstruction is given."""
 
 from dataclasses import replace
-from itertools import chain
 from pathlib import Path
 
 import numpy as np
@@ -10,7 +9,7 @@ from recon.kspace import Acquisition, Grid, KSpace
 from waveqsm.errors import InputError
 from waveqsm.io.twix.contents import Contents, open_contents
 from waveqsm.io.twix.layout import Encoded, Slab
-from waveqsm.io.twix.noise import find_noise, read_noise
+from waveqsm.io.twix.noise import find_noise
 from waveqsm.io.twix.summary import field_strength_t
 from waveqsm.io.twix.waves import describe_wave, nominal_wave
 from waveqsm.protocol import Protocol
@@ -27,9 +26,8 @@ def read_scans(
     layout, first = scan.layout, scan.layout.first
     separate = open_contents(reference, None, SequenceSettings()) if reference else None
     wave = None if scan.sequence else describe_wave(scan.header, protocol, first.readout)
-    with_noise = chain(scan.measurements(), separate.measurements() if separate else ())
     coils = first.samples.coils
-    noise = read_noise(*layout.noise, coils) if layout.noise else find_noise(with_noise, coils)
+    noise = find_noise(scan, coils) or (find_noise(separate, coils) if separate else None)
 
     def acquisition(slab: Slab) -> Acquisition:
         slab = _with_wave(slab, wave.settings) if wave else slab

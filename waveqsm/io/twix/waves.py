@@ -45,6 +45,12 @@ def header_wave_keys(header: Header) -> dict[str, float]:
     return {key: value for key, value in values.items() if value}
 
 
+def wip_entries(header: Header) -> dict[str, float]:
+    """Return the numbers in the WIP block, where a prototype sequence keeps its own settings."""
+    keys = (f"sWipMemBlock.a{kind}Free[{n}]" for kind in "ld" for n in range(64))
+    return {key: value for key in keys if (value := to_number(header.text(key)))}
+
+
 def describe_wave(header: Header, protocol: Protocol, readout: Readout) -> WaveDescription | None:
     """Return the first description that there is, or None for a Cartesian scan."""
     if protocol.wave:

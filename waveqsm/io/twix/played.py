@@ -10,8 +10,7 @@ from waveqsm.errors import InputError
 from waveqsm.io.pulseq.encoding import Encoding, find_encoding
 from waveqsm.io.pulseq.families import Chosen, Family, Roles, assign_roles
 from waveqsm.io.pulseq.labels import evaluate_labels, has_extension
-from waveqsm.io.pulseq.matching import match_lines, mismatch
-from waveqsm.io.pulseq.matrix import find_matrix, nominal_fov_m
+from waveqsm.io.pulseq.matrix import find_matrix
 from waveqsm.io.pulseq.projections import Response, measure_response
 from waveqsm.io.pulseq.source import Source, read_source
 from waveqsm.io.pulseq.windows import Windows, trace_windows
@@ -22,6 +21,7 @@ from waveqsm.io.twix.geometry import PULSEQ_AXES, Frame, find_frame, stack_slice
 from waveqsm.io.twix.layout import Encoded, Layout, Slab
 from waveqsm.io.twix.lines import Lines
 from waveqsm.io.twix.samples import Samples
+from waveqsm.io.twix.sequence_file import match_lines, mismatch, nominal_fov_m
 
 
 @dataclass(frozen=True, eq=False)

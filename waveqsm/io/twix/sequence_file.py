@@ -5,11 +5,12 @@ from pathlib import Path, PureWindowsPath
 
 import numpy as np
 
-from recon.kspace import Index
+from recon.kspace import Double, Index
 from waveqsm.errors import InputError
 from waveqsm.io.pulseq.source import Source
 from waveqsm.io.twix.header import Header
 from waveqsm.io.twix.lines import Lines
+from waveqsm.io.twix.matrix import phase_axis, read_axis, slice_axis
 
 
 def named_sequence(header: Header) -> str:
@@ -51,6 +52,23 @@ def match_lines(lines: Lines, source: Source, labels: dict[str, Index]) -> Lines
         if is_labelled and len(lines) <= 65536 and not np.array_equal(counted, labels[label]):
             raise mismatch(lines, source, f"its {label} labels are not the scan's counters")
     return lines
+
+
+def nominal_fov_m(
+    source: Source, header: Header, axes: tuple[int, int, int]
+) -> tuple[Double, list[str]]:
+    """Return the field of view that the sequence means, which no waveform shows, and warnings."""
+    stated = source.definition("FOV")
+    if len(stated) == 3:
+        stated = stated * (1e-3 if stated.max() > 2 else 1)  # older files give millimetres
+        if stated.min() > 1e-5 and stated.max() <= 2:
+            return stated[list(axes)], []
+    fov_mm = np.array([axis(header).fov_mm for axis in (read_axis, phase_axis, slice_axis)])
+    warning = (
+        f"{source.path.name} defines no FOV, so oversampling and skipped lines were judged by "
+        f"the header's {' x '.join(f'{size:g}' for size in fov_mm)} mm."
+    )
+    return 1e-3 * fov_mm[list(axes)], [warning]
 
 
 def mismatch(lines: Lines, source: Source, cause: str) -> InputError:
