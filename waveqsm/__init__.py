@@ -7,12 +7,13 @@ command does not wait for the libraries of a long one.
 from importlib import import_module
 from typing import Any
 
-from waveqsm.errors import InputError
+from waveqsm.errors import InputError, PacsError
 from waveqsm.shadowing import refuse_shadowed_packages
 
 __version__ = "0.1.0"
 
 _HOMES = {
+    "Output": "run",
     "compare": "compare",
     "demo": "demo",
     "export_sequence": "export_sequence",
@@ -25,7 +26,7 @@ _HOMES = {
     "simulate_scans": "simulate",
     "watch": "watch",
 }
-__all__ = ["InputError", *_HOMES]
+__all__ = ["InputError", "PacsError", *_HOMES]
 
 refuse_shadowed_packages()
 

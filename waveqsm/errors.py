@@ -1,4 +1,4 @@
-"""The one error that bad input raises."""
+"""The errors that a user can act on."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -7,6 +7,14 @@ from pathlib import Path
 
 class InputError(ValueError):
     """Bad input. The text names the file, the cause and the remedy."""
+
+
+class NoRoomError(InputError):
+    """Memory or disk is short. The input is sound, and the same command may work later."""
+
+
+class PacsError(Exception):
+    """The PACS is down or refuses. The files are sound, and can be sent again."""
 
 
 @contextmanager

@@ -8,3 +8,8 @@ Progress = Callable[[str, int, int], None]
 
 def silent(step: str, done: int, total: int) -> None:
     """Report nothing."""
+
+
+def printable(text: str) -> str:
+    """Return the text on one line, with each control character spelt out."""
+    return "".join(letter if letter.isprintable() else ascii(letter)[1:-1] for letter in text)

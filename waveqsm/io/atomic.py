@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from waveqsm.errors import InputError
+from waveqsm.errors import NoRoomError
 
 
 @contextmanager
@@ -21,7 +21,7 @@ def replacing(path: Path) -> Iterator[Path]:
         scratch.replace(path)
     except OSError as error:
         cause = os.strerror(error.errno) if error.errno else str(error)
-        raise InputError(
+        raise NoRoomError(
             f"{path} cannot be written: {cause}. Free some space, or choose another output folder."
         ) from error
     finally:

@@ -1,6 +1,6 @@
 """A protocol holds what the raw file does not say. Keys carry their unit."""
 
-from typing import Literal
+from typing import Literal, Self
 
 from pydantic import Field
 
@@ -22,3 +22,8 @@ class Protocol(Section):
     phase: PhaseSettings = Field(default_factory=PhaseSettings)
     inversion: InversionSettings = Field(default_factory=InversionSettings)
     simulation: SimulationSettings | None = None
+
+    def replacing(self, table: str, **keys: object) -> Self:
+        """Return the protocol with some of a table's keys replaced. None leaves a key as it is."""
+        given = {key: value for key, value in keys.items() if value}
+        return self.model_copy(update={table: getattr(self, table).model_copy(update=given)})

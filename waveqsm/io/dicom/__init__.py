@@ -1,7 +1,8 @@
 """DICOM output, to a folder and to a PACS. It can be imported without the extra `dicom`."""
 
+from waveqsm.errors import PacsError
 from waveqsm.io.dicom.extra import require_dicom
-from waveqsm.io.dicom.pacs import Destination, PacsError, parse_destination, send
+from waveqsm.io.dicom.pacs import Destination, parse_destination, send
 from waveqsm.io.dicom.series import Kind, write_series
 
 __all__ = [

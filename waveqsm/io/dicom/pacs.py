@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from waveqsm.errors import InputError
+from waveqsm.errors import InputError, PacsError
 from waveqsm.io.dicom.attributes import MR_IMAGE_STORAGE
 from waveqsm.io.dicom.extra import require_dicom
 
@@ -20,10 +20,6 @@ _DESTINATION = re.compile(
     r"(?P<title>[ -\[\]-~]{1,16})@(?P<host>[\w.-]+|\[[0-9A-Fa-f:.]+\]):(?P<port>\d{1,5})", re.ASCII
 )
 _STORED = (0x0000, 0xB000, 0xB006, 0xB007)  # success, and the warnings that still store
-
-
-class PacsError(Exception):
-    """The PACS is down or refuses. The files are sound, and can be sent again."""
 
 
 @dataclass(frozen=True)

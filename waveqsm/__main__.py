@@ -1,0 +1,5 @@
+"""`python -m waveqsm` is the `waveqsm` command."""
+
+from waveqsm.cli import main
+
+main()

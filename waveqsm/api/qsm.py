@@ -1,0 +1,53 @@
+"""NIfTI images of one head position to a susceptibility map."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+from waveqsm.api.arguments import Paths, as_paths, map_protocol
+from waveqsm.errors import InputError
+from waveqsm.identity import Identity
+from waveqsm.io.images import ImageFiles
+from waveqsm.pipeline.folder import Folder
+from waveqsm.pipeline.inputs import image_source
+from waveqsm.pipeline.process import Output, process, working_in
+from waveqsm.pipeline.sources import Subject
+from waveqsm.progress import Progress, silent
+
+
+def qsm(
+    *,
+    magnitude: Paths = (),
+    phase: Paths = (),
+    real: Paths = (),
+    imaginary: Paths = (),
+    te_ms: float | Sequence[float] = (),
+    b0_t: float | None = None,
+    mask: str | Path | None = None,
+    labels: str | Path | None = None,
+    method: str | None = None,
+    protocol: str | Path | None = None,
+    output: str | Path,
+    progress: Progress = silent,
+) -> Output:
+    """Map magnitude and phase, or real and imaginary parts, into the folder `output`.
+
+    Each part is one 4D file, or a file an echo. Echo times and field strength default to those in
+    the JSON sidecars. `mask`, `labels` and `method` take the place of the protocol's.
+    """
+    settings = map_protocol(protocol, mask=mask, labels=labels, method=method)
+    times_ms = [te_ms] if isinstance(te_ms, int | float) else te_ms
+    files = ImageFiles(
+        as_paths(magnitude),
+        as_paths(phase),
+        as_paths(real),
+        as_paths(imaginary),
+        echo_times_s=tuple(float(time) / 1000 for time in times_ms),
+        field_strength_t=b0_t,
+    )
+    if not files.images:
+        raise InputError("No image was given. Give magnitude and phase, or real and imaginary.")
+    source = image_source(files, settings, Identity())
+    folder = Folder(Path(output), progress)
+    with working_in(folder, failure_page=False):
+        ((_, done),) = process([Subject((source,), (source.key,))], folder, to_map=True)
+    return done

@@ -1,0 +1,35 @@
+"""A raw scan to magnitude and phase images."""
+
+from pathlib import Path
+
+from waveqsm.io.protocol import load_protocol
+from waveqsm.io.twix import read_header
+from waveqsm.pipeline.folder import Folder
+from waveqsm.pipeline.inputs import named_reference, patient_key, raw_sources
+from waveqsm.pipeline.process import Output, process, working_in
+from waveqsm.pipeline.sources import Subject
+from waveqsm.progress import Progress, silent
+
+
+def reconstruct(
+    scan: str | Path,
+    *,
+    reference: str | Path | None = None,
+    sequence: str | Path | None = None,
+    protocol: str | Path | None = None,
+    output: str | Path,
+    progress: Progress = silent,
+) -> Output:
+    """Reconstruct a twix file into the folder `output`.
+
+    `reference` defaults to X_ref.dat beside X.dat, and else to the scan's own reference lines.
+    `sequence` is the .seq file of a Pulseq scan. `protocol` is a TOML file or a preset's name.
+    """
+    settings = load_protocol(protocol).replacing("sequence", file=sequence and Path(sequence))
+    header = read_header(Path(scan))
+    calibration = Path(reference) if reference else named_reference(header.path)
+    subject = Subject(raw_sources(header, calibration, settings), patient_key(header.identity))
+    folder = Folder(Path(output), progress)
+    with working_in(folder, failure_page=False):
+        ((_, done),) = process([subject], folder, to_map=False)
+    return done

@@ -1,0 +1,62 @@
+"""Raw data, BIDS or DICOM to susceptibility maps."""
+
+from contextlib import nullcontext
+from pathlib import Path
+
+from waveqsm.api.arguments import Paths, as_paths, map_protocol
+from waveqsm.errors import InputError
+from waveqsm.io.dicom import parse_destination, require_dicom
+from waveqsm.pipeline import cluster, delivery
+from waveqsm.pipeline.folder import Folder
+from waveqsm.pipeline.inputs import find_subjects
+from waveqsm.pipeline.process import Output, process, working_in
+from waveqsm.pipeline.tasks import run_here
+from waveqsm.progress import Progress, silent
+
+
+def run(
+    inputs: Paths,
+    *,
+    protocol: str | Path | None = None,
+    sequence: str | Path | None = None,
+    mask: str | Path | None = None,
+    labels: str | Path | None = None,
+    method: str | None = None,
+    dicom: bool = False,
+    send: str | None = None,
+    scheduler: str | None = None,
+    output: str | Path,
+    progress: Progress = silent,
+) -> tuple[Output, ...]:
+    """Map each subject in twix files, or in folders of twix, BIDS or DICOM files.
+
+    Each imaging scan of a subject is one head orientation, and the first sets the grid. A call
+    goes on from what an earlier one left in the folder `output`. `sequence`, `mask`, `labels` and
+    `method` take the place of the protocol's. `dicom` writes DICOM series too, and `send` stores
+    them at AET@host:port, raising PacsError if it cannot. `scheduler` is a Dask address.
+    """
+    paths = as_paths(inputs)
+    settings = map_protocol(protocol, mask=mask, labels=labels, method=method)
+    settings = settings.replacing("sequence", file=sequence and Path(sequence).absolute())
+    destination = None if send is None else parse_destination(send)
+    if dicom or destination:
+        require_dicom()
+    if not paths:
+        raise InputError("No input was given. Give twix files, or a folder.")
+    for path in paths:
+        if not path.exists():
+            raise InputError(f"{path} does not exist. Check the path.")
+
+    folder, outputs = Folder(Path(output), progress), []
+    folder.journal.withhold(paths)
+    where = cluster.connect(scheduler) if scheduler else nullcontext(run_here)
+    with where as runner, working_in(folder, failure_page=True):
+        subjects = find_subjects(paths, settings, folder)
+        for plan, done in process(subjects, folder, to_map=True, runner=runner):
+            outputs.append(done)
+            if dicom or destination:
+                delivery.export(plan, folder, destination)
+    if destination:
+        with folder.journal.heartbeat(), folder.exclusive():
+            delivery.deliver_patiently(folder, destination)
+    return tuple(outputs)

@@ -1,0 +1,54 @@
+"""The command line. It parses, calls the public API and prints."""
+
+import sys
+
+import typer
+
+from waveqsm import InputError, PacsError, __version__
+from waveqsm.cli import maps, scans, site
+from waveqsm.cli.terminal import say
+
+app = typer.Typer(
+    help="Siemens raw data to quantitative susceptibility maps.",
+    no_args_is_help=True,
+    add_completion=False,
+    rich_markup_mode=None,
+    pretty_exceptions_enable=False,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+for command in (
+    site.demo,
+    site.run,
+    scans.recon,
+    maps.qsm,
+    maps.invert,
+    maps.compare,
+    scans.info,
+    scans.simulate,
+    scans.gfactor,
+    scans.export_seq,
+    site.watch,
+):
+    app.command()(command)
+
+
+def _print_version(asked: bool) -> None:
+    if asked:
+        say(f"waveqsm {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: bool = typer.Option(False, "--version", callback=_print_version, is_eager=True),
+) -> None:
+    """Options that stand before any command."""
+
+
+def main() -> None:
+    """Exit with 2 for bad input, and with 3 when results are ready but a PACS did not take them."""
+    try:
+        app(prog_name="waveqsm")
+    except (InputError, PacsError) as error:
+        say(f"error: {error}", sys.stderr)
+        sys.exit(2 if isinstance(error, InputError) else 3)

@@ -1,0 +1,57 @@
+"""Options that several commands take."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Option
+
+from waveqsm import InputError
+
+Folder = Annotated[Path, Option("-o", "--output", metavar="DIR", help="The output folder.")]
+Protocol = Annotated[
+    str | None, Option("-p", "--protocol", metavar="PROTOCOL", help="A .toml file or a preset.")
+]
+Simulated = Annotated[
+    str,
+    Option("-p", "--protocol", metavar="PROTOCOL", help="A preset, or a .toml with [simulation]."),
+]
+Sequence = Annotated[
+    Path | None, Option("--seq", metavar="FILE.seq", help="The Pulseq file that was played.")
+]
+Mask = Annotated[
+    Path | None, Option("--mask", metavar="FILE", help="A brain mask. Without one, it is found.")
+]
+Labels = Annotated[
+    Path | None, Option("--labels", metavar="FILE", help="Regions for a table of values.")
+]
+Method = Annotated[
+    str | None,
+    Option(
+        "--method",
+        metavar="NAME",
+        help="ndi (default), ndi-smooth, tkd, l2, cosmos, fansi, medi or tgv.",
+    ),
+]
+Json = Annotated[bool, Option("--json", help="Print JSON.")]
+Dicom = Annotated[bool, Option("--dicom", help="Write map and magnitude as DICOM too.")]
+Send = Annotated[
+    str | None, Option("--send", metavar="AET@HOST:PORT", help="Send the DICOM series there.")
+]
+
+
+def numbers(text: str, flag: str) -> list[float]:
+    """Read 4,8,12 in any of the ways that people write a list."""
+    try:
+        return [float(word) for word in text.strip("[]() ").replace(",", " ").split()]
+    except ValueError as error:
+        raise InputError(
+            f"{flag} {text!r} is not a list of numbers. Separate them with commas, without units."
+        ) from error
+
+
+def pairs(texts: list[str] | None, flag: str, form: str) -> dict[str, str]:
+    """Read repeated options of the form NAME=VALUE."""
+    for text in texts or ():
+        if not all(text.partition("=")):
+            raise InputError(f"{flag} {text!r} cannot be read. Write {form}.")
+    return dict(text.split("=", 1) for text in texts or ())

@@ -1,0 +1,87 @@
+"""Commands that take the whole way from scans to maps."""
+
+import signal
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+import waveqsm
+from waveqsm.cli import options
+from waveqsm.cli.terminal import say, say_where, showing
+
+
+def demo(output: options.Folder) -> None:
+    """Simulate three orientations, map them and score the map."""
+    with showing() as progress:
+        done = waveqsm.demo(output, progress=progress)
+    say_where(done.output)
+    say(f"Against the truth: NRMSE {done.nrmse_percent:.1f}%, slope {done.slope:.2f}")
+
+
+def run(
+    inputs: Annotated[
+        list[Path], Argument(metavar="INPUT...", help="Twix files; a twix, BIDS or DICOM folder.")
+    ],
+    output: options.Folder,
+    protocol: options.Protocol = None,
+    seq: options.Sequence = None,
+    mask: options.Mask = None,
+    labels: options.Labels = None,
+    method: options.Method = None,
+    dicom: options.Dicom = False,
+    send: options.Send = None,
+    scheduler: Annotated[
+        str | None, Option(metavar="ADDRESS", help="Run the stages on this Dask scheduler.")
+    ] = None,
+) -> None:
+    """Raw data, BIDS or DICOM to a map for each subject."""
+    with showing() as progress:
+        subjects = waveqsm.run(
+            inputs,
+            protocol=protocol,
+            sequence=seq,
+            mask=mask,
+            labels=labels,
+            method=method,
+            dicom=dicom,
+            send=send,
+            scheduler=scheduler,
+            output=output,
+            progress=progress,
+        )
+    say_where(*subjects)
+
+
+def watch(
+    inbox: Annotated[Path, Argument(help="The folder that the scanner exports to.")],
+    output: options.Folder,
+    protocol: options.Protocol = None,
+    rule: Annotated[
+        list[str] | None,
+        Option(metavar="PATTERN=PROTOCOL", help="The protocol for scans so named. Repeats."),
+    ] = None,
+    dicom: options.Dicom = False,
+    send: options.Send = None,
+    settle_s: Annotated[
+        float, Option(metavar="SECONDS", help="How long a file must rest before it is opened.")
+    ] = 5.0,
+    once: Annotated[bool, Option("--once", help="Deal with what is there, and exit.")] = False,
+) -> None:
+    """Map raw files as they arrive in a folder."""
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    try:
+        with showing() as progress:
+            waveqsm.watch(
+                inbox,
+                protocol=protocol,
+                rules=options.pairs(rule, "--rule", "PATTERN=PROTOCOL, such as 'wave*=wave.toml'"),
+                dicom=dicom,
+                send=send,
+                settle_s=settle_s,
+                once=once,
+                output=output,
+                progress=progress,
+            )
+    except KeyboardInterrupt:
+        say("Stopped.")

@@ -1,0 +1,99 @@
+"""The names and files of a BIDS derivative."""
+
+import json
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+
+from waveqsm import __version__
+from waveqsm.errors import InputError
+from waveqsm.io.atomic import write_text
+from waveqsm.io.nifti import write_volume
+from waveqsm.volume import Volume
+
+_DESCRIPTION = "dataset_description.json"
+_NOT_BIDS = ("*.html", "/dicom", "/work", "/logs", "*_regions.tsv", "*_desc-tissue_field.*")
+
+
+@dataclass(frozen=True)
+class Names:
+    """Where one subject's files go."""
+
+    root: Path
+    stem: str  # sub-X or sub-X_ses-Y
+
+    def part(self, run: int, echo: int, echoes: int, part: str) -> Path:
+        """Return the image of an echo, counted from 1. The part is "mag" or "phase"."""
+        if echoes == 1:
+            return self._anat(f"run-{run}_part-{part}_T2starw.nii.gz")
+        return self._anat(f"run-{run}_echo-{echo}_part-{part}_MEGRE.nii.gz")
+
+    def brain_mask(self, run: int) -> Path:
+        return self._anat(f"run-{run}_desc-brain_mask.nii.gz")
+
+    def tissue_field(self, run: int) -> Path:
+        return self._anat(f"run-{run}_desc-tissue_field.nii.gz")
+
+    def r2star(self, run: int) -> Path:
+        return self._anat(f"run-{run}_R2starmap.nii.gz")
+
+    def of_run(self, run: int) -> list[Path]:
+        """Return the files that a run has at present."""
+        pattern = self._anat(f"run-{run}_*")
+        return sorted(pattern.parent.glob(pattern.name))
+
+    @property
+    def map(self) -> Path:
+        return self._anat("Chimap.nii.gz")
+
+    @property
+    def map_mask(self) -> Path:
+        return self._anat("desc-qsm_mask.nii.gz")
+
+    @property
+    def regions(self) -> Path:
+        return self._anat("regions.tsv")
+
+    @property
+    def report(self) -> Path:
+        return self.root / f"{self.stem}_report.html"
+
+    def _anat(self, ending: str) -> Path:
+        return self.root.joinpath(*self.stem.split("_"), "anat", f"{self.stem}_{ending}")
+
+
+def write_image(path: Path, volume: Volume, sidecar: Mapping[str, object]) -> list[Path]:
+    """Write an image and its sidecar, and return both."""
+    beside = path.with_name(path.name.removesuffix(".nii.gz") + ".json")
+    _write_json(beside, sidecar)
+    write_volume(path, volume)
+    return [path, beside]
+
+
+def describe_dataset(root: Path) -> list[Path]:
+    description = {
+        "Name": "waveqsm",
+        "BIDSVersion": "1.10.0",
+        "DatasetType": "derivative",
+        "GeneratedBy": [{"Name": "waveqsm", "Version": __version__}],
+    }
+    _write_json(root / _DESCRIPTION, description)
+    write_text(root / ".bidsignore", "\n".join(_NOT_BIDS) + "\n")
+    return [root / _DESCRIPTION, root / ".bidsignore"]
+
+
+def refuse_foreign_dataset(root: Path) -> None:
+    """Stop before our files overwrite those of someone else's data set."""
+    try:
+        description = (root / _DESCRIPTION).read_bytes()
+    except OSError:
+        return
+    if description and b'"waveqsm"' not in description:
+        raise InputError(
+            f"{root} is a BIDS data set that waveqsm did not write. "
+            f"Choose another output folder, such as {root / 'derivatives' / 'waveqsm'}."
+        )
+
+
+def _write_json(path: Path, content: Mapping[str, object]) -> None:
+    write_text(path, json.dumps(content, indent=2) + "\n")

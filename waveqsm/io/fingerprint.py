@@ -1,0 +1,31 @@
+"""Short digests that tell whether an input or a setting has changed."""
+
+import hashlib
+import json
+from functools import lru_cache
+from pathlib import Path
+
+from isal.isal_zlib import crc32
+
+from waveqsm.errors import InputError
+
+
+def digest(*parts: object) -> str:
+    """Return 80 bits of the SHA-256 of values that JSON can spell."""
+    return hashlib.sha256(json.dumps(parts, sort_keys=True).encode()).hexdigest()[:20]
+
+
+def fingerprint(path: Path) -> str:
+    """Return a digest of the file's content, which a move or a copy leaves as it is."""
+    try:
+        status = path.stat()
+        return _read_fingerprint(path.absolute(), status.st_size, status.st_ctime_ns)
+    except OSError as error:
+        raise InputError(f"{path} cannot be read: {error.strerror}. Check the path.") from error
+
+
+@lru_cache(maxsize=256)
+def _read_fingerprint(path: Path, size: int, changed_ns: int) -> str:
+    """A checksum a megabyte runs at the disk's speed, where SHA-256 takes a second a gigabyte."""
+    with path.open("rb") as file:
+        return digest(size, [crc32(block) for block in iter(lambda: file.read(1 << 20), b"")])

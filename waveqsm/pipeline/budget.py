@@ -1,0 +1,74 @@
+"""Memory and disk, estimated before the work starts. The factors are peaks that were measured."""
+
+import shutil
+import sys
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from pathlib import Path
+
+import psutil
+
+from waveqsm.errors import NoRoomError
+from waveqsm.pipeline.sources import Size
+from waveqsm.pipeline.tasks import Cost, Task
+
+_GIB = 2**30
+_LIBRARIES = 0.3 * _GIB
+
+
+def image_cost(size: Size) -> Cost:
+    image = 8 * size.voxels * size.echoes
+    return Cost(_LIBRARIES + size.input_bytes + 3 * image, image)
+
+
+def field_cost(size: Size) -> Cost:
+    return Cost(_LIBRARIES + size.voxels * (50 + 16 * size.echoes), 18 * size.voxels)
+
+
+def pose_cost(size: Size) -> Cost:
+    return Cost(_LIBRARIES + 45 * size.voxels, 0)
+
+
+def map_cost(size: Size, positions: int) -> Cost:
+    return Cost(_LIBRARIES + size.voxels * (45 + 25 * positions), 5 * size.voxels)
+
+
+def output_cost(size: Size, positions: int) -> Cost:
+    disk = size.voxels * positions * (8 * size.echoes + 4)
+    return Cost(_LIBRARIES + size.voxels * (45 + 16 * size.echoes), disk)
+
+
+def check_disk(tasks: Sequence[Task], folder: Path) -> None:
+    needed, free = sum(task.cost.disk_bytes for task in tasks), shutil.disk_usage(folder).free
+    if needed > free:
+        raise NoRoomError(
+            f"{folder} needs about {_amount(needed)} of disk, and {_amount(free)} is free. "
+            "Free some space, or choose another output folder."
+        )
+
+
+def check_memory(tasks: Sequence[Task]) -> None:
+    largest = max(tasks, key=lambda task: task.cost.memory_bytes, default=None)
+    if largest and largest.cost.memory_bytes > (available := min(_memory_limits())):
+        raise NoRoomError(
+            f"{largest.name} needs about {_amount(largest.cost.memory_bytes)} of memory, and "
+            f"{_amount(available)} is available. Close other programs, or use a larger machine."
+        )
+
+
+def _memory_limits() -> Iterator[float]:
+    """Yield the machine's limit, then any that ulimit, a container, systemd or Slurm has set."""
+    yield psutil.virtual_memory().available + psutil.Process().memory_info().rss
+    if sys.platform != "linux":
+        return
+    if (address_space := psutil.Process().rlimit(psutil.RLIMIT_AS)[0]) > 0:
+        yield address_space
+    with suppress(OSError):
+        group = Path(Path("/proc/self/cgroup").read_text().rpartition("::")[2].strip())
+        for level in (group, *group.parents):
+            with suppress(OSError, ValueError):  # an unlimited group says "max"
+                yield int(Path(f"/sys/fs/cgroup{level}/memory.max").read_text())
+
+
+def _amount(count: float) -> str:
+    return f"{count / _GIB:.1f} GiB" if count >= _GIB else f"{count / 2**20:.1f} MiB"

@@ -1,0 +1,136 @@
+"""From the paths that a user gives to subjects, with every file checked before work starts."""
+
+import math
+from collections.abc import Sequence
+from pathlib import Path
+
+from waveqsm.errors import InputError
+from waveqsm.identity import Identity
+from waveqsm.io import images
+from waveqsm.io.fingerprint import digest
+from waveqsm.io.nifti import read_stored
+from waveqsm.io.twix import read_header, read_scans
+from waveqsm.pipeline.folder import Folder
+from waveqsm.pipeline.pairing import is_reference, pair
+from waveqsm.pipeline.sources import RawFiles, Size, Source, Subject
+from waveqsm.protocol import Protocol
+from waveqsm.scan import ScanHeader
+
+
+def find_subjects(inputs: Sequence[Path], protocol: Protocol, folder: Folder) -> list[Subject]:
+    """Take twix files, and folders of twix, BIDS or DICOM files."""
+    raw: list[Path] = []
+    subjects: list[Subject] = []
+    for path in inputs:
+        if path.name.lower().endswith((".nii", ".nii.gz")):
+            raise InputError(f"{path} is a NIfTI file. Give its folder, or use `waveqsm qsm`.")
+        if found := files_in(path, ".dat") if path.is_dir() else [path]:
+            raw += found
+        else:
+            subjects += [_of_images(one, protocol) for one in _images_in(path, folder)]
+    distinct = list({path.resolve(): path for path in raw}.values())
+    return _of_raw_files(distinct, set(inputs), protocol, folder) + subjects
+
+
+def files_in(folder: Path, suffix: str) -> list[Path]:
+    """Leave out hidden files, which is how copying tools name their unfinished ones."""
+    found = (path for path in folder.glob("[!.]*") if path.suffix.lower() == suffix)
+    return sorted(path for path in found if path.is_file())
+
+
+def raw_sources(
+    header: ScanHeader, reference: Path | None, protocol: Protocol
+) -> tuple[Source, ...]:
+    """Return a source for each repetition. What the reader refuses is refused here."""
+    path, named = header.path, protocol.sequence.file
+    beside = files_in(path.parent, ".seq") if header.is_pulseq else []
+    sources = []
+    for repetition, scan in enumerate(read_scans(path, reference=reference, protocol=protocol)):
+        echo = scan.slabs[0].echoes[0]
+        size = Size(
+            voxels=math.prod(echo.grid.shape) * len(scan.slabs),
+            echoes=len(scan.slabs[0].echoes),
+            input_bytes=8 * len(echo.lines) * echo.coil_count * echo.readout.samples,
+        )
+        files = RawFiles(path, reference, tuple([named] if named else beside), repetition)
+        key = digest(header.identity.redact(path.name), header.measurement_id, repetition)
+        sources.append(Source(files, protocol, header.identity, size, key))
+    return tuple(sources)
+
+
+def image_source(files: images.ImageFiles, protocol: Protocol, identity: Identity) -> Source:
+    shapes = [read_stored(path).values.shape for path in files.images]
+    voxels, values = math.prod(shapes[0][:3]), sum(map(math.prod, shapes))
+    size = Size(voxels, echoes=max(1, values // (2 * voxels)), input_bytes=4 * values)
+    return Source(files, protocol, identity, size, digest(str(files.images[0].resolve())))
+
+
+def patient_key(identity: Identity) -> tuple[str, ...]:
+    """Tell patients apart. Of an anonymous export, only the study is left to go by."""
+    patient = (identity.patient_id, identity.patient_name, identity.birth_date)
+    return (*patient, identity.study_uid, identity.study_date) if identity.is_anonymous else patient
+
+
+def _of_raw_files(
+    paths: Sequence[Path], named: set[Path], protocol: Protocol, folder: Folder
+) -> list[Subject]:
+    patients: dict[tuple[str, ...], list[ScanHeader]] = {}
+    for path in _with_named_references(paths):
+        folder.journal.withhold_raw(path)
+        header = read_header(path)
+        patients.setdefault(patient_key(header.identity), []).append(header)
+    subjects = []
+    for key, headers in patients.items():
+        if not named.intersection(header.path for header in headers):
+            headers.sort(key=lambda one: (one.identity.study_date, one.measurement_id))
+        pairs = pair(headers)
+        if not pairs:
+            raise InputError(
+                f"{headers[0].path} is a reference scan, and no imaging scan of its subject was "
+                "given. Add the scan that it belongs to."
+            )
+        sources = [
+            source
+            for one in pairs
+            for source in raw_sources(one.scan, one.reference and one.reference.path, protocol)
+        ]
+        used = [header for one in pairs for header in (one.scan, one.reference)]
+        warnings = tuple(
+            f"{header.identity.redact(header.path.name)} looks like a reference scan, but belongs "
+            "to no imaging scan and was left out."
+            for header in headers
+            if is_reference(header) and header not in used
+        )
+        subjects.append(Subject(tuple(sources), key, warnings=warnings))
+    return subjects
+
+
+def named_reference(scan: Path) -> Path | None:
+    """Return X_ref.dat if it lies beside X.dat."""
+    reference = scan.parent / f"{scan.stem}_ref{scan.suffix}"
+    return reference if reference.is_file() else None
+
+
+def _with_named_references(paths: Sequence[Path]) -> list[Path]:
+    given = {path.resolve() for path in paths}
+    references = filter(None, map(named_reference, paths))
+    return [*paths, *(path for path in references if path.resolve() not in given)]
+
+
+def _images_in(path: Path, folder: Folder) -> list[images.Subject]:
+    if images.is_bids(path):
+        return images.find_bids(path)
+    if images.is_dicom(path):
+        return images.convert_dicom(path, folder.work / f"dicom-{digest(str(path.resolve()))}")
+    raise InputError(
+        f"{path} holds no twix (.dat), BIDS or DICOM files. Give the folder that has the scans."
+    )
+
+
+def _of_images(found: images.Subject, protocol: Protocol) -> Subject:
+    sources = tuple(image_source(files, protocol, found.identity) for files in found.orientations)
+    is_labelled = sources[0].path.name.startswith("sub-") and "_part-" in sources[0].path.name
+    stem = f"sub-{found.label}" + (f"_ses-{found.session}" if found.session else "")
+    study = (*patient_key(found.identity), found.identity.study_uid)
+    key = (sources[0].key,) if found.identity.is_anonymous else study
+    return Subject(sources, key, stem if is_labelled else "", found.warnings)

@@ -1,0 +1,140 @@
+"""The last stage: from the work store to the files that users open."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import astuple, dataclass, fields, replace
+from pathlib import Path
+
+import numpy as np
+
+from waveqsm.errors import blame
+from waveqsm.io import store
+from waveqsm.io.atomic import write_text
+from waveqsm.io.derivative import Names, describe_dataset, write_image
+from waveqsm.io.fingerprint import fingerprint
+from waveqsm.io.nifti import read_volume
+from waveqsm.outcome import Imaged, Mapped, Position
+from waveqsm.phase.errors import PhaseError
+from waveqsm.pipeline import sidecars
+from waveqsm.pipeline.sources import Source
+from waveqsm.progress import Progress
+from waveqsm.volume import Pose, TissueField, Volume
+
+
+@dataclass(frozen=True)
+class Stored:
+    """Where a subject's results lie in the work store."""
+
+    runs: tuple[int, ...]
+    images: tuple[Path, ...]
+    fields: tuple[Path, ...]  # none when only images are asked for
+    poses: tuple[Path, ...]  # of the second position onwards
+    map: Path | None
+    stages: tuple[tuple[str, Path], ...]  # all of these, by name
+
+
+@dataclass(frozen=True)
+class Receipt:
+    files: Mapping[str, str]  # fingerprints, by path from the output folder
+    warnings: tuple[str, ...]
+
+    def holds(self, root: Path) -> bool:
+        """Say whether every file is still as it was written."""
+        return all(
+            (root / name).is_file() and fingerprint(root / name) == written
+            for name, written in self.files.items()
+        )
+
+
+def write_outputs(
+    names: Names,
+    sources: Sequence[Source],
+    notes: Sequence[str],
+    stored: Stored,
+    progress: Progress,
+) -> Receipt:
+    """Write each position's images as the report passes over it, and the map last."""
+    from waveqsm.report.pages import subject_page
+
+    protocol = sources[0].protocol
+    mapped = store.load(stored.map, Mapped) if stored.map else None
+    table = _table(mapped, protocol.phase.labels) if mapped and protocol.phase.labels else None
+    written, warnings = describe_dataset(names.root), list(notes)
+
+    def positions() -> Iterator[Position]:
+        for index, source in enumerate(sources):
+            progress("Writing", index, len(sources))
+            position = _load_position(stored, index, source)
+            written.extend(_write_position(names, source, position))
+            doubts = position.imaged.warnings + (position.field.warnings if position.field else ())
+            warnings.extend(f"run-{position.run}: {text}" for text in doubts)
+            yield position
+
+    timings = [(name, store.seconds_taken(path)) for name, path in stored.stages]
+    shown = mapped and replace(mapped, warnings=(*notes, *mapped.warnings))
+    page = subject_page(names.stem, positions(), shown, protocol, timings)
+    if mapped:
+        warnings += filter(None, [*mapped.warnings, mapped.sign_warning])
+        names.regions.unlink(missing_ok=True)
+        if table:
+            write_text(names.regions, table)
+            written.append(names.regions)
+        about_mask = sidecars.for_mask("Where the susceptibility map is known")
+        about_map = sidecars.for_map(sources, stored.runs, mapped, warnings)
+        written += write_image(names.map_mask, Volume(mapped.mask, mapped.affine), about_mask)
+        written += write_image(names.map, Volume(mapped.chi_ppm, mapped.affine), about_map)
+    write_text(names.report, page)
+    progress("Writing", len(sources), len(sources))
+    files = [*written, names.report]
+    return Receipt(
+        {path.relative_to(names.root).as_posix(): fingerprint(path) for path in files},
+        tuple(warnings),
+    )
+
+
+def _load_position(stored: Stored, index: int, source: Source) -> Position:
+    return Position(
+        run=stored.runs[index],
+        description=source.description,
+        imaged=store.load(stored.images[index], Imaged),
+        field=store.load(stored.fields[index], TissueField) if stored.fields else None,
+        pose=store.load(stored.poses[index - 1], Pose) if stored.poses and index else None,
+    )
+
+
+def _write_position(names: Names, source: Source, position: Position) -> list[Path]:
+    run, image, field = position.run, position.imaged.image, position.field
+    earlier, written = names.of_run(run), []
+    with ThreadPoolExecutor(2) as pool:
+        for index, echo in enumerate(image.echoes):
+            paths = [names.part(run, index + 1, len(image.echoes), p) for p in ("mag", "phase")]
+            volumes = [Volume(part(echo), image.affine) for part in (np.abs, np.angle)]
+            about = [sidecars.for_echo(source, position, index, u) for u in ("arbitrary", "rad")]
+            for pair in pool.map(write_image, paths, volumes, about):
+                written += pair
+    if field:
+        brain, about_brain = Volume(field.brain_mask, field.affine), sidecars.for_mask("The brain")
+        written += write_image(names.brain_mask(run), brain, about_brain)
+        for path, data, units in [
+            (names.tissue_field(run), field.field_ppm, "ppm"),
+            (names.r2star(run), field.r2star_per_s, "1/s"),
+        ]:
+            if data is not None:
+                sidecar = sidecars.for_field(source, position, units)
+                written += write_image(path, Volume(data, field.affine), sidecar)
+        for path in set(earlier) - set(written):  # of echoes that the run no longer has
+            path.unlink()
+    return written
+
+
+def _table(mapped: Mapped, labels: Path) -> str:
+    from waveqsm.phase.reference import Region, labels_on_grid, regional_values
+
+    with blame(labels, PhaseError):
+        on_grid = labels_on_grid(read_volume(labels), mapped.mask.shape, mapped.affine)
+        regions = regional_values(mapped.chi_ppm, mapped.mask, on_grid, mapped.affine)
+    rows = [
+        [field.name for field in fields(Region)],
+        *([str(round(value, 6)) for value in astuple(region)] for region in regions),
+    ]
+    return "".join("\t".join(row) + "\n" for row in rows)

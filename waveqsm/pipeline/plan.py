@@ -1,0 +1,128 @@
+"""A subject's graph of tasks. Each is keyed by its inputs and by the settings that it reads.
+
+    image -> field -> pose -> map -> outputs
+
+Settings that are at their defaults stay out of a key, so a later release's new ones change none.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+
+from waveqsm.io.derivative import Names
+from waveqsm.io.fingerprint import digest, fingerprint
+from waveqsm.io.images import ImageFiles
+from waveqsm.pipeline import budget, stages
+from waveqsm.pipeline.outputs import Stored, write_outputs
+from waveqsm.pipeline.sources import Source, Subject
+from waveqsm.pipeline.tasks import Task
+
+REVISIONS = {"image": 1, "field": 1, "pose": 1, "map": 1, "outputs": 1}
+"""Raise a stage's number when its result is corrected: stored results are then computed again."""
+
+
+@dataclass(frozen=True)
+class Plan:
+    subject: Subject
+    names: Names
+    runs: tuple[int, ...]
+    fields: tuple[Task, ...]  # none when only images are asked for
+    map: Task | None
+    outputs: Task
+
+
+def plan(subject: Subject, names: Names, runs: Sequence[int], work: Path, *, to_map: bool) -> Plan:
+    sources, first = subject.sources, subject.sources[0]
+    labels = [f"{names.stem} run-{run}" for run in runs]
+    images = list(map(partial(_image, work), labels, sources))
+    fields, poses, mapping = [], [], None
+    if to_map:
+        masks = [first.protocol.phase.mask, *[None] * len(sources)]
+        fields = list(map(partial(_field, work), labels, sources, images, masks))
+        poses = list(map(partial(_pose, work, fields[0]), labels[1:], sources[1:], fields[1:]))
+        mapping = _map(work, names.stem, first, fields, poses)
+    needs = (*images, *fields, *poses, *([mapping] if mapping else []))
+    stored = Stored(
+        tuple(runs),
+        *(tuple(task.path for task in tasks) for tasks in (images, fields, poses)),
+        mapping.path if mapping else None,
+        tuple((task.name.removeprefix(names.stem).strip(), task.path) for task in needs),
+    )
+    described = [(one.description, one.protocol.model_dump_json()) for one in sources]
+    labelled = _fingerprint(first.protocol.phase.labels)
+    outputs = Task(
+        f"{names.stem} output files",
+        _place(work, "outputs", needs, names.stem, runs, described, subject.warnings, labelled),
+        partial(write_outputs, names, sources, subject.warnings, stored),
+        needs,
+        budget.output_cost(first.size, len(sources)),
+    )
+    return Plan(subject, names, tuple(runs), tuple(fields), mapping, outputs)
+
+
+def _image(work: Path, label: str, source: Source) -> Task:
+    files = source.files
+    settings: object
+    if isinstance(files, ImageFiles):
+        # A file's name may say which part, echo or coil it holds.
+        parts = [files.magnitude, files.phase, files.real, files.imaginary]
+        named = [[path.name for path in part] for part in parts]
+        step, settings = "reading", (named, files.echo_times_s, files.field_strength_t)
+    else:
+        keys = source.protocol.model_dump(
+            exclude={"phase": True, "inversion": True, "simulation": True, "sequence": {"file"}},
+            exclude_defaults=True,
+        )
+        tables = {name: table for name, table in keys.items() if table}
+        step, settings = "reconstruction", (tables, files.repetition)
+    return Task(
+        f"{label} {step}",
+        _place(work, "image", (), [fingerprint(path) for path in files.paths], settings),
+        partial(stages.make_image, source),
+        (),
+        budget.image_cost(source.size),
+    )
+
+
+def _field(work: Path, label: str, source: Source, image: Task, mask: Path | None) -> Task:
+    files = {"mask", "reference_region", "labels"}
+    settings = source.protocol.phase.model_dump(exclude=files, exclude_defaults=True)
+    return Task(
+        f"{label} tissue field",
+        _place(work, "field", [image], settings, _fingerprint(mask)),
+        partial(stages.make_field, source, image.path, mask),
+        (image,),
+        budget.field_cost(source.size),
+    )
+
+
+def _pose(work: Path, fixed: Task, label: str, source: Source, moving: Task) -> Task:
+    return Task(
+        f"{label} registration",
+        _place(work, "pose", [fixed, moving]),
+        partial(stages.make_pose, source, fixed.path, moving.path),
+        (fixed, moving),
+        budget.pose_cost(source.size),
+    )
+
+
+def _map(work: Path, label: str, first: Source, fields: list[Task], poses: list[Task]) -> Task:
+    settings = first.protocol.inversion.model_dump(exclude_defaults=True)
+    region = _fingerprint(first.protocol.phase.reference_region)
+    return Task(
+        f"{label} inversion",
+        _place(work, "map", [*fields, *poses], settings, region),
+        partial(stages.make_map, first, [one.path for one in fields], [one.path for one in poses]),
+        (*fields, *poses),
+        budget.map_cost(first.size, len(fields)),
+    )
+
+
+def _place(work: Path, stage: str, needs: Sequence[Task], *rest: object) -> Path:
+    key = digest(REVISIONS[stage], [need.path.name for need in needs], *rest)
+    return work / f"{stage}-{key}.h5"
+
+
+def _fingerprint(path: Path | None) -> str | None:
+    return fingerprint(path) if path else None

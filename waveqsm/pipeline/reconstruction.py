@@ -1,0 +1,57 @@
+"""From raw files to one image: each slab reconstructed, cut to its field of view and stacked."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from recon.kspace import DataError
+from recon.recipe import reconstruct
+from waveqsm.errors import InputError, blame
+from waveqsm.io.twix import read_scans
+from waveqsm.outcome import Imaged
+from waveqsm.pipeline.sources import RawFiles
+from waveqsm.progress import Progress
+from waveqsm.protocol import Protocol
+from waveqsm.scan import Scan
+from waveqsm.volume import Affine, Image
+
+_TOLERANCE_MM = 0.02
+
+
+def reconstruct_files(files: RawFiles, protocol: Protocol, progress: Progress) -> Imaged:
+    scan = read_scans(files.scan, reference=files.reference, protocol=protocol)[files.repetition]
+    affine = _stack_affine(scan)
+    with blame(files.scan, DataError):
+        slabs = [
+            reconstruct(slab, l1_wavelet=protocol.recon.l1_wavelet, progress=progress)
+            for slab in scan.slabs
+        ]
+    echoes = np.concatenate([slab.echoes[:, *scan.kept] for slab in slabs], axis=3)
+    warnings = [*scan.warnings, *(text for slab in slabs for text in slab.diagnostics.warnings)]
+    return Imaged(
+        Image(echoes, affine, scan.echo_times_s, scan.field_strength_t),
+        replace(slabs[len(slabs) // 2].diagnostics, warnings=()),
+        tuple(dict.fromkeys(warnings)),
+    )
+
+
+def _stack_affine(scan: Scan) -> Affine:
+    """Return the affine of the kept voxels. Slices with gaps lie their spacing apart."""
+    crop = np.eye(4)
+    crop[:3, 3] = [side.start or 0 for side in scan.kept]
+    affines = np.array([slab.echoes[0].grid.affine @ crop for slab in scan.slabs])
+    stack: Affine = affines[0].copy()
+    if len(affines) == 1:
+        return stack
+    depth = len(range(scan.slabs[0].echoes[0].grid.shape[2])[scan.kept[2]])
+    steps = np.diff(affines[:, :3, 3], axis=0) / depth
+    stack[:3, 2] = steps.mean(axis=0)
+    is_even = np.allclose(steps, stack[:3, 2], atol=_TOLERANCE_MM) and np.any(steps)
+    is_parallel = np.allclose(affines[:, :3, :3], affines[0, :3, :3], atol=1e-3)
+    abuts = depth == 1 or np.allclose(stack[:3, 2], affines[0, :3, 2], atol=_TOLERANCE_MM)
+    if not (is_even and is_parallel and abuts):
+        raise InputError(
+            f"{scan.path}: its {len(affines)} slices or slabs do not form one even stack, so no "
+            "NIfTI volume can hold them. Acquire each slice group as a scan of its own."
+        )
+    return stack

@@ -1,0 +1,54 @@
+"""Numbers for subjects and their scans, which stay the same from one run to the next.
+
+A second subject in a folder thus never overwrites the first, and no name is drawn from a patient's.
+"""
+
+import hashlib
+import json
+import secrets
+from collections import Counter
+from itertools import count
+from pathlib import Path
+
+from pydantic import Field
+
+from waveqsm.io.derivative import Names
+from waveqsm.io.records import Record, read_record, write_record
+from waveqsm.pipeline.sources import Subject
+
+
+class Roster(Record):
+    salt: str = Field(default_factory=lambda: secrets.token_hex(16))
+    stems: dict[str, str] = Field(default_factory=dict)  # by a subject's disguised key
+    scans: dict[str, list[str]] = Field(default_factory=dict)  # by stem: source keys, run-1 first
+
+
+def enrol(subject: Subject, root: Path) -> tuple[Names, tuple[int, ...]]:
+    """Return the names of the subject's files, and the run number of each of its sources."""
+    path = root / ".subjects.json"
+    roster = read_record(path, Roster)
+    before = roster.model_copy(deep=True)
+    stem = subject.stem or roster.stems.setdefault(
+        _disguise(subject.key, roster.salt), _free_stem(roster, root)
+    )
+    known, seen, runs = roster.scans.setdefault(stem, []), Counter[str](), []
+    for source in subject.sources:
+        seen[source.key] += 1  # files from two folders may have one name and number
+        key = f"{source.key}-{seen[source.key]}"
+        if key not in known:
+            known.append(key)
+        runs.append(known.index(key) + 1)
+    if roster != before:
+        write_record(path, roster)
+    return Names(root, stem), tuple(runs)
+
+
+def _disguise(key: tuple[str, ...], salt: str) -> str:
+    """A slow, salted hash: patient numbers are few enough to try them all against a quick one."""
+    text = json.dumps(key).encode()
+    return hashlib.scrypt(text, salt=salt.encode(), n=2**14, r=8, p=1, dklen=12).hex()
+
+
+def _free_stem(roster: Roster, root: Path) -> str:
+    stems = (f"sub-{number:02}" for number in count(1))
+    return next(stem for stem in stems if stem not in roster.scans and not (root / stem).exists())

@@ -1,0 +1,93 @@
+"""What each output's JSON sidecar says: its units, its sources and every resolved setting."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+from recon.result import Diagnostics, WaveFit
+from waveqsm.outcome import Mapped, Position
+from waveqsm.pipeline.sources import Source
+
+Sidecar = dict[str, object]
+
+
+def for_echo(source: Source, position: Position, echo: int, units: str) -> Sidecar:
+    """`echo` counts from 0."""
+    image, diagnostics = position.imaged.image, position.imaged.diagnostics
+    return {
+        "Units": units,
+        **({"EchoTime": image.echo_times_s[echo]} if image.echo_times_s else {}),
+        "MagneticFieldStrength": image.field_strength_t,
+        "SkullStripped": False,
+        "Input": position.description,
+        **(_reconstruction(diagnostics, echo) if diagnostics else {}),
+        "Settings": _settings(source, leave_out={"phase", "inversion"}),
+        "Warnings": position.imaged.warnings,
+    }
+
+
+def for_field(source: Source, position: Position, units: str) -> Sidecar:
+    image = position.imaged.image
+    return {
+        "Units": units,
+        "EchoTimesUsed": image.echo_times_s,
+        "MagneticFieldStrength": image.field_strength_t,
+        "SkullStripped": True,
+        "Input": position.description,
+        "PoseFromFirstRun": position.pose.matrix.tolist() if position.pose else None,
+        "Settings": _settings(source, leave_out={"inversion"}),
+        "Warnings": position.field.warnings if position.field else (),
+    }
+
+
+def for_mask(description: str) -> Sidecar:
+    return {"Type": "Brain", "Description": description}
+
+
+def for_map(
+    sources: Sequence[Source], runs: Sequence[int], mapped: Mapped, warnings: Sequence[str]
+) -> Sidecar:
+    protocol = sources[0].protocol
+    return {
+        "Units": "ppm",
+        "SkullStripped": True,
+        "Inputs": {f"run-{run}": one.description for run, one in zip(runs, sources, strict=True)},
+        "B0Directions": mapped.b0_directions,
+        "Reference": "given region" if protocol.phase.reference_region else "whole-brain mean",
+        "Method": protocol.inversion.method,
+        "MethodSettings": dict(mapped.settings),
+        "Settings": _settings(sources[0], leave_out=set()),
+        "Warnings": warnings,
+    }
+
+
+def _reconstruction(diagnostics: Diagnostics, echo: int) -> Sidecar:
+    return {
+        "Solver": diagnostics.solver,
+        "Acceleration": diagnostics.acceleration,
+        "VirtualCoils": len(diagnostics.coil_preview),
+        "NoiseWhitened": diagnostics.whitened,
+        "MeanIterations": diagnostics.mean_iterations,
+        "AutoPSF": _wave_fit(diagnostics.wave_fits[echo]) if diagnostics.wave_fits else None,
+    }
+
+
+def _wave_fit(fit: WaveFit) -> Sidecar:
+    return {
+        "Gain": fit.gain,
+        "DelaySeconds": fit.delay_s,
+        "SwappedAxes": fit.swapped_axes,
+        "ResidualBefore": fit.residual_before,
+        "ResidualAfter": fit.residual_after,
+        "ResidualExpected": fit.residual_expected,
+    }
+
+
+def _settings(source: Source, leave_out: set[str]) -> object:
+    """Return the protocol with its defaults filled in, and each file by its name alone."""
+
+    def plain(value: object) -> object:
+        if isinstance(value, dict):
+            return {key: plain(item) for key, item in value.items()}
+        return source.identity.redact(value.name) if isinstance(value, Path) else value
+
+    return plain(source.protocol.model_dump(exclude={"simulation", *leave_out}, by_alias=True))

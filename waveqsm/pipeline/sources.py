@@ -1,0 +1,70 @@
+"""What a run starts from: subjects, each with the files of its head positions."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+from waveqsm.identity import Identity, withhold
+from waveqsm.io.images import ImageFiles
+from waveqsm.protocol import Protocol
+
+
+@dataclass(frozen=True)
+class RawFiles:
+    scan: Path
+    reference: Path | None
+    sequences: tuple[Path, ...]  # every .seq file that the reader may consult
+    repetition: int
+
+    @property
+    def paths(self) -> tuple[Path, ...]:
+        return (self.scan, *([self.reference] if self.reference else []), *self.sequences)
+
+
+@dataclass(frozen=True)
+class Size:
+    """What memory and disk grow with."""
+
+    voxels: int
+    echoes: int
+    input_bytes: int  # that are held at once: one echo's raw lines, or all the images
+
+
+@dataclass(frozen=True)
+class Source:
+    """One head position."""
+
+    files: RawFiles | ImageFiles
+    protocol: Protocol
+    identity: Identity
+    size: Size
+    key: str  # tells it from the subject's other positions, from one run to the next
+
+    @property
+    def path(self) -> Path:
+        """The file to name in an error."""
+        return self.files.paths[0]
+
+    @property
+    def description(self) -> str:
+        if isinstance(self.files, ImageFiles):
+            first, *others = self.files.images
+            return self.withhold(first.name + (f" and {len(others)} more" if others else ""))
+        repetition, reference = self.files.repetition, self.files.reference
+        return self.withhold(
+            self.path.name
+            + (f", repetition {repetition + 1}," if repetition else "")
+            + (f" with reference {reference.name}" if reference else " with no reference file")
+        )
+
+    def withhold(self, text: str) -> str:
+        return withhold(text, self.files.paths, [self.identity])
+
+
+@dataclass(frozen=True)
+class Subject:
+    """The head positions that give one map. The first sets its grid and its protocol."""
+
+    sources: tuple[Source, ...]
+    key: tuple[str, ...]  # tells it from other subjects; may name the patient, so is never kept
+    stem: str = ""  # sub-X or sub-X_ses-Y, where a BIDS input has named it
+    warnings: tuple[str, ...] = ()

@@ -1,0 +1,105 @@
+"""The stages. Each reads what it needs from the work store, by path, and returns its result.
+
+A stage imports its own libraries, so that a refusal or a finished run waits for none of them.
+"""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from waveqsm.errors import InputError, blame
+from waveqsm.io import store
+from waveqsm.io.images import ImageFiles, read_image
+from waveqsm.io.nifti import read_mask
+from waveqsm.outcome import Imaged, Mapped
+from waveqsm.phase.errors import PhaseError
+from waveqsm.pipeline.sources import Source
+from waveqsm.progress import Progress
+from waveqsm.volume import Affine, Mask, Pose, TissueField, voxel_size_mm
+
+
+def make_image(source: Source, progress: Progress) -> Imaged:
+    if isinstance(source.files, ImageFiles):
+        imaged = _read(source.files)
+    else:
+        from waveqsm.pipeline.reconstruction import reconstruct_files
+
+        imaged = reconstruct_files(source.files, source.protocol, progress)
+    return replace(imaged, warnings=tuple(map(source.withhold, imaged.warnings)))
+
+
+def make_field(source: Source, imaged: Path, mask: Path | None, progress: Progress) -> TissueField:
+    from waveqsm.phase.field import tissue_field
+
+    image = store.load(imaged, Imaged).image
+    if not image.echo_times_s:
+        raise InputError(
+            f"{source.path} does not give its echo times. Give its .seq file, or "
+            "echo_times_ms in the protocol's [sequence] table."
+        )
+    brain = _region(mask, image.echoes.shape[1:], image.affine)
+    with blame(source.path, PhaseError):
+        return tissue_field(image, source.protocol.phase, brain_mask=brain, progress=progress)
+
+
+def make_pose(source: Source, fixed: Path, moving: Path, progress: Progress) -> Pose:
+    from waveqsm.phase.registration import register
+
+    progress("Registering", 0, 1)
+    with blame(source.path, PhaseError):
+        pose = register(store.load(fixed, TissueField), store.load(moving, TissueField))
+    progress("Registering", 1, 1)
+    return pose
+
+
+def make_map(
+    first: Source, fields: Sequence[Path], poses: Sequence[Path], progress: Progress
+) -> Mapped:
+    from inversion.methods import invert
+    from inversion.problem import DataError
+    from waveqsm.phase.alignment import IDENTITY, align
+    from waveqsm.phase.reference import subtract_reference
+    from waveqsm.phase.sign import check_sign
+
+    settings, region = first.protocol.inversion, first.protocol.phase.reference_region
+    affine = store.load(fields[0], TissueField).affine
+    with blame(first.path, DataError, PhaseError):
+        problem = align(
+            (store.load(path, TissueField) for path in fields),
+            [IDENTITY, *(store.load(path, Pose) for path in poses)],
+        )
+        solution = invert(problem, settings.method, settings.overrides(), progress)
+    mask = problem.mask
+    with blame(region or first.path, PhaseError):
+        chi_ppm = subtract_reference(solution.chi_ppm, mask, _region(region, mask.shape, affine))
+    return Mapped(
+        chi_ppm=chi_ppm,
+        mask=mask,
+        affine=affine,
+        b0_directions=tuple(one.b0_direction for one in problem.orientations),
+        costs=solution.costs,
+        settings=solution.settings,
+        sign_warning=check_sign(chi_ppm, mask, problem.voxel_size_mm),
+        warnings=solution.warnings,
+    )
+
+
+def _read(files: ImageFiles) -> Imaged:
+    loaded = read_image(files)
+    image = loaded.image
+    if loaded.uncombined:
+        from waveqsm.phase.coils import combine_coils
+
+        image = replace(image, echoes=combine_coils(image.echoes, voxel_size_mm(image.affine)))
+    return Imaged(replace(image, echoes=np.ascontiguousarray(image.echoes)), None, loaded.warnings)
+
+
+def _region(path: Path | None, shape: tuple[int, ...], affine: Affine) -> Mask | None:
+    from waveqsm.phase.reference import mask_on_grid
+
+    if path is None:
+        return None
+    with blame(path, PhaseError):
+        return mask_on_grid(read_mask(path), shape, affine)

@@ -1,0 +1,66 @@
+"""A stage with its arguments bound, and how to get a graph of them done in this process."""
+
+import time
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+from waveqsm.errors import NoRoomError
+from waveqsm.io import store
+from waveqsm.pipeline.journal import Journal
+from waveqsm.progress import Progress
+
+
+@dataclass(frozen=True)
+class Cost:
+    memory_bytes: float
+    disk_bytes: float
+
+
+@dataclass(frozen=True)
+class Task:
+    name: str  # for the log
+    path: Path  # of its result, named by a digest of all that the result depends on
+    compute: Callable[[Progress], object]
+    needs: tuple["Task", ...]
+    cost: Cost
+
+
+Runner = Callable[[Sequence[Task], Journal], None]
+"""Performs tasks that are listed after those they need."""
+
+
+def outstanding(goals: Iterable[Task]) -> list[Task]:
+    """Return the tasks that the goals still wait for, each after those that it needs."""
+    seen: set[Path] = set()
+    tasks: list[Task] = []
+
+    def visit(task: Task) -> None:
+        if task.path not in seen:
+            seen.add(task.path)
+            if not store.is_whole(task.path):
+                for need in task.needs:
+                    visit(need)
+                tasks.append(task)
+
+    for goal in goals:
+        visit(goal)
+    return tasks
+
+
+def perform(task: Task, progress: Progress) -> float:
+    """Compute and store the task's result, and return the seconds that it took."""
+    start = time.perf_counter()
+    try:
+        store.save(task.path, task.compute(progress), time.perf_counter() - start)
+    except MemoryError as error:
+        raise NoRoomError(
+            f"{task.name} ran out of memory. Close other programs, and give the same command again."
+        ) from error
+    return time.perf_counter() - start
+
+
+def run_here(tasks: Sequence[Task], journal: Journal) -> None:
+    for task in tasks:
+        journal.doing(task.name)
+        journal.say(f"{task.name}: {perform(task, journal.progress):.1f} s")

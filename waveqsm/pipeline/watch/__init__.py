@@ -1,0 +1,1 @@
+"""A folder into which a scanner exports, watched with nobody there."""

@@ -1,0 +1,60 @@
+"""Which of the inbox's files make one map, and with which protocol."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from fnmatch import fnmatchcase
+
+from waveqsm.io.fingerprint import digest
+from waveqsm.pipeline.inputs import patient_key
+from waveqsm.pipeline.pairing import Pair, pair
+from waveqsm.pipeline.watch.inbox import Inbox
+from waveqsm.protocol import Protocol
+from waveqsm.scan import ScanHeader
+
+_NEIGHBOURS = 2  # measurements apart, with an adjustment between them
+
+
+@dataclass(frozen=True)
+class Job:
+    """One scan with all that decides its result. If any of it changes, it is a new job."""
+
+    pair: Pair
+    protocol: Protocol | None  # None where no rule takes the scan
+    key: str
+
+
+def studies(
+    inbox: Inbox, rules: Mapping[str, Protocol]
+) -> Iterator[tuple[tuple[str, ...], list[Job]]]:
+    """Yield each subject and study's key, with its scans in measurement order."""
+    groups: dict[tuple[str, ...], list[ScanHeader]] = {}
+    for header in sorted(inbox.headers, key=lambda header: header.measurement_id):
+        groups.setdefault(_study_key(header), []).append(header)
+    for key, headers in groups.items():
+        ready = [one for one in pair(headers) if _is_sure(one) or not inbox.is_busy]
+        yield key, [_job(one, inbox, rules) for one in ready]
+
+
+def _study_key(header: ScanHeader) -> tuple[str, ...]:
+    """A scan that names neither its patient nor its study is joined by its reference alone."""
+    identity = header.identity
+    study = identity.study_uid or identity.study_date + identity.study_time
+    if identity.is_anonymous and not study:
+        return (str(header.path.parent), header.path.stem.lower().removesuffix("_ref"))
+    return (*patient_key(identity), study)
+
+
+def _is_sure(one: Pair) -> bool:
+    """Otherwise the scan's own reference may be among the files that are still arriving."""
+    if one.reference is None:
+        return one.scan.has_reference
+    gap = abs(one.reference.measurement_id - one.scan.measurement_id)
+    return one.is_by_name or gap <= _NEIGHBOURS
+
+
+def _job(one: Pair, inbox: Inbox, rules: Mapping[str, Protocol]) -> Job:
+    name = one.scan.name.lower()
+    protocol = next((rules[rule] for rule in rules if fnmatchcase(name, rule.lower())), None)
+    files = [inbox.files[header.path].signature for header in (one.scan, one.reference) if header]
+    settings = protocol and protocol.model_dump_json(exclude_defaults=True)
+    return Job(one, protocol, digest(files, settings))
