@@ -1,10 +1,10 @@
 """Nonlinear conjugate gradients for  sum of data terms + chi' P chi,  with P diagonal in k-space.
 
-The unknown stays in k-space and the residuals are kept up to date, so an iteration takes two real
-FFTs an orientation, and the penalty and the preconditioner take none.
+The unknown stays in k-space and the residuals are kept up to date, so a step takes two real FFTs
+an orientation, and the penalty and the preconditioner take none. The rest is done slab by slab.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -12,41 +12,96 @@ from inversion.data_term import DataTerm
 from inversion.fourier import Spectrum, inner_product, to_spectrum, to_values
 from inversion.grid import Grid
 from inversion.problem import FloatVolume
+from inversion.threads import over_slabs
+
+FLOOR = 0.02  # under d^2 in the preconditioner, which knows nothing of the mask
 
 
-def descend(
-    grid: Grid, terms: Sequence[DataTerm], penalty: FloatVolume, chi: Spectrum
-) -> Iterator[float]:
-    """Improve `chi` in place, for as long as asked, and yield the cost after each step.
+class Descent:
+    """A search from chi = 0. Each call of `step` improves `chi`."""
 
-    The step minimises a parabola that lies above the cost, as the curvature of 1 - cos is at most
-    one. So the cost never rises, however strong a source is, and no line search is needed.
-    """
-    preconditioner = 1 / (sum(term.kernel**2 for term in terms) + penalty + np.float32(1e-3))
-    residuals = [
-        to_values(grid, chi, term.kernel) - term.field_ppm if chi.any() else -term.field_ppm
-        for term in terms
-    ]
-    direction, previous, previous_norm = np.zeros_like(chi), np.zeros_like(chi), np.inf
-    while True:
-        gradient = penalty * chi
-        for term, residual in zip(terms, residuals, strict=True):
-            gradient += term.kernel * to_spectrum(grid, term.pull(residual))
-        scaled = preconditioner * gradient
-        norm = inner_product(scaled, gradient)
-        if norm == 0:
-            return
-        direction *= max(0.0, (norm - inner_product(scaled, previous)) / previous_norm)
-        direction -= scaled
-        previous, previous_norm = gradient, norm
-        changes = [to_values(grid, direction, term.kernel) for term in terms]
-        curvature = inner_product(direction, penalty * direction) + sum(
-            float(np.sum(t.squared_weight * c**2)) for t, c in zip(terms, changes, strict=True)
+    def __init__(self, grid: Grid, terms: Sequence[DataTerm], penalty: FloatVolume) -> None:
+        self.grid, self.terms, self.penalty = grid, terms, penalty
+        coverage = sum(t.squared_weight.mean() * (t.kernel**2 + FLOOR) for t in terms)
+        self.preconditioner = 1 / (coverage + penalty)
+        self.chi, self.direction, self.gradient = np.zeros((3, *grid.half_shape), np.complex64)
+        self.gradient_norm = 0.0
+        self.residuals = [-term.field_ppm for term in terms]
+
+    def step(self, linear: bool = False) -> float:
+        """Take one step, on the linear misfit if so told, and return the cost.
+
+        The step minimises a parabola that lies above the cost, as the curvature of 1 - cos is at
+        most one. So it needs no line search and is safe however strong a source is.
+        """
+        slope, curvature = self._turn(self._data_gradient(linear))
+        changes = [to_values(self.grid, self.direction, term.kernel) for term in self.terms]
+        curvature += sum(map(_curvature, self.terms, changes))
+        length = -slope / curvature if curvature > 0 else 0.0
+        return self._move_chi(length) + sum(
+            _move_residual(term, residual, length, change)
+            for term, residual, change in zip(self.terms, self.residuals, changes, strict=True)
         )
-        step = -inner_product(gradient, direction) / curvature
-        chi += step * direction
-        for residual, change in zip(residuals, changes, strict=True):
-            residual += step * change
-        yield inner_product(chi, penalty * chi) + sum(
-            t.cost(r) for t, r in zip(terms, residuals, strict=True)
+
+    def _data_gradient(self, linear: bool) -> Spectrum:
+        """Return the sum of D' W^2 sin(s r) / s."""
+        first, *others = (
+            to_spectrum(self.grid, _pull(term, residual, linear), term.kernel)
+            for term, residual in zip(self.terms, self.residuals, strict=True)
         )
+        for other in others:
+            first += other
+        return first
+
+    def _turn(self, gradient: Spectrum) -> tuple[float, float]:
+        """Choose the next direction p by Polak and Ribiere's rule. Return g'p and p'P p."""
+
+        def complete_gradient(x: slice) -> tuple[float, float]:
+            gradient[x] += self.penalty[x] * self.chi[x]
+            scaled = self.preconditioner[x] * gradient[x]
+            return inner_product(scaled, gradient[x]), inner_product(scaled, self.gradient[x])
+
+        norm, overlap = map(sum, zip(*over_slabs(complete_gradient, gradient), strict=True))
+        memory = max(0.0, (norm - overlap) / self.gradient_norm) if self.gradient_norm else 0.0
+        self.gradient, self.gradient_norm = gradient, norm
+
+        def turn(x: slice) -> tuple[float, float]:
+            p = self.direction[x]
+            p *= memory
+            p -= self.preconditioner[x] * gradient[x]
+            return inner_product(gradient[x], p), inner_product(p, self.penalty[x] * p)
+
+        slope, curvature = map(sum, zip(*over_slabs(turn, gradient), strict=True))
+        return slope, curvature
+
+    def _move_chi(self, length: float) -> float:
+        """Return the penalty at the new chi."""
+
+        def move(x: slice) -> float:
+            self.chi[x] += length * self.direction[x]
+            return inner_product(self.chi[x], self.penalty[x] * self.chi[x])
+
+        return sum(over_slabs(move, self.chi))
+
+
+def _pull(term: DataTerm, residual: FloatVolume, linear: bool) -> FloatVolume:
+    if linear:
+        return term.squared_weight * residual
+    return np.concatenate(over_slabs(lambda part: term.pull(residual[part], part), residual))
+
+
+def _curvature(term: DataTerm, change: FloatVolume) -> float:
+    parts = over_slabs(lambda part: np.sum(term.squared_weight[part] * change[part] ** 2), change)
+    return sum(map(float, parts))
+
+
+def _move_residual(
+    term: DataTerm, residual: FloatVolume, length: float, change: FloatVolume
+) -> float:
+    """Return the term's cost at the new residual."""
+
+    def move(part: slice) -> float:
+        residual[part] += length * change[part]
+        return term.cost(residual[part], part)
+
+    return sum(over_slabs(move, residual))

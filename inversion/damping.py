@@ -18,7 +18,7 @@ from inversion.problem import Mask
 CONE_HALF_WIDTH = 0.03  # in d
 LONGEST_WAVE_MM = 20.0  # in longer ones, the edge of the mask blurs the cone
 WIENER_SHARE = 0.25  # the full Wiener filter would halve the contrast of a real brain
-LIMITS = (0.002, 0.025)
+LEAST_DAMPING, MOST_DAMPING = 0.002, 0.025
 
 
 def read_damping(grid: Grid, terms: Sequence[DataTerm]) -> float:
@@ -27,7 +27,7 @@ def read_damping(grid: Grid, terms: Sequence[DataTerm]) -> float:
     k_squared = squared_frequency(grid)
     band = (k_squared > min(1 / LONGEST_WAVE_MM, nyquist / 2) ** 2) & (k_squared < nyquist**2)
     ratio = np.mean([_noise_to_signal(grid, term, band) for term in terms])
-    return float(f"{np.clip(WIENER_SHARE * ratio, *LIMITS):.3g}")
+    return float(f"{np.clip(WIENER_SHARE * ratio, LEAST_DAMPING, MOST_DAMPING):.3g}")
 
 
 def _noise_to_signal(grid: Grid, term: DataTerm, band: Mask) -> float:

@@ -9,7 +9,7 @@ import numpy as np
 
 from inversion.grid import Grid
 from inversion.kernels import dipole_kernel
-from inversion.problem import FloatVolume, Mask, Problem
+from inversion.problem import FloatVolume, Mask, Orientation, Problem
 
 HIGHEST_WEIGHT = 2.0
 """In medians of the magnitude. Brighter voxels are no more reliable, so a hot one has no say."""
@@ -38,19 +38,44 @@ class DataTerm:
         return np.sin(s * ppm) / s if s else ppm
 
 
-def data_terms(problem: Problem, grid: Grid) -> list[DataTerm]:
+def data_terms(
+    problem: Problem, grid: Grid, highest_weight: float = HIGHEST_WEIGHT
+) -> list[DataTerm]:
     return [
         DataTerm(
             dipole_kernel(grid, orientation.b0_direction),
-            orientation.field_ppm[problem.mask],
-            relative_weight(orientation.weight, problem.mask) ** 2,
+            _without_stray_turns(orientation, problem.mask),
+            relative_weight(orientation.weight, problem.mask, highest_weight) ** 2,
             orientation.radians_per_ppm,
         )
         for orientation in problem.orientations
     ]
 
 
-def relative_weight(magnitude: FloatVolume, mask: Mask) -> FloatVolume:
+def relative_weight(
+    magnitude: FloatVolume, mask: Mask, highest: float = HIGHEST_WEIGHT
+) -> FloatVolume:
     """Return W = magnitude / median in the mask. This scale gives the penalties their meaning."""
     values = magnitude[mask]
-    return np.minimum(values / np.median(values[values > 0]), np.float32(HIGHEST_WEIGHT))
+    weight: FloatVolume = np.minimum(values / np.median(values[values > 0]), highest)
+    return weight
+
+
+def _without_stray_turns(orientation: Orientation, mask: Mask) -> FloatVolume:
+    """Return the field in the mask, less whole turns that set a voxel off from its neighbours.
+
+    The misfit is blind to such errors of unwrapping, but the solvers' linear starts are not.
+    """
+    field, turn = orientation.field_ppm, 2 * np.pi / orientation.radians_per_ppm
+    values = field[mask]
+    suspect = np.abs(values) > turn / 2
+    if suspect.any():
+        voxels = np.array(np.unravel_index(np.flatnonzero(mask)[suspect], mask.shape))
+        offsets = np.vstack([np.eye(3, dtype=int), -np.eye(3, dtype=int)])[:, :, None]
+        around = np.array(
+            [field.flat[np.ravel_multi_index(at, mask.shape, "clip")] for at in voxels + offsets]
+        )
+        _, low, _, _, high, _ = np.sort(around, axis=0)
+        turns = np.rint((values[suspect] - (low + high) / 2) / turn)
+        values[suspect] -= turn * turns * (high - low < turn / 4)
+    return values

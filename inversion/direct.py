@@ -4,7 +4,7 @@ import numpy as np
 
 from inversion.fourier import Spectrum, to_spectrum, to_values
 from inversion.grid import Grid, unmask
-from inversion.kernels import dipole_kernel, squared_gradient
+from inversion.kernels import dipole_kernel, reciprocal, squared_gradient
 from inversion.problem import DataError, FloatVolume, Problem, Progress, Settings, Solution
 
 COSMOS_THRESHOLD = 0.01  # only guards the lines in k-space where all the cones meet
@@ -24,7 +24,7 @@ def l2(problem: Problem, settings: Settings, progress: Progress) -> Solution:
     settings = {"smoothing_mm2": 0.065, **settings}
     grid, projection, coverage = _back_project(problem, progress)
     divisor = coverage + settings["smoothing_mm2"] * squared_gradient(grid)
-    chi = to_values(grid, projection, _reciprocal(divisor))
+    chi = to_values(grid, projection, reciprocal(divisor))
     return Solution(unmask(chi, problem.mask), (), settings)
 
 
@@ -63,10 +63,4 @@ def _back_project(problem: Problem, progress: Progress) -> tuple[Grid, Spectrum,
 
 def _truncated_inverse(coverage: FloatVolume, threshold: float) -> FloatVolume:
     size = np.sqrt(coverage)
-    return _reciprocal(size * np.maximum(size, threshold))
-
-
-def _reciprocal(divisor: FloatVolume) -> FloatVolume:
-    """Return 1 / divisor, and zero where the divisor is no more than rounding error."""
-    inverse: FloatVolume = np.divide(1, divisor, out=np.zeros_like(divisor), where=divisor > 1e-8)
-    return inverse
+    return reciprocal(size * np.maximum(size, threshold))

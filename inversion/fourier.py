@@ -14,8 +14,8 @@ from inversion.threads import in_slabs
 Spectrum = NDArray[np.complex64]
 
 
-def to_spectrum(grid: Grid, values: FloatVolume) -> Spectrum:
-    """Return the spectrum of the volume that holds `values` in the mask and zero elsewhere."""
+def to_spectrum(grid: Grid, values: FloatVolume, kernel: FloatVolume | None = None) -> Spectrum:
+    """Return `kernel` times the spectrum of `values`, with zeros outside the mask."""
     nx, ny, nz = grid.inside.shape
     spectrum = np.zeros(grid.half_shape, np.complex64)
 
@@ -27,6 +27,8 @@ def to_spectrum(grid: Grid, values: FloatVolume) -> Spectrum:
 
     def along_x(y: slice) -> None:
         np.fft.fft(spectrum[:, y], axis=0, norm="ortho", out=spectrum[:, y])
+        if kernel is not None:
+            spectrum[:, y] *= kernel[:, y]
 
     in_slabs(along_z_and_y, nx, spectrum.size)
     in_slabs(along_x, grid.shape[1], spectrum.size)

@@ -4,10 +4,14 @@ import math
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import accumulate, count
+from typing import TypeVar
 
 import numpy as np
+from numpy.typing import NDArray
 
 from inversion.problem import FloatVolume, Mask, Vector3
+
+Voxel = TypeVar("Voxel", bound=np.generic)
 
 MARGIN = 0.1
 """The least gap between the mask and its periodic copy, as a share of the mask's longest side."""
@@ -63,8 +67,12 @@ class Grid:
         volume[tuple(map(slice, self.inside.shape))][self.inside] = values
         return volume
 
-    def values(self, volume: FloatVolume) -> FloatVolume:
+    def values(self, volume: NDArray[Voxel]) -> NDArray[Voxel]:
         return volume[tuple(map(slice, self.inside.shape))][self.inside]
+
+    def unmasked(self) -> "Grid":
+        """Return this grid with every voxel inside."""
+        return Grid(self.shape, self.voxel_size_mm, np.ones(self.shape, bool))
 
 
 def bounding_box(mask: Mask, margin: int = 0) -> tuple[slice, ...]:

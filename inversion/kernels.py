@@ -35,3 +35,18 @@ def squared_gradient(grid: Grid) -> FloatVolume:
         for k, step in zip(grid.frequencies(), grid.voxel_size_mm, strict=True)
     )
     return np.asarray(x + y + z, np.float32)
+
+
+def spherical_mean(grid: Grid, radius_mm: float) -> tuple[FloatVolume, int]:
+    """Return the kernel that averages over a ball, and the ball's number of voxels."""
+    axes = zip(grid.shape, grid.voxel_size_mm, strict=True)
+    x, y, z = np.ix_(*(np.minimum(np.arange(n), n - np.arange(n)) * step for n, step in axes))
+    ball = x**2 + y**2 <= 1.0001 * radius_mm**2 - z**2
+    voxels = int(np.count_nonzero(ball))
+    return np.fft.rfftn(ball / np.float32(voxels)).real.astype(np.float32), voxels
+
+
+def reciprocal(kernel: FloatVolume) -> FloatVolume:
+    """Return 1 / kernel, and zero where the kernel is no more than rounding error."""
+    inverse: FloatVolume = np.divide(1, kernel, out=np.zeros_like(kernel), where=kernel > 1e-8)
+    return inverse

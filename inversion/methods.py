@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 
-from inversion import direct, ndi
+from inversion import direct, gradient_descent, ndi, regularised, single_step
 from inversion.problem import DataError, Problem, Progress, Settings, Solution
 from inversion.repair import repaired
 
@@ -19,9 +19,18 @@ class Method:
 METHODS = {
     "ndi": Method(ndi.ndi, ("damping", "iterations")),
     "ndi-smooth": Method(ndi.ndi_smooth, ("damping", "smoothing_mm2", "iterations")),
+    "ndi-gradient": Method(gradient_descent.ndi_gradient, ("damping", "iterations")),
     "tkd": Method(direct.tkd, ("threshold",)),
     "l2": Method(direct.l2, ("smoothing_mm2",)),
     "cosmos": Method(direct.cosmos, ("threshold",)),
+    "fansi": Method(regularised.fansi, ("variation_ppm_mm", "damping", "iterations")),
+    "medi": Method(regularised.medi, ("variation_ppm_mm", "damping", "iterations")),
+    "tgv": Method(regularised.tgv, ("variation_ppm_mm", "damping", "iterations")),
+    "single-step": Method(
+        single_step.single_step,
+        ("damping", "smoothing_mm2", "iterations"),
+        takes_wrapped_phase=True,
+    ),
 }
 
 

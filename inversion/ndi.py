@@ -1,12 +1,8 @@
 """Nonlinear dipole inversion (Polak et al.): the data terms plus damping |chi|^2."""
 
 from collections.abc import Sequence
-from dataclasses import replace
-from itertools import islice
 
-import numpy as np
-
-from inversion.conjugate_gradient import descend
+from inversion.conjugate_gradient import Descent
 from inversion.damping import read_damping
 from inversion.data_term import DataTerm, data_terms
 from inversion.fourier import to_values
@@ -16,7 +12,8 @@ from inversion.problem import Problem, Progress, Settings, Solution
 
 MOST_ITERATIONS = 60
 TOLERANCE = 1e-3  # of the cost, that a step must gain
-LINEAR_STEPS = 3
+LINEAR_STEPS = 3  # from zero, a field of over half a turn would pull towards the wrong turn
+UNFINISHED = f"NDI had not converged after {MOST_ITERATIONS} iterations. Allow more, or damp more."
 
 
 def ndi(problem: Problem, settings: Settings, progress: Progress) -> Solution:
@@ -40,16 +37,12 @@ def solve(
 ) -> Solution:
     penalty = settings["damping"] + settings.get("smoothing_mm2", 0) * squared_gradient(grid)
     limit = int(settings.get("iterations", MOST_ITERATIONS))
-    chi = np.zeros(grid.half_shape, np.complex64)
-    # From zero, a field of more than half a turn would pull towards the wrong turn.
-    linear = [replace(term, radians_per_ppm=0) for term in terms]
-    list(islice(descend(grid, linear, penalty, chi), LINEAR_STEPS))
-    costs: list[float] = []
-    for cost in islice(descend(grid, terms, penalty, chi), limit):
-        costs.append(cost)
+    descent, costs, converged = Descent(grid, terms, penalty), list[float](), False
+    while len(costs) < limit and not converged:
+        costs.append(descent.step(linear=len(costs) < LINEAR_STEPS))
+        converged = len(costs) > LINEAR_STEPS and costs[-2] - costs[-1] <= TOLERANCE * costs[-1]
         progress("Inverting", len(costs), limit)
-        if len(costs) > 1 and costs[-2] - cost < TOLERANCE * cost:
-            break
     progress("Inverting", limit, limit)
-    chi_ppm = unmask(to_values(grid, chi), problem.mask)
-    return Solution(chi_ppm, tuple(costs), {**settings, "iterations": len(costs)})
+    chi_ppm = unmask(to_values(grid, descent.chi), problem.mask)
+    warnings = () if converged or "iterations" in settings else (UNFINISHED,)
+    return Solution(chi_ppm, tuple(costs), {**settings, "iterations": len(costs)}, warnings)

@@ -3,7 +3,9 @@
 import os
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
-from typing import TypeVar
+from typing import Any, TypeVar
+
+from numpy.typing import NDArray
 
 Result = TypeVar("Result")
 
@@ -28,3 +30,8 @@ def in_slabs(work: Callable[[slice], Result], length: int, elements: int) -> lis
         return [work(slab) for slab in slabs]
     with ThreadPoolExecutor(thread_count()) as pool:
         return list(pool.map(work, slabs))
+
+
+def over_slabs(work: Callable[[slice], Result], array: NDArray[Any]) -> list[Result]:
+    """Call `work` on slices that tile the array's first axis."""
+    return in_slabs(work, len(array), array.size)

@@ -1,0 +1,94 @@
+"""FANSI, MEDI and TGV: the nonlinear data terms with a sparse prior on the gradient.
+
+Where the field is noisy they also take some of NDI's damping, or the prior would have to flatten
+the cortex before it removed the streaks. `damping = 0` gives the published cost functions.
+"""
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from itertools import islice
+
+import numpy as np
+
+from inversion.damping import LEAST_DAMPING, read_damping
+from inversion.data_term import DataTerm, data_terms, relative_weight
+from inversion.differences import gradient, length
+from inversion.fourier import inner_product, to_values
+from inversion.grid import Grid, unmask
+from inversion.problem import FloatVolume, Mask, Problem, Progress, Settings, Solution
+from inversion.splitting import Regulariser, alternate
+from inversion.variation import GeneralisedVariation, TotalVariation
+
+MOST_ITERATIONS = 60
+TOLERANCE = 0.005  # of the map, that a round must change
+EDGE_SHARE = 0.1  # of the brain's voxels
+
+
+def fansi(problem: Problem, settings: Settings, progress: Progress) -> Solution:
+    """R = variation |G chi|."""
+    return _solve(problem, lambda weight, _: TotalVariation(weight), settings, progress)
+
+
+def tgv(problem: Problem, settings: Settings, progress: Progress) -> Solution:
+    """R = variation (|G chi - v| + 2 mm |E v|), which leaves ramps as they are."""
+    return _solve(problem, GeneralisedVariation, settings, progress)
+
+
+def medi(problem: Problem, settings: Settings, progress: Progress) -> Solution:
+    """R = variation |M G chi|, where M is zero at the edges of the first magnitude."""
+
+    def free_at_edges(weight: float, grid: Grid) -> Regulariser:
+        return TotalVariation(np.float32(weight) * ~_edges(grid, magnitude))
+
+    magnitude = relative_weight(problem.orientations[0].weight, problem.mask)
+    solution = _solve(problem, free_at_edges, settings, progress)
+    if np.ptp(magnitude[magnitude > 0]) == 0:
+        warning = "The magnitude is uniform or missing, so MEDI had no edges and acted as FANSI."
+        return replace(solution, warnings=(warning,))
+    return solution
+
+
+def _edges(grid: Grid, magnitude: FloatVolume) -> Mask:
+    """Return where the magnitude changes most, leaving aside the surface of the data."""
+    volume = grid.volume(magnitude)
+    interior = (volume > 0) & (length(gradient(np.sign(volume), grid.voxel_size_mm)) == 0)
+    if not interior.any():
+        return interior
+    change = length(gradient(volume, grid.voxel_size_mm))
+    edges: Mask = interior & (change > np.quantile(change[interior], 1 - EDGE_SHARE))
+    return edges
+
+
+def _solve(
+    problem: Problem,
+    prior: Callable[[float, Grid], Regulariser],
+    settings: Settings,
+    progress: Progress,
+) -> Solution:
+    grid = Grid.around(problem.mask, problem.voxel_size_mm)
+    terms = data_terms(problem, grid, highest_weight=1)
+    noisiness, typical_ppm = read_damping(grid, terms), _typical_field(terms)
+    settings = {
+        "variation_ppm_mm": 0.8 * noisiness**0.5 * typical_ppm,  # grows with the noise's size
+        "damping": 0.5 * (noisiness - LEAST_DAMPING),
+        **settings,
+    }
+    weight, limit = settings["variation_ppm_mm"], int(settings.get("iterations", MOST_ITERATIONS))
+    slope_tie = max(weight / (4 * typical_ppm), 1e-3)
+    chi = np.zeros(grid.half_shape, np.complex64)
+    rounds = alternate(grid, terms, settings["damping"], prior(weight, grid), slope_tie, chi)
+    costs, before = [], chi.copy()
+    for cost in islice(rounds, limit):
+        costs.append(cost)
+        progress("Inverting", len(costs), limit)
+        change, before = chi - before, chi.copy()
+        if inner_product(change, change) <= TOLERANCE**2 * inner_product(chi, chi):
+            break
+    progress("Inverting", limit, limit)
+    chi_ppm = unmask(to_values(grid, chi), problem.mask)
+    return Solution(chi_ppm, tuple(costs), {**settings, "iterations": len(costs)})
+
+
+def _typical_field(terms: Sequence[DataTerm]) -> float:
+    sizes = [np.median(np.abs(term.field_ppm[term.squared_weight > 0])) for term in terms]
+    return max(float(np.mean(sizes)), 1e-6)

@@ -1,0 +1,56 @@
+"""Total variation and total generalised variation, as the splitting solver needs them."""
+
+import numpy as np
+
+from inversion.differences import length, symmetric_gradient, tensor_divergence
+from inversion.grid import Grid
+from inversion.problem import FloatVolume
+
+CURVATURE_MM = 2.0  # the second order's weight, relative to the first
+BALANCE = 30.0  # of the dual step against the primal one; it sets only how fast v settles
+
+
+class TotalVariation:
+    """R = sum of weight |G chi|, with one weight for all voxels or one for each."""
+
+    def __init__(self, weight: float | FloatVolume) -> None:
+        self.weight = weight
+
+    def cost(self, slopes: FloatVolume) -> float:
+        return float(np.sum(self.weight * length(slopes)))
+
+    def excess(self, slopes: FloatVolume, tie: float) -> FloatVolume:
+        return _no_longer_than(self.weight / (2 * tie), slopes)
+
+
+class GeneralisedVariation:
+    """R = weight (|G chi - v| + 2 mm |E v|) for the best v, which carries the smooth ramps.
+
+    Each call of `excess` takes one primal-dual step on v, which so settles along with chi.
+    """
+
+    def __init__(self, weight: float, grid: Grid) -> None:
+        self.weight, self.step_mm = weight, grid.voxel_size_mm
+        self.ramps = np.zeros((3, *grid.shape), np.float32)
+        self.dual = np.zeros((6, *grid.shape), np.float32)
+        self.curvature = 0.0
+
+    def cost(self, slopes: FloatVolume) -> float:
+        return self.weight * (float(length(slopes - self.ramps).sum()) + self.curvature)
+
+    def excess(self, slopes: FloatVolume, tie: float) -> FloatVolume:
+        limit = self.weight / (2 * tie)
+        dual_step = BALANCE / sum(4 / step**2 for step in self.step_mm)  # the sum bounds |E|^2
+        bends = symmetric_gradient(self.ramps, self.step_mm)
+        self.curvature = CURVATURE_MM * float(length(bends).sum())
+        dual = _no_longer_than(CURVATURE_MM * limit, self.dual + dual_step * bends)
+        force = tensor_divergence(2 * dual - self.dual, self.step_mm)
+        force += _no_longer_than(limit, slopes - self.ramps)
+        self.ramps += force / (BALANCE + 0.55)  # stable above BALANCE + 1/2
+        self.dual = dual
+        return _no_longer_than(limit, slopes - self.ramps)
+
+
+def _no_longer_than(limit: float | FloatVolume, vectors: FloatVolume) -> FloatVolume:
+    shortened: FloatVolume = vectors * np.minimum(limit / (length(vectors) + 1e-20), 1)
+    return shortened
