@@ -13,7 +13,8 @@ import numpy as np
 from scipy import fft
 
 from recon.coils import Coils
-from recon.kspace import Complex, DataError, Double, Grid, Index, KSpace, Progress, Readout
+from recon.fast.lanes import to_lanes
+from recon.kspace import Complex, DataError, Double, Float, Grid, Index, KSpace, Progress, Readout
 from recon.lattice import Lattice
 from recon.threads import in_parallel
 
@@ -24,8 +25,8 @@ class Group:
 
     voxels: Index  # (rows, 2): y and z on the padded matrix, from its centre
     x: slice
-    maps: Complex  # (rows, coils, x)
-    data: Complex  # (coils, samples)
+    maps: Float  # (rows, coils, x), in lanes
+    data: Float  # (coils, samples), in lanes
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,7 +76,9 @@ class FoldedScan:
             rows, x = inside.any(axis=1), np.flatnonzero(inside.any(axis=0))
             if len(x):
                 crop = slice(x[0], x[-1] + 1)
-                groups.append(Group(voxels[rows], crop, maps[rows, :, crop], data))
+                groups.append(
+                    Group(voxels[rows], crop, to_lanes(maps[rows, :, crop]), to_lanes(data))
+                )
         return groups
 
     def to_grid(self, rows: Complex) -> Complex:

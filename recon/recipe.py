@@ -3,6 +3,7 @@
 import numpy as np
 
 from recon.autopsf.fit import fit_psf
+from recon.autopsf.probes import group_probes
 from recon.coils import calibrate_coils
 from recon.groups import fold
 from recon.kspace import Acquisition, DataError, Progress
@@ -27,7 +28,7 @@ def reconstruct(
         scan = fold(kspace, lattice, coils, progress)
         psf = None
         if kspace.wave:
-            fit, doubts = fit_psf(scan, kspace.wave, progress)
+            fit, doubts = fit_psf(group_probes(scan), kspace.wave, progress)
             psf = np.vstack([fit.fitted_k_per_m, fit.off_centre_cycles])
             fits.append(fit)
             warnings += doubts

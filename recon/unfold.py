@@ -3,9 +3,8 @@
 from collections.abc import Callable
 
 import numpy as np
-from scipy import fft
 
-from recon.fast.lanes import to_lanes
+from recon.cartesian import readout_profiles, sense
 from recon.fast.model import WaveModel
 from recon.groups import FoldedScan
 from recon.kspace import Complex, Double, Index, Progress
@@ -36,7 +35,7 @@ def _wave_solver(scan: FoldedScan, psf: Double, rows: Complex) -> Callable[[Inde
     def solve(numbers: Index) -> list[int]:
         counts = []
         for group in scan.groups(numbers):
-            image, count = model.of(group).solve(to_lanes(group.data), DAMPING, TOLERANCE)
+            image, count = model.of(group).solve(group.data, DAMPING, TOLERANCE)
             rows[*group.voxels.T, group.x] = scale * image
             counts.append(count)
         return counts
@@ -47,28 +46,9 @@ def _wave_solver(scan: FoldedScan, psf: Double, rows: Complex) -> Callable[[Inde
 def _cartesian_solver(scan: FoldedScan, rows: Complex) -> Callable[[Index], list[int]]:
     def solve(numbers: Index) -> list[int]:
         voxels, maps = scan.rows(numbers)
-        images, _ = cartesian_sense(maps, readout_profiles(scan, numbers))
+        images = (1 + DAMPING) * sense(maps, readout_profiles(scan, numbers), DAMPING)
         origin = np.exp(-2j * np.pi * (voxels / scan.matrix) @ scan.lattice.origin)
         rows[voxels[..., 0], voxels[..., 1]] = images * origin[..., None]
         return []
 
     return solve
-
-
-def readout_profiles(scan: FoldedScan, numbers: Index) -> Complex:
-    """Return the groups' data (groups, coils, x) after an FFT along the readout."""
-    readout, width = scan.readout, scan.grid.shape[0]
-    lines = np.zeros((len(numbers), scan.coils.count, readout.length), dtype=np.complex64)
-    lines[..., np.arange(readout.samples) - readout.centre] = scan.samples(numbers)
-    profiles = fft.fft(lines, norm="forward", overwrite_x=True)
-    return np.asarray(profiles[..., np.arange(width) - width // 2])
-
-
-def cartesian_sense(maps: Complex, profiles: Complex) -> tuple[Complex, Complex]:
-    """Return m = (S^H S + damping)^-1 S^H profile at each x, (groups, R, x), and what is left."""
-    coils = np.ascontiguousarray(maps.transpose(0, 3, 2, 1))  # (groups, x, coils, R)
-    data = profiles.transpose(0, 2, 1)[..., None]
-    adjoint = coils.conj().mT
-    normal = adjoint @ coils + DAMPING * np.eye(maps.shape[1], dtype=np.float32)
-    images = np.linalg.solve(normal, adjoint @ data) * np.float32(1 + DAMPING)
-    return images[..., 0].mT, (data - coils @ images)[..., 0].mT

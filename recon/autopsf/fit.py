@@ -1,93 +1,101 @@
 """From the described wave to the one that was played, coarse to fine."""
 
+from dataclasses import dataclass
+
 import numpy as np
 
 from recon.autopsf.newton import linearise
-from recon.autopsf.probes import choose_probes, data_power, residual_power
+from recon.autopsf.probes import Probes
 from recon.autopsf.start import Start, best_starts
 from recon.autopsf.terms import fundamental_terms, gain_and_delay, harmonic_terms, swing_per_m
-from recon.autopsf.verdict import Misfit, judge_wave
-from recon.fast.model import WaveModel
-from recon.groups import FoldedScan, Group
 from recon.kspace import Double, Progress, Wave
+from recon.misfit import Misfit
 from recon.result import WaveFit
+from recon.verdict import DOUBTFUL, judge_wave
 
-COARSE_GROUPS, FINE_GROUPS = 8, 32
+COARSE_GROUPS = 8
+COARSE_STEPS, FINE_STEPS = 12, 4
+SETTLED_RAD = 0.05
 LEVERS_M = np.array([0.06, 0.06, 1.0])  # turn wy, wz and c into cycles at a typical voxel
-FUNDAMENTAL_PRIOR, HARMONIC_PRIOR = 0.3, 0.003  # expected errors, as shares of the wave
-
-
-def fit_psf(scan: FoldedScan, wave: Wave, progress: Progress) -> tuple[WaveFit, list[str]]:
-    """Return the wave that best explains the scan, and any doubts about it."""
-    times_s = scan.readout.times_s
-    fundamental = FUNDAMENTAL_PRIOR * fundamental_terms(wave, times_s)
-    all_terms = np.vstack([fundamental, HARMONIC_PRIOR * harmonic_terms(wave, times_s)])
-    size = swing_per_m(wave) * LEVERS_M[0] / LEVERS_M
-
-    progress("AutoPSF", 0, 3)
-    probes = choose_probes(scan, FINE_GROUPS)
-    start = best_starts(scan, probes, wave)[0]
-    progress("AutoPSF", 1, 3)
-    psf = _descend(scan, probes[:COARSE_GROUPS], start.psf, start.psf, fundamental, size, 12, 0.05)
-    progress("AutoPSF", 2, 3)
-    psf = _descend(scan, probes, start.psf, psf, all_terms, size, 4, 0.03)
-    fit, misfit = _describe(scan, probes, wave, start, psf)
-    progress("AutoPSF", 3, 3)
-    return fit, judge_wave(fit, misfit)
-
-
-def _descend(scan, probes, origin, psf, terms, size, limit, settled_rad):
-    scale = np.repeat(size, len(terms))
-    p = np.linalg.lstsq(terms.T, (psf - origin).T)[0].T.ravel() / scale
-    for _ in range(limit):
-        quadratic = linearise(scan, probes, psf, terms, 1e-2)
-        curvature = quadratic.curvature * np.outer(scale, scale) + np.eye(len(p))
-        step = np.linalg.solve(curvature, quadratic.slope * scale - p)
-        change = (step * scale).reshape(3, -1) @ terms
-        p, psf = p + step, psf + change
-        moved = 2 * np.pi * np.linalg.norm(LEVERS_M * change.std(axis=1))
-        if DEBUG:
-            print(
-                len(probes),
-                moved,
-                step @ curvature @ step,
-                quadratic.misfit.relative,
-                quadratic.misfit.unexplained,
-            )
-        if moved < settled_rad:
-            break
-    return psf
-
-
+FUNDAMENTAL_PRIOR, HARMONIC_PRIOR = 0.3, 0.003  # likely errors, as shares of the wave
 DEBUG = False
 
 
-def _describe(
-    scan: FoldedScan, probes: list[Group], wave: Wave, start: Start, psf: Double
-) -> tuple[WaveFit, Misfit]:
-    times_s = scan.readout.times_s
-    nominal = wave.k_per_m[::-1] if start.swapped_axes else wave.k_per_m
-    gain, delay_s = zip(
-        *(gain_and_delay(psf[axis], nominal[axis], wave.frequency_hz, times_s) for axis in (0, 1)),
-        strict=True,
-    )
-    described = np.vstack([wave.k_per_m, np.zeros(len(times_s))])
-    before, after = (
-        Misfit(data_power(probes), residual_power(WaveModel(scan, each), probes, 1e-2))
-        for each in (described, psf)
-    )
-    # A constant in w only ramps the image's phase, so no residual shows it: it follows the gain.
-    k = psf[:2] - psf[:2].mean(axis=1, keepdims=True) + (gain * nominal.mean(axis=1))[:, None]
-    fit = WaveFit(
+@dataclass(frozen=True, eq=False)
+class Estimate:
+    start: Start
+    psf: Double
+    misfit: Misfit  # before the last step
+    uncertainty_rad: float  # of the wave's phase at a typical voxel
+
+
+def fit_psf(probes: Probes, wave: Wave, progress: Progress) -> tuple[WaveFit, list[str]]:
+    """Return the wave that best explains the probes, and any doubts about it."""
+    times_s, swing = probes.readout.times_s, swing_per_m(wave)
+    fundamental = FUNDAMENTAL_PRIOR * swing * fundamental_terms(wave, times_s)
+    harmonics = HARMONIC_PRIOR * swing * harmonic_terms(wave, times_s)
+
+    progress("AutoPSF", 0, 3)
+    starts = best_starts(probes, wave)
+    progress("AutoPSF", 1, 3)
+    few, tried = probes.first(COARSE_GROUPS), []
+    for start in starts:
+        tried.append(_descend(few, start, start.psf, fundamental, COARSE_STEPS))
+        if tried[-1].misfit.unexplained < DOUBTFUL:
+            break
+    best = min(tried, key=lambda estimate: estimate.misfit.relative)
+    progress("AutoPSF", 2, 3)
+    if len(probes.items) > COARSE_GROUPS:
+        terms = np.vstack([fundamental, harmonics])
+        best = _descend(probes, best.start, best.psf, terms, FINE_STEPS)
+    misfit = probes.misfit(best.psf, 1e-2)
+    fit = _describe(probes, wave, best, misfit)
+    progress("AutoPSF", 3, 3)
+    if DEBUG:
+        print("final", misfit.unexplained, misfit.unexplained_detail, best.uncertainty_rad)
+    return fit, judge_wave(fit, misfit, best.uncertainty_rad)
+
+
+def _descend(probes: Probes, start: Start, psf: Double, terms: Double, limit: int) -> Estimate:
+    """Take Gauss-Newton steps. A priori, a term adds to the start about as much as its size."""
+    scale = np.repeat(LEVERS_M[0] / LEVERS_M, len(terms))
+    added = np.linalg.lstsq(terms.T, (psf - start.psf).T)[0].T.ravel() / scale
+    to_radians = np.kron(np.eye(3), np.cov(terms)) * (2 * np.pi * LEVERS_M[0]) ** 2
+    for _ in range(limit):
+        cost = linearise(probes, psf, terms)
+        covariance = np.linalg.inv(cost.curvature * np.outer(scale, scale) + np.eye(len(scale)))
+        step = covariance @ (cost.slope * scale - added)
+        added, psf = added + step, psf + (step * scale).reshape(3, -1) @ terms
+        if DEBUG:
+            print(
+                len(probes.items),
+                np.sqrt(step @ to_radians @ step),
+                cost.misfit.relative,
+                cost.misfit.unexplained,
+                cost.misfit.unexplained_detail,
+            )
+        if step @ to_radians @ step < SETTLED_RAD**2:
+            break
+    return Estimate(start, psf, cost.misfit, float(np.sqrt(np.trace(covariance @ to_radians))))
+
+
+def _describe(probes: Probes, wave: Wave, best: Estimate, misfit: Misfit) -> WaveFit:
+    times_s, k = probes.readout.times_s, best.psf[:2]
+    nominal = wave.k_per_m[::-1] if best.start.swapped_axes else wave.k_per_m
+    axes = (gain_and_delay(k[i], nominal[i], wave.frequency_hz, times_s) for i in (0, 1))
+    gain, delay_s = zip(*axes, strict=True)
+    # A constant in w only ramps the image's phase, so no residual shows it. It follows the gain.
+    constant = gain * nominal.mean(axis=1) - k.mean(axis=1)
+    described = np.vstack([wave.k_per_m, np.zeros_like(times_s)])
+    return WaveFit(
         times_s=times_s,
         nominal_k_per_m=wave.k_per_m,
-        fitted_k_per_m=k,
-        off_centre_cycles=psf[2],
+        fitted_k_per_m=k + constant[:, None],
+        off_centre_cycles=best.psf[2],
         gain=gain,
         delay_s=delay_s,
-        swapped_axes=start.swapped_axes,
-        residual_before=before.relative,
-        residual_after=after.relative,
-        residual_expected=after.expected,
+        swapped_axes=best.start.swapped_axes,
+        residual_before=probes.misfit(described, 1e-2).relative,
+        residual_after=misfit.relative,
+        residual_expected=misfit.expected,
     )
-    return fit, after

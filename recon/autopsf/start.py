@@ -5,9 +5,8 @@ from itertools import product
 
 import numpy as np
 
-from recon.autopsf.probes import residual_power
-from recon.fast.model import WaveModel
-from recon.groups import FoldedScan, Group
+from recon.autopsf.probes import Probes
+from recon.autopsf.terms import swing_per_m
 from recon.kspace import Double, Grid, Wave
 from recon.threads import in_parallel
 
@@ -33,7 +32,7 @@ def possible_starts(wave: Wave, grid: Grid) -> list[Start]:
     Off centre, c = w.offset unless the sequence undoes it. Both signs are tried, because an axis
     that runs against the header's would look so.
     """
-    swing = wave.k_per_m.std(axis=1).max() * np.sqrt(2)
+    swing = swing_per_m(wave)
     offsets = [
         (0, d, -d) if abs(d) * swing > NEGLIGIBLE_CYCLES else (0,) for d in slab_offset_m(grid)
     ]
@@ -47,14 +46,14 @@ def possible_starts(wave: Wave, grid: Grid) -> list[Start]:
     return starts
 
 
-def best_starts(scan: FoldedScan, probes: list[Group], wave: Wave) -> list[Start]:
+def best_starts(probes: Probes, wave: Wave) -> list[Start]:
     """Return the few starts that leave the least residual, best first."""
-    starts = possible_starts(wave, scan.grid)
-    for groups, kept in ROUNDS:
-
-        def residual(start: Start, judges: list[Group] = probes[:groups]) -> float:
-            return float(residual_power(WaveModel(scan, start.psf), judges, 3e-2).sum())
-
-        order = np.argsort(list(in_parallel(residual, starts)), kind="stable")
-        starts = [starts[i] for i in order[:kept]]
+    starts = possible_starts(wave, probes.grid)
+    for count, kept in ROUNDS:
+        starts = _ranked(starts, probes.first(count))[:kept]
     return starts
+
+
+def _ranked(starts: list[Start], probes: Probes) -> list[Start]:
+    residuals = in_parallel(lambda start: probes.misfit(start.psf, 3e-2).relative, starts)
+    return [starts[i] for i in np.argsort(list(residuals), kind="stable")]

@@ -8,12 +8,10 @@ from functools import cache
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 
-from recon.fast.lanes import WIDTH, load, pick, spread, store
+from recon.fast.lanes import WIDTH, kernel, load, pick, spread, store
 from recon.kspace import Complex, Float, Index
 
-kernel = njit(cache=True, nogil=True, fastmath=True, error_model="numpy")
 SIN_60 = np.sqrt(3) / 2
 
 

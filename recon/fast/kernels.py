@@ -6,8 +6,8 @@ Images are (rows, x), complex. Maps are (rows, blocks, x) and data (blocks, samp
 
 import numpy as np
 
-from recon.fast.fft import Plan, kernel, to_image, to_k_space
-from recon.fast.lanes import conj, load, pick, spread, store, total
+from recon.fast.fft import Plan, to_image, to_k_space
+from recon.fast.lanes import conj, kernel, load, pick, spread, store, total
 from recon.kspace import Complex, Float, Index
 
 SKEW = 5  # spare values between the rows of `work`, so that they share no cache set

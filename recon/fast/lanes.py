@@ -5,17 +5,20 @@ own vectoriser does not find in an FFT. In memory a value is 16 floats: eight re
 eight imaginary parts. `load` and `store` count in such values. Nothing here checks bounds.
 """
 
+import math
 import operator
 from collections.abc import Callable
-from typing import Any
+from typing import Any, TypeVar, cast
 
 import numpy as np
 from llvmlite import ir
-from numba import types
+from numba import njit, types
 from numba.core import cgutils
 from numba.extending import intrinsic, models, overload, register_model
 
 from recon.kspace import Complex, Float
+
+Function = TypeVar("Function")
 
 WIDTH = 8
 FAST = ("fast",)
@@ -23,24 +26,42 @@ VECTOR = ir.VectorType(ir.FloatType(), WIDTH)
 PAIR = ir.LiteralStructType([VECTOR, VECTOR])
 
 
+def kernel(function: Function) -> Function:
+    return cast(
+        Function, njit(cache=True, nogil=True, fastmath=True, error_model="numpy")(function)
+    )
+
+
 def empty_lanes(*shape: int) -> Float:
     """Return an array of `shape` values, each on a cache line of its own."""
-    size = int(np.prod(shape)) * 2 * WIDTH
-    memory = np.empty(size + 2 * WIDTH, dtype=np.float32)
-    start = -memory.ctypes.data % 64 // 4
-    return memory[start : start + size].reshape(*shape, 2, WIDTH)
+    return _aligned(math.prod(shape) * 2 * WIDTH).reshape(*shape, 2, WIDTH)
 
 
 def to_lanes(array: Complex) -> Float:
     """Repack (..., coils, n) as (..., blocks of eight coils, n), filling up with zeros."""
     *leading, coils, n = array.shape
     packed = empty_lanes(*leading, -(-coils // WIDTH), n)
-    packed[..., -1, :, :, :] = 0
-    for block, first in enumerate(range(0, coils, WIDTH)):
-        part = array[..., first : first + WIDTH, :].swapaxes(-1, -2)
-        packed[..., block, :, 0, : part.shape[-1]] = part.real
-        packed[..., block, :, 1, : part.shape[-1]] = part.imag
+    _pack(np.ascontiguousarray(array).reshape(-1, coils, n), packed.reshape(-1, *packed.shape[-4:]))
     return packed
+
+
+@kernel
+def _aligned(size: int) -> Float:
+    memory = np.empty(size + 2 * WIDTH, dtype=np.float32)
+    start = 2 * WIDTH - np.intp(memory.ctypes.data) % 64 // 4
+    return memory[start : start + size]
+
+
+@kernel
+def _pack(array: Complex, packed: Float) -> None:
+    for row in range(len(array)):
+        for block in range(packed.shape[1]):
+            for i in range(array.shape[2]):
+                for lane in range(WIDTH):
+                    coil = block * WIDTH + lane
+                    value = array[row, coil, i] if coil < array.shape[1] else np.complex64(0)
+                    packed[row, block, i, 0, lane] = value.real
+                    packed[row, block, i, 1, lane] = value.imag
 
 
 class LanesType(types.Type):  # type: ignore[misc]

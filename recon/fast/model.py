@@ -11,7 +11,7 @@ from scipy import fft
 
 from recon.fast import kernels
 from recon.fast.fft import Plan, fast_length, plan
-from recon.fast.lanes import empty_lanes, to_lanes
+from recon.fast.lanes import empty_lanes
 from recon.groups import FoldedScan, Group
 from recon.kspace import Complex, Double, Float, Index
 
@@ -78,7 +78,7 @@ class WaveModel:
         offsets = group.voxels[None] - group.voxels[:, None]
         cycles = self._scan.positions_m(group.voxels) @ self._k_per_m + self._cycles
         return GroupModel(
-            maps=to_lanes(group.maps),
+            maps=group.maps,
             psf=_phasor(cycles) * np.float32(length**-0.5),
             voxel_places=x % length,
             sample_places=plan(length).places[self._frequencies],

@@ -1,0 +1,73 @@
+"""A probe for lines on no lattice: the centre of k-space, as one volume of low resolution."""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy.fft import next_fast_len
+from scipy.sparse.linalg import LinearOperator, cg
+
+from recon.autopsf.probes import Model, Probe, Probes
+from recon.autopsf.terms import swing_per_m
+from recon.coils import Coils
+from recon.kspace import Complex, Double, Float, Grid, Index, KSpace, Readout, Wave
+from recon.normal_operator import NormalOperator
+from recon.operator import wave_operator
+
+COILS = 8  # the strongest of the virtual ones
+REACH = (14, 8, 8)  # steps of kx, and of ky and kz beyond where the wave can take the centre
+MARGIN = (4, 6, 6)  # steps from which the coil maps can carry signal into that window
+MOST_ITERATIONS = 30
+
+
+def centre_probe(kspace: KSpace, wave: Wave, coils: Coils) -> Probes:
+    shape, readout = np.array(kspace.grid.shape), kspace.readout
+    swing = swing_per_m(wave) * kspace.grid.voxel_size_mm * shape / 1000 * (0, 1, 1)
+    reach = np.ceil(REACH + 2 * swing).astype(int)
+    small = np.minimum([next_fast_len(2 * int(half)) for half in reach + MARGIN], shape)
+    to_scan = np.diag([*(shape / small), 1.0])
+    to_scan[:3, 3] = shape // 2 - small // 2 * shape / small
+    grid = Grid(tuple(small.tolist()), kspace.grid.affine @ to_scan)
+    maps = replace(coils, to_small_grid=coils.to_small_grid @ to_scan, shape=grid.shape).volume()
+
+    oversampling = readout.length // kspace.grid.shape[0]
+    first = max(readout.centre - oversampling * int(reach[0]), 0)
+    samples = slice(first, min(readout.centre + oversampling * int(reach[0]), readout.samples))
+    band = Readout(samples.stop - first, readout.centre - first, oversampling * grid.shape[0], 0)
+    rows = np.flatnonzero((abs(kspace.lines) <= reach[1:]).all(axis=1))
+    parts = np.array_split(rows, 1 + len(rows) // 64)
+    data = np.concatenate([coils.mixing[:COILS] @ kspace.read(p)[..., samples] for p in parts])
+
+    def models(psf: Double, count: int) -> list[Model]:
+        return [VolumeModel(maps[:COILS], grid, band, kspace.lines[rows], psf[:, samples])]
+
+    y, z = ((np.arange(small[i]) - small[i] // 2) * grid.voxel_size_mm[i] / 1000 for i in (1, 2))
+    return Probes([Probe(_as_floats(data), (y[:, None], z))], models, kspace.grid, readout, samples)
+
+
+class VolumeModel:
+    """The SigPy operator, on data laid out as a probe's. Takes the arguments of `wave_operator`."""
+
+    def __init__(self, maps: Complex, grid: Grid, readout: Readout, lines: Index, psf: Double):
+        self._operator = wave_operator(maps, grid, readout, lines, psf)
+        self._normal = NormalOperator(maps, grid, readout, lines, psf)
+
+    def encode(self, image: Complex) -> Float:
+        return _as_floats(self._operator(image))
+
+    def solve(self, data: Float, damping: float, tolerance: float) -> tuple[Complex, int]:
+        decoded = self._operator.H((data[:, :, 0] + 1j * data[:, :, 1]).transpose(2, 0, 1))
+        steps: list[Complex] = []
+
+        def normal(image: Complex) -> Complex:
+            return np.asarray(self._normal(image.reshape(decoded.shape)).ravel() + damping * image)
+
+        matrix = LinearOperator((decoded.size,) * 2, normal, dtype=np.complex64)
+        image, _ = cg(
+            matrix, decoded.ravel(), rtol=tolerance, maxiter=MOST_ITERATIONS, callback=steps.append
+        )
+        return image.reshape(decoded.shape), len(steps)
+
+
+def _as_floats(samples: Complex) -> Float:
+    """Turn (lines, coils, samples) into (coils, samples, real and imaginary, lines)."""
+    return np.ascontiguousarray(np.stack([samples.real, samples.imag]).transpose(2, 3, 0, 1))

@@ -1,0 +1,50 @@
+"""How much of the data a model leaves over, beside what noise would leave."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.ndimage import uniform_filter1d
+
+from recon.kspace import Double
+
+
+@dataclass(frozen=True, eq=False)
+class Misfit:
+    """Powers at each readout sample, summed over some groups and all coils."""
+
+    data: Double
+    residual: Double
+
+    @property
+    def noise(self) -> float:
+        """The typical residual: most of k-space is far from the centre. It needs no noise scan."""
+        return float(np.median(self.residual))
+
+    @property
+    def relative(self) -> float:
+        """|data - model| / |data|."""
+        return float(np.sqrt(self.residual.sum() / self.data.sum()))
+
+    @property
+    def expected(self) -> float:
+        """What `relative` would be with noise alone."""
+        return min(float(np.sqrt(self.noise / self.data.mean())), self.relative)
+
+    @property
+    def unexplained(self) -> float:
+        """The share of the signal's amplitude, noise apart, that the model misses."""
+        return self._share(np.ones_like(self.data))
+
+    @property
+    def unexplained_detail(self) -> float:
+        """The same, with the centre of k-space counting no more than any other clear signal."""
+        level = smoothed(self.data, len(self.data) // 50)
+        return self._share(np.maximum(level - 2 * self.noise, 0) / level**2)
+
+    def _share(self, weights: Double) -> float:
+        missed, signal = weights @ (self.residual - self.noise), weights @ (self.data - self.noise)
+        return float(np.sqrt(np.clip(missed / signal, 0, 1))) if signal > 0 else 1.0
+
+
+def smoothed(power: Double, width: int) -> Double:
+    return np.asarray(uniform_filter1d(power, width | 1, mode="nearest"))

@@ -1,0 +1,5 @@
+DOUBTFUL = 0.15
+
+
+def judge_wave(*a):
+    return []
