@@ -12,6 +12,7 @@ from typing import NamedTuple
 
 import numba
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy import fft
 
 from waveqsm.simulate.geometry import Complex, Doubles, Floats, Index
@@ -114,8 +115,8 @@ def encode_batch(
     return np.asarray(spectrum[(ky - shift * (kz // rz)) // ry % my, partition_of_line])
 
 
-def turns(cycles: Doubles) -> Complex:
-    return np.exp(2j * np.pi * cycles).astype(np.complex64)
+def turns(cycles: ArrayLike) -> Complex:
+    return np.asarray(np.exp(2j * np.pi * np.asarray(cycles)), np.complex64)
 
 
 def excitation(z_mm: Doubles, step_mm: float, excited_mm: tuple[float, float]) -> Floats:

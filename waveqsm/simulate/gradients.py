@@ -72,7 +72,7 @@ def read_transfer_function(path: Path) -> np.typing.NDArray[np.complex128]:
         raise InputError(f"{path} cannot be read: {error.strerror}. Check the path.") from error
     except (ValueError, EOFError) as error:
         raise InputError(f"{path} is not a complete NumPy array. {remedy}") from error
-    shape = getattr(table, "shape", ())
+    shape: tuple[int, ...] = getattr(table, "shape", ())
     if len(shape) != 3 or shape[:2] != (3, 4) or shape[2] < 2 or table.dtype.kind not in "cf":
         raise InputError(f"{path} is not a gradient transfer function. {remedy}")
     transfer = np.stack([table[axis, axis + 1] for axis in range(3)]).astype(np.complex128)

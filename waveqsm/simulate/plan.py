@@ -83,4 +83,4 @@ class Plan:
         """The block with the most lines that are not for reference only, or the first such."""
         kind = Flag.REFERENCE | Flag.REFERENCE_AND_IMAGE
         imaged = [event.block for event in self.events if event.flags & kind != Flag.REFERENCE]
-        return self.blocks[np.bincount(imaged or [0]).argmax()]
+        return self.blocks[int(np.bincount(imaged or [0]).argmax())]

@@ -49,7 +49,8 @@ def plan_sequence(path: Path, settings: SimulationSettings, name: str) -> Plan:
     stated = imaging_slab(settings)
     largest = max(kinds, key=len)
     grid = encoded_grid(windows, int(excited[largest[0]]), lines, fov_m, stated)
-    blocks, places = [], {}
+    blocks: list[Block] = []
+    places: dict[int, tuple[int, int]] = {}  # each window's block and row
     for members in kinds:
         places |= {int(excited[m]): (len(blocks), row) for row, m in enumerate(members)}
         window = int(excited[members[0]])
@@ -63,7 +64,8 @@ def plan_sequence(path: Path, settings: SimulationSettings, name: str) -> Plan:
 
 def alike(path: Path, features: Doubles) -> list[Index]:
     """Group the rows that are equal to within the tolerance."""
-    groups, left = [], np.arange(len(features))
+    groups: list[Index] = []
+    left = np.arange(len(features))
     while left.size:
         if len(groups) == MOST_BLOCKS:
             raise InputError(

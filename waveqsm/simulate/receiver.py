@@ -32,7 +32,8 @@ class Spool(SpooledTemporaryFile[bytes]):
         self._lock = threading.Lock()
 
     def add(self, block: int, samples: Complex) -> None:
-        self._batches.setdefault(block, []).append((self.tell(), *samples.shape[1:]))
+        _, coils, columns = samples.shape
+        self._batches.setdefault(block, []).append((self.tell(), coils, columns))
         for line in samples:
             self.write(line.data)
 
@@ -52,7 +53,8 @@ class Noise:
 
     def draw(self, random: np.random.Generator, samples: int, dwell_s: float) -> Complex:
         white = random.standard_normal((len(self.mixing), 2 * samples), np.float32)
-        return (self.mixing * np.float32(GAIN / np.sqrt(2 * dwell_s))) @ white.view(np.complex64)
+        mixing = self.mixing * np.float32(GAIN / np.sqrt(2 * dwell_s))
+        return np.asarray(mixing @ white.view(np.complex64))
 
 
 def noise_for_snr(snr: float, scene: Scene, block: Block, coils: CoilArray) -> Noise:

@@ -1,5 +1,6 @@
 """A session on the virtual scanner: one head, scanned in several orientations."""
 
+import math
 import shutil
 from collections.abc import Mapping
 from pathlib import Path
@@ -21,7 +22,7 @@ from waveqsm.simulate.pulseq import SEQUENCE_NAME, plan_sequence
 from waveqsm.simulate.quirks import Quirks
 from waveqsm.simulate.receiver import noise_for_snr
 from waveqsm.simulate.scanner import Scanner
-from waveqsm.simulate.scene import own_subject, phantom_subject, stage
+from waveqsm.simulate.scene import Subject, own_subject, phantom_subject, stage
 from waveqsm.simulate.truth import write_truth
 from waveqsm.volume import Affine
 
@@ -40,7 +41,7 @@ def simulate_session(
     settings, quirks = protocol.simulation or SimulationSettings(), quirks or Quirks()
     plans, poses = plan_session(protocol, settings, quirks), head_poses(settings, orientations)
     check_room(plans, settings.coils, len(poses), folder)
-    subject = phantom_subject
+    subject: Subject = phantom_subject
     if settings.chi_file and settings.magnitude_file:
         subject = own_subject(settings.chi_file, settings.magnitude_file)
     tesla, first_echo = settings.field_strength_T, plans[""].first_echo
@@ -92,7 +93,7 @@ def head_poses(settings: SimulationSettings, count: int | None) -> list[Affine]:
 
 def check_room(plans: Mapping[str, Plan], coils: int, orientations: int, folder: Path) -> None:
     grid = plans[""].first_echo.grid
-    needed, memory = BYTES_PER_FINE_VOXEL * np.prod(grid.shape), psutil.virtual_memory().total
+    needed, memory = BYTES_PER_FINE_VOXEL * math.prod(grid.shape), psutil.virtual_memory().total
     if needed > memory:
         raise InputError(
             f"A matrix of {grid.scan_matrix} needs {needed / 1e9:.0f} GB of memory to simulate, "
