@@ -17,7 +17,8 @@ from inversion.problem import Mask
 
 CONE_HALF_WIDTH = 0.03  # in d
 LONGEST_WAVE_MM = 20.0  # in longer ones, the edge of the mask blurs the cone
-WIENER_SHARE = 0.25  # the full Wiener filter would halve the contrast of a real brain
+CLIP_AT_MEDIANS = 8.0  # a healthy brain's field exceeds this in one voxel of 200
+WIENER_SHARE = 0.25  # the full Wiener filter would take over half a real brain's contrast
 LEAST_DAMPING, MOST_DAMPING = 0.002, 0.025
 
 
@@ -31,11 +32,19 @@ def read_damping(grid: Grid, terms: Sequence[DataTerm]) -> float:
 
 
 def _noise_to_signal(grid: Grid, term: DataTerm, band: Mask) -> float:
-    power = np.abs(to_spectrum(grid, term.field_ppm)[band]) ** 2
+    """A bleed would outweigh all other tissue, so S is taken from a clipped field.
+
+    Clipping puts power on the cone, and takes it off where the noise has spikes: N is the lesser.
+    """
     d = term.kernel[band]
     on_cone = np.abs(d) < CONE_HALF_WIDTH
     if not on_cone.any():
         return np.inf
-    noise = power[on_cone].mean()
-    signal = (power.mean() - noise) / np.mean(d**2)
+    limit = CLIP_AT_MEDIANS * term.typical_field_ppm
+    power, clipped_power = (
+        np.abs(to_spectrum(grid, field)[band]) ** 2
+        for field in (term.field_ppm, term.field_ppm.clip(-limit, limit))
+    )
+    noise = min(power[on_cone].mean(), clipped_power[on_cone].mean())
+    signal = (clipped_power.mean() - noise) / np.mean(d**2)
     return float(noise / signal) if signal > 0 else np.inf

@@ -24,6 +24,11 @@ class DataTerm:
     squared_weight: FloatVolume  # W^2, the mask's voxels
     radians_per_ppm: float  # s; zero makes the misfit linear
 
+    @property
+    def typical_field_ppm(self) -> float:
+        """The median of |f| where there are data."""
+        return median(np.abs(self.field_ppm[self.squared_weight > 0]))
+
     def cost(self, residual_ppm: FloatVolume, voxels: slice = slice(None)) -> float:
         """Return the sum of W^2 (2 sin(s r / 2) / s)^2, where r = D chi - f."""
         chord = 2 * self._sine(residual_ppm / 2)
@@ -57,8 +62,13 @@ def relative_weight(
 ) -> FloatVolume:
     """Return W = magnitude / median in the mask. This scale gives the penalties their meaning."""
     values = magnitude[mask]
-    weight: FloatVolume = np.minimum(values / np.median(values[values > 0]), highest)
+    weight: FloatVolume = np.minimum(values / median(values[values > 0]), highest)
     return weight
+
+
+def median(values: FloatVolume) -> float:
+    """Return the middle value. numpy.median is slower, and imports numpy.ma on top."""
+    return float(np.partition(values, values.size // 2)[values.size // 2])
 
 
 def _without_stray_turns(orientation: Orientation, mask: Mask) -> FloatVolume:

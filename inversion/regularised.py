@@ -4,14 +4,14 @@ Where the field is noisy they also take some of NDI's damping, or the prior woul
 the cortex before it removed the streaks. `damping = 0` gives the published cost functions.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import replace
 from itertools import islice
 
 import numpy as np
 
 from inversion.damping import LEAST_DAMPING, read_damping
-from inversion.data_term import DataTerm, data_terms, relative_weight
+from inversion.data_term import data_terms, relative_weight
 from inversion.differences import gradient, length
 from inversion.fourier import inner_product, to_values
 from inversion.grid import Grid, unmask
@@ -67,7 +67,8 @@ def _solve(
 ) -> Solution:
     grid = Grid.around(problem.mask, problem.voxel_size_mm)
     terms = data_terms(problem, grid, highest_weight=1)
-    noisiness, typical_ppm = read_damping(grid, terms), _typical_field(terms)
+    noisiness = read_damping(grid, terms)
+    typical_ppm = max(*(term.typical_field_ppm for term in terms), 1e-6)
     settings = {
         "variation_ppm_mm": 0.8 * noisiness**0.5 * typical_ppm,  # grows with the noise's size
         "damping": 0.5 * (noisiness - LEAST_DAMPING),
@@ -87,8 +88,3 @@ def _solve(
     progress("Inverting", limit, limit)
     chi_ppm = unmask(to_values(grid, chi), problem.mask)
     return Solution(chi_ppm, tuple(costs), {**settings, "iterations": len(costs)})
-
-
-def _typical_field(terms: Sequence[DataTerm]) -> float:
-    sizes = [np.median(np.abs(term.field_ppm[term.squared_weight > 0])) for term in terms]
-    return max(float(np.mean(sizes)), 1e-6)

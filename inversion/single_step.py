@@ -1,4 +1,4 @@
-"""QSM straight from wrapped phase: minimise  sum |W M H (D chi - L^-1 L f)|^2 + damping |chi|^2.
+"""QSM straight from wrapped phase: minimise  sum |W M H (D chi - L^-1 L f)|^2 + a penalty.
 
 The Laplacian L of the total field f needs no unwrapping. The background field is harmonic, so H,
 which subtracts a spherical mean, removes it. M gives each voxel the largest sphere that fits.
@@ -20,17 +20,18 @@ from inversion.ndi import solve
 from inversion.problem import DataError, FloatVolume, Mask, Problem, Progress, Settings, Solution
 
 RADII_MM = (12.0, 8.0, 4.0)
-DAMPING_SHARE = 0.5  # of NDI's, since H weakens the data
 
 
 def single_step(problem: Problem, settings: Settings, progress: Progress) -> Solution:
     """Each `field_ppm` is the total phase, wrapped or not, over its `radians_per_ppm`."""
     grid = Grid.around(problem.mask, problem.voxel_size_mm)
     unwrapped = [_unwrapped(grid, term) for term in data_terms(problem, grid)]
-    terms = [shell for term in unwrapped for shell in _shells(grid, term)]
-    if not terms:
+    if not all(term.squared_weight.any() for term in unwrapped):
         raise DataError("the mask has no interior. Give one that is several voxels thick.")
-    defaults = {"damping": DAMPING_SHARE * read_damping(grid, unwrapped)}
+    terms = [shell for term in unwrapped for shell in _shells(grid, term)]
+    # H weakens the long waves, so they get far less damping than in NDI.
+    noisiness = read_damping(grid, unwrapped)
+    defaults = {"damping": 0.15 * noisiness, "smoothing_mm2": 0.35 * noisiness}
     solution = solve(problem, grid, terms, {**defaults, **settings}, progress)
     measured = sum(term.squared_weight for term in terms) > 0
     return replace(solution, chi_ppm=solution.chi_ppm * unmask(measured, problem.mask))

@@ -6,6 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
+from inversion.data_term import median
 from waveqsm.errors import InputError
 from waveqsm.io.matching import match, read_mask_like, read_single, read_single_like
 from waveqsm.volume import Affine, FloatVolume, Mask, Vector3, Volume, b0_direction
@@ -78,7 +79,7 @@ def _check_counts(
 
 
 def _check_ppm(values: FloatVolume, path: Path) -> list[str]:
-    typical = float(np.median(np.abs(values)))
+    typical = median(np.abs(values))
     finding = f"has a median size of {typical:.2g} in the mask, where a brain has about 0.005 ppm"
     if not LEAST_PPM < typical < MOST_PPM:
         raise InputError(
