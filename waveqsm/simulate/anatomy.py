@@ -28,8 +28,8 @@ AIR_PPM, BONE_PPM = 9.4, -2.0
 
 SCALP = Tissue(0, 0.8, 35)
 BONE = Tissue(0, 0.04, 150)
-FLUID = Tissue(0, 0.66, 5)
-CORTEX = Tissue(0.02, 0.84, 16)
+FLUID = Tissue(0, 0.52, 5)
+CORTEX = Tissue(0.02, 0.86, 16)
 WHITE_MATTER = Tissue(-0.022, 0.86, 20)
 TRACT = Tissue(-0.05, 0.86, 23)
 BLOOD = Tissue(0.3, 0.84, 45)
