@@ -1,41 +1,55 @@
 """Siemens raw data to quantitative susceptibility maps.
 
-The names listed here are the public API. Each is imported when it is first used, so that a short
-command does not wait for the libraries of a long one.
+The names listed here are the public API; all else is private. Each is imported when it is first
+used, so that a short command does not wait for the libraries of a long one.
 """
 
 from importlib import import_module
-from typing import Any
+from typing import TYPE_CHECKING
 
 from waveqsm.errors import InputError, PacsError
 from waveqsm.shadowing import refuse_shadowed_packages
 
 __version__ = "0.1.0"
-
-_HOMES = {
-    "Output": "run",
-    "compare": "compare",
-    "demo": "demo",
-    "export_sequence": "export_sequence",
-    "gfactor": "gfactor",
-    "info": "info",
-    "invert": "invert",
-    "qsm": "qsm",
-    "reconstruct": "reconstruct",
-    "run": "run",
-    "simulate_scans": "simulate",
-    "watch": "watch",
-}
-__all__ = ["InputError", "PacsError", *_HOMES]
+__all__ = [
+    "InputError",
+    "Output",
+    "PacsError",
+    "compare",
+    "demo",
+    "export_sequence",
+    "gfactor",
+    "info",
+    "invert",
+    "qsm",
+    "reconstruct",
+    "run",
+    "simulate_scans",
+    "watch",
+]
 
 refuse_shadowed_packages()
 
+if TYPE_CHECKING:
+    from waveqsm.api.compare import compare
+    from waveqsm.api.demo import demo
+    from waveqsm.api.export_sequence import export_sequence
+    from waveqsm.api.gfactor import gfactor
+    from waveqsm.api.info import info
+    from waveqsm.api.invert import invert
+    from waveqsm.api.qsm import qsm
+    from waveqsm.api.reconstruct import reconstruct
+    from waveqsm.api.run import run
+    from waveqsm.api.simulate import simulate_scans
+    from waveqsm.api.watch import watch
+    from waveqsm.pipeline.process import Output
+else:
 
-def __getattr__(name: str) -> Any:
-    if name not in _HOMES:
-        raise AttributeError(f"module 'waveqsm' has no attribute {name!r}")
-    return getattr(import_module(f"waveqsm.api.{_HOMES[name]}"), name)
+    def __getattr__(name: str) -> object:
+        if name not in __all__:
+            raise AttributeError(f"module 'waveqsm' has no attribute {name!r}")
+        module = {"Output": "run", "simulate_scans": "simulate"}.get(name, name)
+        return getattr(import_module(f"waveqsm.api.{module}"), name)
 
-
-def __dir__() -> list[str]:
-    return sorted(__all__)
+    def __dir__() -> list[str]:
+        return __all__

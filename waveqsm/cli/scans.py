@@ -63,7 +63,11 @@ def gfactor(protocol: options.Simulated, output: options.Folder) -> None:
     """Compare the g-factors of wave, 2D-CAIPI and SENSE."""
     with showing() as progress:
         done = waveqsm.gfactor(protocol, output, progress=progress)
-    say(str(done))
+    for note in done.notes:
+        say(note)
+    for scheme in done.schemes:
+        say(f"{scheme.name:<10}  mean g {scheme.mean:.2f}  maximum g {scheme.maximum:.2f}")
+    say(f"figure: {done.figure}")
 
 
 def export_seq(
@@ -71,8 +75,7 @@ def export_seq(
     output: Annotated[Path, Option("-o", "--output", metavar="FILE.seq", help="The sequence.")],
 ) -> None:
     """Write a protocol as a Pulseq file. None has been run on a scanner."""
-    waveqsm.export_sequence(protocol, output)
-    say(str(output))
+    say(f"sequence: {waveqsm.export_sequence(protocol, output)}")
 
 
 def _spell(value: object) -> str:
