@@ -3,10 +3,11 @@
 import numpy as np
 from scipy import ndimage
 
+from waveqsm.phase.alignment import describe
 from waveqsm.report.browsers import Browser, Slicer
 from waveqsm.report.pictures import Pixels, Window
-from waveqsm.report.views import View, around
-from waveqsm.volume import Pose, TissueField, Volume, voxel_size_mm
+from waveqsm.report.views import View, around, whole
+from waveqsm.volume import FloatVolume, Pose, TissueField, Volume, voxel_size_mm
 
 FINEST_MM = 1.0
 SHADING_MM = 15.0
@@ -39,7 +40,7 @@ def alignment_browser(
         green, magenta = _unshaded(view.cut(first.data, index), view), _unshaded(moved, view)
         return np.stack([magenta, green, magenta], axis=-1)
 
-    box = around(first.data > 0, first.affine)
+    box = whole(first.data.shape)
     return Browser(
         "Registration",
         "The first position is green and this one magenta: where they agree, the brain is grey.",
@@ -48,7 +49,16 @@ def alignment_browser(
     )
 
 
-def _unshaded(magnitude: np.typing.NDArray[np.float32], view: View) -> Pixels:
+def motion_facts(first: Volume, pose: Pose) -> dict[str, str]:
+    x, y, z = first.affine[:3] @ [*np.divide(first.data.shape, 2), 1]
+    motion = describe(pose, centre_mm=(x, y, z))
+    return {
+        "Head turned": f"{motion.rotation_deg:.1f}°",
+        "Brain moved": f"{motion.shift_mm:.1f} mm",
+    }
+
+
+def _unshaded(magnitude: FloatVolume, view: View) -> Pixels:
     """Divide out the receive profile, which stays with the coil as the head turns."""
     pixel_mm = np.divide(view.size_mm[::-1], magnitude.shape)
     power = ndimage.gaussian_filter(magnitude**2, SHADING_MM / pixel_mm, truncate=2.5)

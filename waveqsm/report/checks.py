@@ -6,10 +6,10 @@ from waveqsm.report.verdicts import Check
 
 WAVE_FIT = Check(
     "Wave fit",
-    "signal left unexplained after AutoPSF, noise apart",
+    "signal that the fitted model misses, noise apart",
     "{:.1%}",
-    good=(-inf, 0.15),
-    usable=(-inf, 0.25),
+    good=(-inf, 0.06),
+    usable=(-inf, 0.2),
     advice="Look for ghosts along the readout. Check the wave settings and the reference scan.",
 )
 CALIBRATION = Check(

@@ -71,13 +71,13 @@ def _phase(positions: Sequence[Summary], protocol: Protocol) -> Iterator[str]:
     if settings.mask:
         yield "The brain mask was supplied."
     else:
-        yield "The brain was masked by thresholding and morphology of the bias-corrected magnitude."
+        yield "The brain was masked by a deformable surface, as in BET [bet], and by morphology."
     negated = "negated and " if settings.flip_sign else ""
     yield f"Phase was {negated}unwrapped {UNWRAPPING[settings.unwrapping]}."
     if any(position.echo_count > 1 for position in positions):
         yield "Frequency was fitted over the echoes."
     yield f"The background field was removed by {BACKGROUND[settings.background]}."
-    if any(position.pose for position in positions):
+    if len(positions) > 1:
         yield "Head positions were registered rigidly to the first with SimpleITK [simpleitk]."
 
 

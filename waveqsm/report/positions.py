@@ -10,7 +10,7 @@ from waveqsm.report.measurements import measure_position
 from waveqsm.report.slices import field_browser, image_browsers, mask_browser
 from waveqsm.report.verdicts import Measurements
 from waveqsm.report.views import tilt_degrees
-from waveqsm.volume import Image, Pose, Volume, voxel_size_mm
+from waveqsm.volume import Image, Volume, voxel_size_mm
 
 
 @dataclass(frozen=True)
@@ -23,7 +23,6 @@ class Summary:
     warnings: list[str]
     browsers: list[Browser]
     encoding: Encoding | None
-    pose: Pose | None
 
 
 def summarise(
@@ -44,25 +43,26 @@ def summarise(
 
 def _summary(position: Position, first: Volume | None, budget_bytes: float) -> Summary:
     imaged, field, diagnostics = position.imaged, position.field, position.imaged.diagnostics
+    facts = _image_facts(imaged.image)
     browsers = image_browsers(imaged.image, field.brain_mask if field else None, 0.5 * budget_bytes)
     if field:
         browsers.append(field_browser(field, 0.25 * budget_bytes))
         browsers.append(mask_browser(field, 0.15 * budget_bytes))
     if field and first and position.pose:
-        from waveqsm.report.alignment import alignment_browser
+        from waveqsm.report.alignment import alignment_browser, motion_facts
 
+        facts |= motion_facts(first, position.pose)
         browsers.append(alignment_browser(first, field, position.pose, 0.1 * budget_bytes))
     warnings = [*imaged.warnings, *(diagnostics.warnings if diagnostics else ())]
     return Summary(
         run=position.run,
         description=position.description,
-        facts=_image_facts(imaged.image),
+        facts=facts,
         echo_count=len(imaged.image.echoes),
         measurements=measure_position(position),
         warnings=list(dict.fromkeys([*warnings, *(field.warnings if field else ())])),
         browsers=browsers,
         encoding=describe_encoding(diagnostics) if diagnostics else None,
-        pose=position.pose,
     )
 
 

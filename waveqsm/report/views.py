@@ -57,11 +57,11 @@ class View:
         return np.asarray(self.affine[:3, 3] + index * through + rows[:, None] + columns)
 
     def location(self, index: int) -> str:
-        """Return where a slice's centre lies, as a console would: "S 12.0 mm"."""
-        rows, columns = (span[len(span) // 2] for span in self.indices[1:])
-        world_axis = PLANES[self.plane][0]
-        to_world = self.affine[world_axis]
-        offset_mm = float(to_world[list(self.storage_axes)] @ (index, rows, columns) + to_world[3])
+        """Return a slice's distance from the isocentre, along its normal: "S 12.0 mm"."""
+        through, down, across = self.affine[:3, self.storage_axes].T
+        world_axis, normal = PLANES[self.plane][0], np.cross(down, across)
+        normal /= np.copysign(np.linalg.norm(normal), normal[world_axis])
+        offset_mm = float(normal @ (self.affine[:3, 3] + index * through))
         return f"{ENDS[world_axis][offset_mm < 0]} {abs(offset_mm):.1f} mm"
 
 
