@@ -20,14 +20,13 @@ BACKGROUND = {"vsharp": "V-SHARP [vsharp]", "pdf": "projection onto dipole field
 INVERSION = {
     "ndi": "nonlinear dipole inversion (NDI) [ndi]",
     "ndi-smooth": "nonlinear dipole inversion (NDI) [ndi] with a penalty on the squared gradient",
+    "ndi-gradient": "nonlinear dipole inversion (NDI) [ndi], by plain gradient descent",
     "tkd": "truncated k-space division [tkd]",
     "l2": "closed-form L2 regularisation [l2]",
     "cosmos": "COSMOS [cosmos]",
     "fansi": "nonlinear total-variation inversion, in the manner of FANSI [fansi]",
     "medi": "morphology-enabled dipole inversion (MEDI) [medi]",
     "tgv": "total generalised variation [tgv]",
-    "vandi": "a variational network (VaNDI) [ndi]",
-    "unet": "a U-Net",
 }
 
 

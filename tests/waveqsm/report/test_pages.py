@@ -125,7 +125,7 @@ def test_methods_follow_the_protocol():
 
 def test_every_method_has_words_and_references():
     choices = PhaseSettings.model_fields
-    assert set(methods.INVERSION) >= set(METHODS)
+    assert set(methods.INVERSION) == {n for n, m in METHODS.items() if not m.takes_wrapped_phase}
     assert set(methods.UNWRAPPING) == set(get_args(choices["unwrapping"].annotation))
     assert set(methods.BACKGROUND) == set(get_args(choices["background"].annotation))
     words = " ".join((methods.INVERSION | methods.UNWRAPPING | methods.BACKGROUND).values())
