@@ -62,7 +62,7 @@ def assign_roles(source: Source, windows: Windows, image: Chosen, reference: Cho
     axes = _find_axes(windows, travel, image)
     families = _families(windows, axes, image | reference)
     imaged = [family.only(image) for family in families if image[family.rows].any()]
-    main = max(imaged, key=lambda family: (family.extent, any(family.wave_axes)))
+    main = max(imaged, key=lambda family: (sum(family.wave_axes), family.extent))
     _refuse_echo_trains(source, windows, main, axes, image)
     echoes = sorted((f for f in imaged if _is_echo(f, main)), key=lambda f: f.first_sample_s)
 

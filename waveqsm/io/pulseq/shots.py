@@ -15,6 +15,7 @@ from waveqsm.volume import PROTON_HZ_PER_T
 Block = list[Any]  # of PyPulseq's events
 
 RASTER_S = 10e-6
+SHORTEST_RAMP_S = 100e-6
 GRADIENT_MT_M, SLEW_T_M_S = 24, 100  # of the trapezoids, on each axis: room for oblique slabs
 MOST_GRADIENT_MT_M, MOST_SLEW_T_M_S = 40, 200  # of the readout and the wave
 SYSTEM = pp.Opts(
@@ -86,7 +87,7 @@ def readout(
     tesla_m = min(1e-3 * wave.amplitude_mT_m, (wave.slew_T_m_s or np.inf) / omega) if wave else 0.0
     amplitude = PROTON_HZ_PER_T * tesla_m
     _check_limits(max(abs(read), amplitude), amplitude * omega)
-    ramp_s = _on_raster(max(abs(read), amplitude) / _GENTLE["max_slew"] + SYSTEM.adc_dead_time)
+    ramp_s = _on_raster(max(max(abs(read), amplitude) / _GENTLE["max_slew"], SHORTEST_RAMP_S))
     flat_s = _on_raster(window_s)
     gradients = [
         pp.make_trapezoid("x", amplitude=read, flat_time=flat_s, rise_time=ramp_s, system=SYSTEM)
@@ -97,7 +98,8 @@ def readout(
     total = np.array([gradients[0].area, 0, 0])
 
     times = (np.arange(round((flat_s + 2 * ramp_s) / RASTER_S)) + 0.5) * RASTER_S - ramp_s
-    ramps = np.clip(np.minimum(times + ramp_s, flat_s + ramp_s - times) / ramp_s, 0, 1)
+    from_the_end = np.minimum(times + ramp_s, flat_s + ramp_s - times)
+    ramps = np.sin(np.pi / 2 * np.minimum(from_the_end / ramp_s, 1)) ** 2
     angle = omega * times.clip(0, flat_s)
     for axis, shape, start in ((1, np.sin(angle), -amplitude / omega), (2, np.cos(angle), 0.0)):
         if wave and "xyz"[axis] in axes:

@@ -78,6 +78,7 @@ def _echo(lines: Lines, axes: Axes) -> Encoded:
     steps, shape = _steps(lines), [axis.size for axis in axes]
     for along, axis, what in zip(steps.T, axes[1:], ("lines", "partitions"), strict=True):
         refusals.refuse_early_stop(path, along, axis.size, axis.fraction, what)
+    refusals.refuse_unfinished_row(path, steps)
     refusals.refuse_absurd_size(path, shape, steps)
     refusals.refuse_mixed_images(lines, steps)
     samples = Samples.of(lines, find_coils(lines), lines.flagged("REFLECT"))
@@ -102,7 +103,7 @@ def _reference(lines: Lines, image: Encoded, axes: Axes) -> Encoded:
         shape[0] = int(np.ceil(readout.length / oversampling - 1e-6))
         fov_mm[0] *= shape[0] * oversampling / readout.length
     own_shape = [shape[0], *(covering_size(along) for along in steps.T)]
-    refusals.refuse_absurd_size(lines.measurement.path, np.maximum(own_shape, [2, 2, 1]), steps)
+    refusals.refuse_absurd_size(lines.measurement.path, own_shape, steps)
     return Encoded(samples, steps, find_frame(lines).grid(shape, fov_mm), readout)
 
 

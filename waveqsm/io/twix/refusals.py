@@ -53,7 +53,7 @@ def refuse_absurd_size(path: Path, shape: Sequence[int], steps: Index) -> None:
     read, phase, partitions = (int(size) for size in shape)
     _, visits = np.unique(steps[:, 0] * 2**20 + steps[:, 1], return_counts=True)
     if (
-        min(read, phase) < 2
+        min(read, phase * partitions) < 2
         or max(shape) > LARGEST_MATRIX
         or read * phase * partitions > MOST_VOXELS
         or phase * partitions > MOST_ACCELERATION * len(visits)
@@ -79,6 +79,16 @@ def refuse_early_stop(path: Path, steps: Index, size: int, fraction: float, what
     span = int(np.ptp(steps)) + 1
     if short_at_end > slack and span < fraction * size - slack:
         raise stopped_early(path, span, round(fraction * size), what)
+
+
+def refuse_unfinished_row(path: Path, steps: Index) -> None:
+    """Refuse a scan whose inner loop ran to the same length each time but the last."""
+    _, first_visits = np.unique(steps, axis=0, return_index=True)
+    changes = np.diff(steps[np.sort(first_visits)], axis=0) != 0
+    outer = changes[:, changes.sum(axis=0).argmin()]
+    *whole, last = np.diff([-1, *np.flatnonzero(outer), len(outer)]).tolist()
+    if len(whole) > 2 and max(whole) - min(whole) <= 1 and last < min(whole) - 1:
+        raise stopped_early(path, sum(whole) + last, sum(whole) + min(whole), "lines")
 
 
 def stopped_early(path: Path, found: int, expected: int, what: str) -> InputError:

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from recon.kspace import Acquisition, Grid, KSpace
+from recon.kspace import Acquisition, Double, Grid, KSpace
 from waveqsm.errors import InputError
 from waveqsm.io.twix.contents import Contents, open_contents
 from waveqsm.io.twix.layout import Encoded, Slab
@@ -32,7 +32,7 @@ def read_scans(
     def acquisition(slab: Slab) -> Acquisition:
         slab = _with_wave(slab, wave.settings) if wave else slab
         echo = slab.echoes[0]
-        calibration = _nearest_slab(separate, echo.grid) if separate else slab.reference
+        calibration = _nearest_slab(separate, echo.grid, path.name) if separate else slab.reference
         return Acquisition(
             tuple(echo.kspace() for echo in slab.echoes),
             _reference_for(echo, calibration) if calibration else None,
@@ -75,11 +75,17 @@ def _with_wave(slab: Slab, settings: WaveSettings) -> Slab:
     return Slab(tuple(waved(echo) for echo in slab.echoes), reference)
 
 
-def _nearest_slab(separate: Contents, grid: Grid) -> Encoded:
-    def centre_mm(grid: Grid) -> np.ndarray:
+def _nearest_slab(separate: Contents, grid: Grid, name: str) -> Encoded:
+    def centre_mm(grid: Grid) -> Double:
         return np.asarray(grid.affine @ [*np.array(grid.shape) // 2, 1])
 
     candidates = [slab.reference or slab.echoes[0] for slab in separate.layout.repetitions[0]]
+    central = np.unique(candidates[0].steps[np.abs(candidates[0].steps).max(axis=1) <= 1], axis=0)
+    if len(central) < (9 if candidates[0].steps[:, 1].any() else 3):
+        raise InputError(
+            f"{separate.header.path} is undersampled at the centre of k-space, so it is no "
+            f"reference for {name}. Give a fully sampled scan of low resolution with --ref."
+        )
     return min(candidates, key=lambda c: float(np.linalg.norm(centre_mm(c.grid) - centre_mm(grid))))
 
 
