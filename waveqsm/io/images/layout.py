@@ -129,7 +129,6 @@ def _split_echoes(
 
 def _block_means(volume: FloatVolume) -> FloatVolume:
     """Average over blocks, about 16 an axis, so that noise and veins drop out."""
-    volume = np.nan_to_num(volume, posinf=0, neginf=0)
     for axis, size in enumerate(volume.shape):
         starts = np.arange(0, size, max(2, size // 16))
         widths = np.diff(starts, append=size).reshape(-1, *[1] * (2 - axis))

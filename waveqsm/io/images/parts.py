@@ -73,10 +73,11 @@ def _check_magnitude(
     if known.size == 0:
         raise InputError(f"{magnitude_file.image} is empty. Give the scan's magnitude image.")
     signed = np.mean(known < 0) > 0.02 and known.min() < -0.1 * known.max()
-    if not (signed or (wraps(magnitude) and not wraps(phase))):
+    phase_is_signed = np.mean(phase < 0) > 0.02
+    if not signed and (phase_is_signed or not wraps(magnitude) or wraps(phase)):
         return
     remedy = f"Are magnitude and phase swapped? The phase given was {phase_file.image}."
-    if np.mean(phase < 0) > 0.02:
+    if phase_is_signed:
         remedy = "If the two files are real and imaginary parts, give them as such."
     raise InputError(
         f"{magnitude_file.image} was given as magnitude, but "

@@ -5,12 +5,12 @@ from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
-from numpy.typing import NDArray
 
 from waveqsm.errors import InputError
 from waveqsm.io.images.files import ImageFiles
 from waveqsm.io.images.layout import Layout, check_not_coils, lay_out
 from waveqsm.io.images.parts import read_parts
+from waveqsm.io.images.repairs import Coils, replace_nans, undo_alternation
 from waveqsm.io.images.settings import (
     check_given_times,
     check_stated_times,
@@ -21,8 +21,6 @@ from waveqsm.io.images.settings import (
 )
 from waveqsm.io.images.sidecar import Sidecar, read_sidecar
 from waveqsm.volume import FloatVolume, Image
-
-Coils = NDArray[np.complex64]  # (coil, echo, x, y, z)
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,12 +47,13 @@ def read_image(files: ImageFiles) -> LoadedImage:
         one = lay_out(_completed(first, second), first_arrays, given, warnings)
         other = lay_out(_completed(second, first), second_arrays, given, warnings)
         _check_echoes_agree(first[0].image, one, path, other)
-    coils = _complex(path, one, other, polar, warnings)
+    coils = _complex(one, other, polar, warnings)
+    undo_alternation(coils, warnings)
+    replace_nans(path, coils, warnings)
     if len(first) == len(coils) == 1:
         check_not_coils(first[0].image, [np.abs(echo) for echo in coils[0]])
     if len(coils) > 1:
         warnings.append(f"{path.name} was read as {len(coils)} uncombined coils.")
-    _undo_alternation(coils, warnings)
     field = field_strength_t([*second, *first], files.field_strength_t, warnings)
     image = Image(coils if len(coils) > 1 else coils[0], affine, other.echo_times_s, field)
     return LoadedImage(image, tuple(dict.fromkeys(warnings + vendor_warnings(second[0]))))
@@ -133,37 +132,20 @@ def _phase_difference(
     return Layout([[stack.mean(axis=3)]], step), Layout([[phases[0]]], step)
 
 
-def _complex(path: Path, one: Layout, other: Layout, polar: bool, warnings: list[str]) -> Coils:
-    """Join the parts. A voxel that lacks a finite value gets no signal."""
+def _complex(one: Layout, other: Layout, polar: bool, warnings: list[str]) -> Coils:
+    """Join the parts. The result is NaN where either is not finite."""
     shape = (len(one.volumes), len(one.echo_times_s))
     coils = np.empty((*shape, *one.volumes[0][0].shape), np.complex64)
-    unknown = negative = 0
+    negative = 0
     for coil, echo in np.ndindex(shape):
         a, b = one.volumes[coil][echo], other.volumes[coil][echo]
         known = np.isfinite(a) & np.isfinite(b)
-        unknown += int(np.count_nonzero(~known))
-        a, b = np.where(known, a, 0), np.where(known, b, 0)
+        a, b = np.where(known, a, np.nan), np.where(known, b, np.nan)
         if polar:
             negative += int(np.count_nonzero(a < 0))
             a = np.maximum(a, 0)
             a, b = a * np.cos(b), a * np.sin(b)
         coils[coil, echo] = a + 1j * b
-    if unknown == coils.size:
-        raise InputError(f"{path} and its other part share no finite voxel. Convert them again.")
-    if unknown:
-        warnings.append(f"{unknown} NaN or infinite values were taken as voxels without signal.")
     if negative:
         warnings.append(f"{negative} negative magnitudes were set to zero.")
     return coils
-
-
-def _undo_alternation(coils: Coils, warnings: list[str]) -> None:
-    """Remove the sign change from slice to slice that an uncentred FFT leaves, as on GE."""
-    for axis in range(3):
-        slices = np.moveaxis(coils, 2 + axis, 0)
-        middle = len(slices) // 2
-        sample = slices[max(middle - 4, 0) : middle + 4, :, 0]
-        products = sample[1:] * sample[:-1].conj().astype(np.complex128)
-        if products.real.sum() < -0.7 * np.abs(products).sum():
-            slices[1::2] *= -1
-            warnings.append(f"The phase jumped by pi at every step of axis {axis + 1}: undone.")

@@ -97,7 +97,7 @@ def merged_magnitude(folder):
 
 
 def nans_in_the_air(folder):
-    return one_file(folder, z=np.where(np.abs(echoes()) < 12, np.nan, echoes()))
+    return one_file(folder, z=np.where(np.abs(echoes()) < 100, np.nan, echoes()))
 
 
 SPELLINGS = {

@@ -31,7 +31,7 @@ def test_every_spelling_gives_the_same_echoes(tmp_path, spelling):
     image = read_image(SPELLINGS[spelling](tmp_path)).image
     assert (image.echo_times_s, image.field_strength_t) == (TIMES_S, FIELD_T)
     assert image.echoes.dtype == np.complex64
-    signal = np.abs(echoes()) > 12
+    signal = np.abs(echoes()) > 100
     np.testing.assert_allclose(as_stored(image)[signal], echoes()[signal], rtol=1e-3)
     assert np.isfinite(image.echoes).all()
 
@@ -109,9 +109,18 @@ def test_the_real_phase_with_nans_keeps_its_radians_beyond_pi(data, tmp_path):
     stored = read_stored(path)
     magnitude = save(tmp_path / "a.nii", np.ones(stored.values.shape), stored.affine)
     loaded = read_image(replace(given([magnitude], [path]), echo_times_s=(0.004, 0.008)))
-    expected = np.nan_to_num(np.exp(1j * stored.values))
-    np.testing.assert_allclose(np.moveaxis(loaded.image.echoes, 0, -1), expected, atol=1e-5)
+    known, found = np.isfinite(stored.values), np.moveaxis(loaded.image.echoes, 0, -1)
+    np.testing.assert_allclose(found[known], np.exp(1j * stored.values[known]), atol=1e-5)
+    assert np.isfinite(found).all()
     assert any(warning.startswith("1280 NaN") for warning in loaded.warnings)
+
+
+def test_a_lone_nan_is_interpolated_and_a_region_of_them_blanked_in_every_echo(tmp_path):
+    z = echoes().copy()
+    z[20, 12, 18, 0], z[20, 14, 18, 2], z[10:13, 20:23, 17:20, 1] = np.nan, np.inf, np.nan
+    found = as_stored(read_image(one_file(tmp_path, z=z)).image)
+    np.testing.assert_allclose(found[20, 12:15, 18], echoes()[20, 12:15, 18], rtol=0.05)
+    assert np.count_nonzero(found == 0) == found[10:13, 20:23, 17:20].size
 
 
 @pytest.fixture
