@@ -2,11 +2,12 @@
 
 import re
 import shutil
-import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
+
+from filelock import FileLock, Timeout
 
 from waveqsm.errors import InputError
 from waveqsm.io.protocol import load_protocol, locate_protocol
@@ -82,11 +83,23 @@ def _staging(folder: Path) -> Iterator[Path]:
     """Yield a hidden folder inside `folder`. It leaves no trace, nor does a `folder` left empty."""
     is_new = not folder.exists()
     folder.mkdir(parents=True, exist_ok=True)
-    scratch = Path(tempfile.mkdtemp(prefix=".partial-", dir=folder))
+    scratch, lock_file = folder / ".partial-simulation", folder / ".simulation.lock"
     try:
-        yield scratch
+        lock = FileLock(lock_file).acquire(blocking=False)
+    except Timeout as error:
+        raise InputError(
+            f"{folder} is being written by another simulation. Wait, or choose another folder."
+        ) from error
+    try:
+        with lock:
+            try:
+                shutil.rmtree(scratch, ignore_errors=True)  # what a killed run left
+                scratch.mkdir()
+                yield scratch
+            finally:
+                shutil.rmtree(scratch, ignore_errors=True)
     finally:
-        shutil.rmtree(scratch, ignore_errors=True)
+        lock_file.unlink(missing_ok=True)
         if is_new:
             with suppress(OSError):
                 folder.rmdir()

@@ -7,7 +7,7 @@ from itertools import pairwise
 from pathlib import Path
 from typing import Annotated, Literal, Self
 
-from pydantic import Field, NonNegativeInt, PositiveFloat, model_validator
+from pydantic import Field, NonNegativeInt, model_validator
 
 from waveqsm.protocol.section import Section
 
@@ -16,13 +16,16 @@ Length = Annotated[float, Field(ge=10, le=600)]
 Factor = Annotated[int, Field(ge=1, le=8)]
 Fraction = Annotated[float, Field(gt=0.5, le=1)]
 Delay = Annotated[float, Field(ge=-500, le=500)]
-Vector = tuple[float, float, float]
+Gain = Annotated[float, Field(ge=-2, le=2)]
+EchoTime = Annotated[float, Field(gt=0, le=1000)]
+Component = Annotated[float, Field(ge=-360, le=360)]  # degrees or mm
+Vector = tuple[Component, Component, Component]
 
 
 class GradientErrors(Section):
     """How the played wave differs from its description. The raw files do not tell."""
 
-    gain: tuple[float, float] = (1.0, 1.0)  # negative for the other polarity
+    gain: tuple[Gain, Gain] = (1.0, 1.0)  # negative for the other polarity
     delay_us: tuple[Delay, Delay] = (0.0, 0.0)
     swapped_axes: bool = False  # the cosine on the phase axis, the sine on the slice axis
     transfer_function_file: Path | None = None
@@ -39,13 +42,15 @@ class SimulationSettings(Section):
     offset_mm: Vector = (0.0, 0.0, 0.0)  # of head, coils and slab from the isocentre
 
     field_strength_T: Annotated[float, Field(ge=0.1, le=21)] = 7.0
-    echo_times_ms: Annotated[tuple[PositiveFloat, ...], Field(min_length=1, max_length=32)] = (10,)
+    echo_times_ms: Annotated[tuple[EchoTime, ...], Field(min_length=1, max_length=32)] = (10,)
     bipolar: bool = False
     readout_ms: Annotated[float, Field(ge=0.2, le=50)] = 5.0
     readout_oversampling: Factor = 3
 
     acceleration: tuple[Factor, Factor] = (3, 3)
-    caipi_shift: NonNegativeInt = 1  # lines, from one sampled partition to the next
+    caipi_shift: Annotated[int, Field(ge=0, le=7)] = (
+        1  # lines, from one sampled partition to the next
+    )
     partial_fourier: tuple[Fraction, Fraction] = (1.0, 1.0)
     elliptical: bool = False
     variable_density: bool = False
@@ -53,10 +58,12 @@ class SimulationSettings(Section):
     reference_lines: Size = 24
 
     coils: Annotated[int, Field(ge=1, le=128)] = 16
-    snr: PositiveFloat = 60.0
+    snr: Annotated[float, Field(ge=0.01)] = 60.0
     seed: NonNegativeInt = 0
 
-    head_rotations_deg: Annotated[tuple[Vector, ...], Field(min_length=1)] = ((0.0, 0.0, 0.0),)
+    head_rotations_deg: Annotated[tuple[Vector, ...], Field(min_length=1, max_length=99)] = (
+        (0.0, 0.0, 0.0),
+    )
     chi_file: Path | None = None  # in ppm; with `magnitude_file` it replaces the phantom
     magnitude_file: Path | None = None
     sequence_file: Path | None = None  # Pulseq; it replaces matrix, timing, sampling and wave

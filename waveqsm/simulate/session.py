@@ -39,6 +39,8 @@ def simulate_session(
 ) -> None:
     """Fill a folder with ori-N.dat, ori-N_ref.dat, protocol.toml and truth/."""
     settings, quirks = protocol.simulation or SimulationSettings(), quirks or Quirks()
+    if settings.sequence_file is None and protocol.sequence.file is not None:
+        settings = settings.model_copy(update={"sequence_file": protocol.sequence.file})
     plans, poses = plan_session(protocol, settings, quirks), head_poses(settings, orientations)
     check_room(plans, settings.coils, len(poses), folder)
     subject: Subject = phantom_subject

@@ -65,6 +65,18 @@ def test_an_interruption_leaves_nothing_new_and_keeps_what_was_there(tmp_path):
     assert contents(output) == before
 
 
+def test_a_killed_runs_files_are_cleared_and_a_running_ones_are_not(tmp_path):
+    def start_another(step, done, total):
+        with pytest.raises(InputError, match="another simulation"):
+            simulate_scans(protocol, output)
+
+    protocol, output = protocol_file(tmp_path), tmp_path / "out"
+    (output / ".partial-simulation").mkdir(parents=True)
+    (output / ".partial-simulation" / "ori-2.dat").write_text("half")
+    assert len(simulate_scans(protocol, output, progress=start_another).scans) == 1
+    assert not list(output.glob(".*"))
+
+
 def test_raw_files_from_elsewhere_are_never_overwritten(tmp_path):
     (tmp_path / "ori-1.dat").write_text("a volunteer")
     with pytest.raises(InputError, match=r"ori-1\.dat would be overwritten"):
