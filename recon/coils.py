@@ -1,19 +1,29 @@
 """The receive array as the solvers see it: few, white, virtual coils with smooth maps."""
 
 from dataclasses import dataclass
-from itertools import product
 
 import numpy as np
+from scipy import ndimage
 
-from recon.calibration.block import Block, Mask, Nodes, central_block, central_lines, half_width
+from recon.calibration.block import (
+    MIN_WIDTH,
+    Block,
+    Mask,
+    cartesian_block,
+    central_lines,
+    half_width,
+)
+from recon.calibration.doubts import doubts
 from recon.calibration.espirit import espirit
 from recon.calibration.interpolation import interpolate_rows
 from recon.calibration.mixing import choose_whitening, compression
-from recon.calibration.phase_reference import refer_phase
+from recon.calibration.phase_reference import anchor_phase, refer_phase
+from recon.calibration.small_grid import small_grid
 from recon.calibration.support import find_head, support_depth_mm
-from recon.kspace import Acquisition, Complex, DataError, Double, Float, Grid, Index
+from recon.calibration.wave_block import wave_block
+from recon.kspace import Acquisition, Complex, DataError, Double, Float, Index
 
-NODES_3D, NODES_2D = 44, 96  # along the longest side of the small grid
+UNACCELERATED = 1.3  # below this there is little to unfold, and the support is everything
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,51 +85,48 @@ class Coils:
 def calibrate_coils(acquisition: Acquisition) -> Coils:
     """Whiten, compress, and find maps and support by ESPIRiT."""
     scan = acquisition.echoes[0]
-    whitening, warnings = choose_whitening(acquisition.noise, scan.coil_count)
-    mixing = np.eye(scan.coil_count, dtype=np.complex64) if whitening is None else whitening
-    block = _reference_block(acquisition).mixed(mixing)
-    nodes, affine = _small_grid(block, scan.grid)
-    spacing_mm = np.linalg.norm(affine[:3, :3], axis=0)
-
-    images = block.image(nodes)
-    magnitude = np.linalg.norm(images, axis=-1)
-    head, depth_mm = find_head(magnitude), support_depth_mm(magnitude, spacing_mm)
     acceleration = scan.grid.shape[1] * scan.grid.shape[2] / len(scan.lines)
-    virtual = compression(images[head], at_least=round(acceleration) + 5)
+    whitening, warnings = choose_whitening(acquisition.noise, scan.coil_count)
+    white = np.eye(scan.coil_count, dtype=np.complex64) if whitening is None else whitening
+    block = _reference_block(acquisition)
+    grid = small_grid(block, scan.grid)
 
-    maps = espirit(block.mixed(virtual), nodes, depth_mm > -1.5 * np.linalg.norm(spacing_mm))
+    images = block.mixed(white).image(grid.nodes)
+    magnitude = np.linalg.norm(images, axis=-1)
+    head, depth_mm = find_head(magnitude), support_depth_mm(magnitude, grid.spacing_mm)
+    if acceleration < UNACCELERATED:
+        depth_mm[:] = 1
+    virtual = compression(images[head], acceleration, wave=scan.wave is not None)
+    mixing, images = virtual @ white, images @ virtual.T
+
+    near_support = ndimage.maximum_filter(depth_mm, size=3) > 0
+    maps = espirit(block.mixed(mixing), grid.nodes, images, near_support)
+    maps = refer_phase(maps, head, grid.spacing_mm)
+    maps = anchor_phase(maps, images, block.first_live_channel().image(grid.nodes))
     return Coils(
-        mixing=virtual @ mixing,
-        maps=refer_phase(maps, head, spacing_mm),
+        mixing=mixing,
+        maps=maps,
         support_depth_mm=depth_mm,
-        to_small_grid=np.linalg.solve(affine, scan.grid.affine),
+        to_small_grid=np.linalg.solve(grid.affine, scan.grid.affine),
         shape=scan.grid.shape,
         whitened=whitening is not None,
-        warnings=tuple(warnings),
+        warnings=(*warnings, *doubts(block.mixed(mixing), grid, images, maps, head)),
     )
 
 
 def _reference_block(acquisition: Acquisition) -> Block:
-    kspace = acquisition.reference or acquisition.echoes[0]
+    scan = acquisition.echoes[0]
+    kspace = acquisition.reference or scan
+    if kspace.coil_count != scan.coil_count:
+        raise DataError(
+            f"the reference scan has {kspace.coil_count} coils and the scan has "
+            f"{scan.coil_count}. Give a reference scan with the same coil selection."
+        )
     rows = central_lines(kspace, half_width(kspace))
     if not len(rows):
+        cause = "it has no reference scan, and" if kspace is scan else "its reference scan has"
         raise DataError(
-            "there is no reference data for the coil maps: no reference scan, and no fully "
-            "sampled centre of k-space. Give the reference scan with --ref."
+            f"{cause} no fully sampled centre of k-space, so there is nothing to find the coil maps "
+            f"from. Give a reference scan with at least {MIN_WIDTH} central lines, with --ref."
         )
-    return central_block(kspace, rows)
-
-
-def _small_grid(block: Block, grid: Grid) -> tuple[Nodes, Double]:
-    """Return nodes along the block's axes that span the scan, and their affine."""
-    corners = np.array(list(product(*((0, size - 1) for size in grid.shape), [1])))
-    positions = np.linalg.solve(block.affine, grid.affine @ corners.T)[:3]
-    first = np.clip(positions.min(axis=1), -0.5, 0.499)
-    span = np.maximum(np.minimum(positions.max(axis=1), 0.5) - first, 1e-3)
-    span_mm = span * np.linalg.norm(block.affine[:3, :3], axis=0)
-    most = NODES_2D if grid.shape[2] == 1 else NODES_3D
-    counts = np.maximum(np.ceil(most * span_mm / span_mm.max()).astype(int), 2)
-    to_block = np.diag([*(span / (counts - 1)), 1.0])
-    to_block[:3, 3] = first
-    x, y, z = map(np.linspace, first, first + span, counts)
-    return (x, y, z), block.affine @ to_block
+    return wave_block(kspace, kspace.wave) if kspace.wave else cartesian_block(kspace, rows)

@@ -28,6 +28,10 @@ class Block:
     def mixed(self, matrix: Complex) -> "Block":
         return replace(self, samples=self.samples @ matrix.T)
 
+    def first_live_channel(self) -> "Block":
+        level = abs(self.samples).max(axis=(0, 1, 2))
+        return replace(self, samples=self.samples[..., [np.argmax(level > 0.02 * level.max())]])
+
     def widths(self) -> Index:
         """Return how many steps the known samples span along each axis."""
         return np.asarray(np.ptp(np.argwhere(self.known), axis=0) + 1)
@@ -52,15 +56,15 @@ def fourier_series(terms: Complex, axis: int, positions: Double) -> Complex:
     return np.asarray(series.reshape(*before, len(positions), *after))
 
 
-def central_lines(kspace: KSpace, half_width: int) -> Index:
+def central_lines(kspace: KSpace, reach: int) -> Index:
     """Return the rows of `lines` that form the gapless patch around the centre of k-space."""
-    near = np.flatnonzero((abs(kspace.lines) <= half_width).all(axis=1))
-    place = tuple((kspace.lines[near] + half_width).T)
-    sampled = np.zeros((2 * half_width + 1,) * 2, dtype=bool)
+    near = np.flatnonzero((abs(kspace.lines) <= reach).all(axis=1))
+    place = tuple((kspace.lines[near] + reach).T)
+    sampled = np.zeros((2 * reach + 1,) * 2, dtype=bool)
     sampled[place] = True
     least = np.minimum(kspace.grid.shape[1:], MIN_WIDTH)
     patches, _ = ndimage.label(ndimage.binary_opening(sampled, np.ones(least)))
-    centre = patches[half_width, half_width]
+    centre = patches[reach, reach]
     return near[patches[place] == centre] if centre else near[:0]
 
 
@@ -68,23 +72,28 @@ def half_width(kspace: KSpace) -> int:
     return HALF_WIDTH_2D if kspace.grid.shape[2] == 1 else HALF_WIDTH_3D
 
 
-def central_block(kspace: KSpace, rows: Index) -> Block:
+def cartesian_block(kspace: KSpace, rows: Index) -> Block:
     """Read the given lines of a Cartesian scan, at low resolution along the readout too."""
     resampling, known_kx, read_voxels = _readout_resampling(kspace)
-    lines = kspace.lines[rows]
-    reach = abs(lines).max(axis=0)
-    known = np.zeros((len(known_kx), *(2 * reach + 1)), dtype=bool)
+    block = read_block(kspace, rows, resampling, read_voxels)
+    known = block.known & known_kx[:, None, None]
+    return Block(block.samples * known[..., None], known, block.affine)
+
+
+def read_block(kspace: KSpace, rows: Index, resampling: Complex, read_voxels: float) -> Block:
+    """Read lines through a matrix (samples, kx), whose kx step by 1 / `read_voxels`."""
+    reach = abs(kspace.lines[rows]).max(axis=0)
+    known = np.zeros((resampling.shape[1], *(2 * reach + 1)), dtype=bool)
     samples = np.zeros((*known.shape, kspace.coil_count), dtype=np.complex64)
     for chunk in np.array_split(rows, -(-len(rows) // 32)):
+        lines = kspace.read(chunk)
+        if not np.isfinite(lines).all():
+            raise DataError("some samples are not finite numbers. Copy it from the scanner again.")
         ky, kz = (kspace.lines[chunk] + reach).T
-        samples[:, ky, kz] = (kspace.read(chunk) @ resampling).transpose(2, 0, 1)
-        known[:, ky, kz] = known_kx[:, None]
-    samples[~known] = 0
-    if not np.isfinite(samples).all() or not samples.any():
-        raise DataError(
-            "the reference lines hold no signal, or values that are not numbers. "
-            "Copy the file from the scanner again."
-        )
+        samples[:, ky, kz] = (lines @ resampling).transpose(2, 0, 1)
+        known[:, ky, kz] = True
+    if not samples.any():
+        raise DataError("its reference lines are all zero. Copy it from the scanner again.")
     to_voxels = np.diag([read_voxels, *kspace.grid.shape[1:], 1.0])
     to_voxels[:3, 3] = np.array(kspace.grid.shape) // 2
     return Block(samples / abs(samples).max(), known, kspace.grid.affine @ to_voxels)

@@ -2,7 +2,13 @@
 
 Patches of k-space lie in a subspace with projector P. In image space P is a coils x coils matrix
 G(r), a short Fourier series, and the coil vector at r is its eigenvector of eigenvalue 1.
+
+G is as blurred as the kernel is small. Where the two ends of a slab face each other across the
+periodic edge, it has a second eigenvalue near 1. The coil images are sharper, so the iteration
+starts from them, and is short enough to keep their choice between the two.
 """
+
+from math import isqrt
 
 import numpy as np
 from scipy import linalg, ndimage
@@ -10,40 +16,47 @@ from scipy import linalg, ndimage
 from recon.calibration.block import Block, Mask, Nodes, fourier_series
 from recon.kspace import Complex, Index
 
-MAX_COLUMNS = 900  # of the calibration matrix, whose decomposition costs their cube
-MAX_RADIUS = 3
+MAX_COLUMNS = 700  # of the calibration matrix, whose decomposition costs their cube
+PLACES_PER_OFFSET = 8  # rows must outnumber the subspace's dimensions, about 3 an offset
 SINGULAR_VALUE_FLOOR = 2e-3  # of the largest
 SQUARINGS = 6
 
 
-def espirit(block: Block, nodes: Nodes, wanted: Mask) -> Complex:
+def espirit(block: Block, nodes: Nodes, images: Complex, wanted: Mask) -> Complex:
     """Return unit coil vectors, (x, y, z, coils), in any phase; zero where not `wanted`."""
     kernel = choose_kernel(block)
     series = projector_series(signal_subspace(patches(block, kernel)), kernel)
-    maps = np.zeros((*wanted.shape, block.samples.shape[-1]), dtype=np.complex64)
+    maps = np.zeros_like(images)
     for x in np.flatnonzero(wanted.any(axis=(1, 2))):
         plane = fourier_series(series, 0, nodes[0][x : x + 1])[0]
         plane = fourier_series(fourier_series(plane, 0, nodes[1]), 1, nodes[2])
-        maps[x, wanted[x]] = leading_eigenvectors(plane[wanted[x]])
+        maps[x, wanted[x]] = power_iteration(plane[wanted[x]], images[x, wanted[x]])
     return maps
 
 
 def choose_kernel(block: Block) -> Mask:
     """Return the largest ball that block and budget allow. More coils need a smaller one."""
-    reach = np.minimum((block.widths() + 1) // 4, MAX_RADIUS)
+    for squared_radius in (9, 8, 6, 5, 4, 3, 2):
+        kernel = ball(block, squared_radius)
+        columns = kernel.sum() * block.samples.shape[-1]
+        places = ndimage.binary_erosion(block.known, kernel).sum()
+        if columns <= MAX_COLUMNS and places >= PLACES_PER_OFFSET * kernel.sum():
+            break
+    return kernel
+
+
+def ball(block: Block, squared_radius: int) -> Mask:
+    """Return a ball of offsets, flattened along the axes where the block is thin."""
+    reach = np.minimum((block.widths() + 1) // 4, isqrt(squared_radius))
     offsets = np.meshgrid(*(np.arange(-r, r + 1) for r in reach), indexing="ij")
-    distance = np.sum(np.square(offsets), axis=0)
-    balls = [distance <= limit for limit in range(MAX_RADIUS**2 + 1, 2, -1)]
-    coil_count = block.samples.shape[-1]
-    ball = next((b for b in balls if b.sum() * coil_count <= MAX_COLUMNS), balls[-1])
-    return np.asarray(ball[ndimage.find_objects(ball.astype(int))[0]])
+    return np.asarray(np.sum(np.square(offsets), axis=0) <= squared_radius)
 
 
 def patches(block: Block, kernel: Mask) -> Complex:
     """Return the calibration matrix: a row (offsets x coils) for each place the kernel fits."""
     centres = np.argwhere(ndimage.binary_erosion(block.known, kernel))
     kx, ky, kz = np.moveaxis(centres[:, None] + _offsets(kernel), -1, 0)
-    return np.asarray(block.samples[kx, ky, kz].reshape(len(centres), -1))
+    return np.asarray(block.samples[kx, ky, kz].reshape(-1, kernel.sum() * block.samples.shape[-1]))
 
 
 def signal_subspace(rows: Complex) -> Complex:
@@ -69,14 +82,13 @@ def projector_series(subspace: Complex, kernel: Mask) -> Complex:
     return series
 
 
-def leading_eigenvectors(matrices: Complex) -> Complex:
-    """Return the top unit eigenvector of each positive matrix: any column of a high power of it."""
+def power_iteration(matrices: Complex, start: Complex) -> Complex:
+    """Return G^n start at unit length, for matrices (voxels, coils, coils)."""
     for _ in range(SQUARINGS):
         matrices = matrices @ matrices
         matrices *= 1 / np.einsum("vcc->v", matrices).real[:, None, None]
-    strongest = np.einsum("vcc->vc", matrices).real.argmax(axis=1)
-    vectors = matrices[np.arange(len(matrices)), :, strongest]
-    return np.asarray(vectors / np.linalg.norm(vectors, axis=1, keepdims=True))
+    vectors = (matrices @ start[..., None])[..., 0]
+    return np.asarray(vectors / np.linalg.norm(vectors, axis=1, keepdims=True).clip(1e-30))
 
 
 def _offsets(kernel: Mask) -> Index:

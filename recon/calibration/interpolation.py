@@ -5,6 +5,8 @@ import numpy as np
 
 from recon.kspace import Double, Float
 
+EXTRAPOLATION = 4.0  # nodes beyond the edge; further out the maps are constant
+
 
 @numba.njit(cache=True, nogil=True, fastmath=True)  # type: ignore[untyped-decorator]
 def interpolate_rows(
@@ -46,9 +48,9 @@ Weights = tuple[np.float32, np.float32]
 
 @numba.njit(inline="always")  # type: ignore[untyped-decorator]
 def _cell(position: float, size: int) -> tuple[int, Weights]:
-    """Return the node below a position, and the weights of it and the next. Edges extend."""
-    position = min(max(position, 0.0), size - 1.0)
-    node = min(int(position), size - 2)
+    """Return the node below a position, and the weights of it and the next."""
+    position = min(max(position, -EXTRAPOLATION), size - 1 + EXTRAPOLATION)
+    node = min(max(int(position), 0), size - 2)
     return node, (np.float32(node + 1 - position), np.float32(position - node))
 
 

@@ -2,11 +2,13 @@
 
 import numpy as np
 
-from recon.kspace import Complex, DataError
+from recon.kspace import Complex, DataError, Double
 
 DEAD_POWER = 1e-6  # of the typical channel's
 MIN_NOISE_SAMPLES_PER_COIL = 8
-LOST_SIGNAL = 0.003  # the share of a typical voxel's signal power that compression may drop
+LOST_POWER_CARTESIAN = 0.01  # the share of a typical voxel's signal that compression may drop
+LOST_POWER_WAVE = 0.06  # the wave does much of the unfolding, and every coil costs it time
+SPARE_COILS, MOST_COILS = 3, 32  # at least the acceleration plus the spare ones
 
 
 def whitening(noise: Complex) -> Complex:
@@ -43,14 +45,21 @@ def choose_whitening(noise: Complex | None, coil_count: int) -> tuple[Complex | 
     ]
 
 
-def compression(head_voxels: Complex, at_least: int) -> Complex:
-    """Return the principal components of the coil vectors (voxels, coils), as orthonormal rows.
+def compression(head_voxels: Complex, acceleration: float, wave: bool) -> Complex:
+    """Return the virtual coils worth keeping, given coil vectors (voxels, coils).
 
     Every voxel counts alike, or the bright scalp would decide what the deep brain keeps.
     """
     unit = head_voxels / np.linalg.norm(head_voxels, axis=1, keepdims=True)
-    power, components = np.linalg.eigh((unit.T @ unit.conj()).astype(np.complex128) / len(unit))
-    needed = np.count_nonzero(np.cumsum(power) > LOST_SIGNAL)
-    live = np.count_nonzero(power > 1e-9)
-    count = min(max(needed, at_least), live)
-    return np.asarray(components[:, ::-1][:, :count].conj().T, dtype=np.complex64)
+    shares, components = principal_components(unit)
+    lost = LOST_POWER_WAVE if wave else LOST_POWER_CARTESIAN
+    for_signal = min(int(np.sum(np.cumsum(shares[::-1]) > lost)), MOST_COILS)
+    for_unfolding = round(acceleration if wave else 1.5 * acceleration) + SPARE_COILS
+    return components[shares > 1e-9][: max(for_signal, for_unfolding)]
+
+
+def principal_components(vectors: Complex) -> tuple[Double, Complex]:
+    """Return their shares of the power, largest first, and the components as orthonormal rows."""
+    precise = vectors.astype(np.complex128)
+    power, columns = np.linalg.eigh(precise.T @ precise.conj())
+    return power[::-1] / power.sum(), columns[:, ::-1].conj().T.astype(np.complex64)

@@ -1,16 +1,20 @@
 """The maps' common phase, which ESPIRiT leaves open and the image inherits.
 
 Phase is referred to a virtual coil, a fixed sum of the real ones. Where that coil is blind the
-image gets a phase singularity, which no unwrapping survives.
+image gets a phase singularity, which no unwrapping survives. At 7 T the first principal component
+of an array is blind somewhere in the brain, so the sum is shimmed to be uniform instead.
 """
+
+from itertools import combinations
 
 import numpy as np
 
 from recon.calibration.block import Mask
 from recon.kspace import Complex, Double
 
-GROWTH_STEPS = 12
-RIDGE = 1e-2
+SHELLS, ITERATIONS = 12, 5
+RIDGE = 1e-2  # less lets in the array's fine modes, whose phase background removal leaves behind
+MOST_VOXELS = 4000
 
 
 def refer_phase(maps: Complex, head: Mask, spacing_mm: Double) -> Complex:
@@ -24,15 +28,39 @@ def refer_phase(maps: Complex, head: Mask, spacing_mm: Double) -> Complex:
 def uniform_coil(vectors: Complex) -> Complex:
     """Return weights w with |s.w| near 1 for all coil vectors s, given from the centre outwards.
 
-    This is magnitude least squares, as in RF shimming. It cannot undo a null once it has one, so
-    it starts as the matched coil of the centre and takes in the head shell by shell.
+    This is magnitude least squares, as in RF shimming, with more weight on the dark voxels. It
+    cannot undo a null, so it starts as the centre's matched coil and grows shell by shell.
     """
     weights = vectors[0].conj()
-    for radius in np.linspace(0, 1, GROWTH_STEPS + 1)[1:]:
+    for radius in np.linspace(0, 1, SHELLS + 1)[1:]:
         inside = vectors[: 1 + int(radius**3 * len(vectors))]
-        inside = inside[:: 1 + len(inside) // 4000]
-        normal = inside.conj().T @ inside + RIDGE * len(inside) * np.eye(len(weights))
-        fit = np.linalg.solve(normal, inside.conj().T).astype(np.complex64)
-        for _ in range(5):
-            weights = fit @ np.exp(1j * np.angle(inside @ weights))
+        inside = inside[:: 1 + len(inside) // MOST_VOXELS]
+        for _ in range(ITERATIONS):
+            virtual = inside @ weights
+            darkness = (abs(virtual) / abs(virtual).mean() + 0.05) ** -2
+            adjoint = inside.conj().T * (darkness / darkness.sum())
+            normal = adjoint @ inside + RIDGE * np.eye(len(weights), dtype=np.float32)
+            weights = np.linalg.solve(normal, adjoint @ np.exp(1j * np.angle(virtual)))
     return np.asarray(weights)
+
+
+def anchor_phase(maps: Complex, images: Complex, channel: Complex) -> Complex:
+    """Turn all maps by one angle, so that one physical channel's map is real on average.
+
+    Slices that are calibrated apart then agree. `images` are the virtual coils', on the maps' grid.
+    """
+    combined = np.vecdot(maps, images)
+    return np.asarray(maps * np.exp(-1j * np.angle(np.vdot(combined, channel))), np.complex64)
+
+
+def count_singularities(maps: Complex, region: Mask) -> int:
+    """Count the squares of four nodes in `region` around which the maps' phase turns by 2 pi."""
+    corners = [np.s_[:-1, :-1], np.s_[1:, :-1], np.s_[1:, 1:], np.s_[:-1, 1:]]
+    count = 0
+    for plane in combinations(range(3), 2):
+        vectors, inside = np.moveaxis(maps, plane, (0, 1)), np.moveaxis(region, plane, (0, 1))
+        squares = np.all([inside[corner] for corner in corners], axis=0)
+        loop = np.stack([vectors[corner][squares] for corner in corners])
+        turn = np.angle(np.vecdot(loop, np.roll(loop, 1, axis=0))).sum(axis=0)
+        count += int(np.count_nonzero(abs(turn) > np.pi))
+    return count

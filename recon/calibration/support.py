@@ -7,8 +7,8 @@ from recon.calibration.block import Mask
 from recon.kspace import Double, Float
 
 HEAD_LEVEL = 0.3  # of the typical brightness: surely tissue
-SUPPORT_LEVEL = 0.08  # perhaps tissue
-MARGIN_MM = 4.0  # for motion since the reference scan
+SUPPORT_LEVEL = 0.03  # perhaps tissue: a coarse voxel of scalp can dephase to almost nothing
+MARGIN_MM = 8.0  # for what is darker still, and for motion since the reference scan
 
 
 def typical_brightness(magnitude: Float) -> float:

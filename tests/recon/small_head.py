@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.spatial.transform import Rotation
 
+from recon.coils import Coils
 from recon.kspace import Grid, KSpace, Readout, Wave
 
 RADII_MM = np.array([80.0, 68.0, 62.0])
@@ -117,3 +118,19 @@ def scan(grid, lines, array, *, readout=None, wave=None, psf=None, snr=300, beyo
     return hold(
         samples + np.float32(sigma) * white_noise(samples.shape), grid, readout, lines, wave
     )
+
+
+def relative_error(value, truth):
+    return np.linalg.norm(value - truth) / np.linalg.norm(truth)
+
+
+def true_coils(grid, array):
+    """Return the array's exact maps, with the head as their support."""
+    r = positions_mm(grid)
+    depth = np.where(head(r) != 0, 1, -1).astype(np.float32)
+    maps = np.moveaxis(array(r), 0, -1).astype(np.complex64)
+    return Coils(np.eye(array.count, dtype=np.complex64), maps, depth, np.eye(4), grid.shape, True)
+
+
+def quiet(step, done, total):
+    pass

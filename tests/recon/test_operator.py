@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 from recon.kspace import Readout
 from recon.normal_operator import NormalOperator
 from recon.operator import sample_scale, wave_operator
-from tests.recon.small_head import all_lines, encode, make_grid, white_noise
+from tests.recon.small_head import all_lines, encode, make_grid, relative_error, white_noise
 
 
 @st.composite
@@ -20,10 +20,6 @@ def models(draw):
     psf = random.normal(size=(3, readout.samples)) * [[20], [20], [1]]
     maps = white_noise((draw(st.integers(1, 3)), *grid.shape))
     return maps, grid, readout, lines, psf if draw(st.booleans()) else None
-
-
-def relative_error(value, truth):
-    return np.linalg.norm(value - truth) / np.linalg.norm(truth)
 
 
 @given(models())
