@@ -5,6 +5,7 @@ is noise, artefact and tissue microstructure. If these are as strong in every di
 power is P = d^2 S + N, and the Wiener filter damps by N / S.
 """
 
+import statistics
 from collections.abc import Sequence
 
 import numpy as np
@@ -13,38 +14,45 @@ from inversion.data_term import DataTerm
 from inversion.fourier import to_spectrum
 from inversion.grid import Grid
 from inversion.kernels import squared_frequency
-from inversion.problem import Mask
+from inversion.problem import FloatVolume
 
 CONE_HALF_WIDTH = 0.03  # in d
 LONGEST_WAVE_MM = 20.0  # in longer ones, the edge of the mask blurs the cone
 CLIP_AT_MEDIANS = 8.0  # a healthy brain's field exceeds this in one voxel of 200
-WIENER_SHARE = 0.25  # the full Wiener filter would take over half a real brain's contrast
+WIENER_SHARE = 0.23  # the full Wiener filter would take over half a real brain's contrast
 LEAST_DAMPING, MOST_DAMPING = 0.002, 0.025
 
 
 def read_damping(grid: Grid, terms: Sequence[DataTerm]) -> float:
-    """Return a share of N / S, averaged over the orientations."""
-    nyquist = 0.5 / max(grid.voxel_size_mm)
-    k_squared = squared_frequency(grid)
-    band = (k_squared > min(1 / LONGEST_WAVE_MM, nyquist / 2) ** 2) & (k_squared < nyquist**2)
-    ratio = np.mean([_noise_to_signal(grid, term, band) for term in terms])
+    """Return a share of N / S, the median over the orientations."""
+    band = _band(grid)
+    ratio = statistics.median(_noise_to_signal(grid, term, band) for term in terms)
     return float(f"{np.clip(WIENER_SHARE * ratio, LEAST_DAMPING, MOST_DAMPING):.3g}")
 
 
-def _noise_to_signal(grid: Grid, term: DataTerm, band: Mask) -> float:
+def _band(grid: Grid) -> FloatVolume:
+    """Return how often each point of the half spectrum counts in a shell of the full one."""
+    highest = 0.499 / max(grid.voxel_size_mm)
+    lowest = min(0.999 / LONGEST_WAVE_MM, highest / 2)
+    k_squared = squared_frequency(grid)
+    counts = ((k_squared > lowest**2) & (k_squared < highest**2)).astype(np.float32)
+    counts[..., 1:] *= 2
+    return counts
+
+
+def _noise_to_signal(grid: Grid, term: DataTerm, band: FloatVolume) -> float:
     """A bleed would outweigh all other tissue, so S is taken from a clipped field.
 
     Clipping puts power on the cone, and takes it off where the noise has spikes: N is the lesser.
     """
-    d = term.kernel[band]
-    on_cone = np.abs(d) < CONE_HALF_WIDTH
-    if not on_cone.any():
+    cone = band * (np.abs(term.kernel) < CONE_HALF_WIDTH)
+    if not cone.any():
         return np.inf
     limit = CLIP_AT_MEDIANS * term.typical_field_ppm
-    power, clipped_power = (
-        np.abs(to_spectrum(grid, field)[band]) ** 2
+    power, clipped = (
+        np.abs(to_spectrum(grid, field)) ** 2
         for field in (term.field_ppm, term.field_ppm.clip(-limit, limit))
     )
-    noise = min(power[on_cone].mean(), clipped_power[on_cone].mean())
-    signal = (clipped_power.mean() - noise) / np.mean(d**2)
+    noise = min(np.average(power, weights=cone), np.average(clipped, weights=cone))
+    signal = (np.average(clipped, weights=band) - noise) / np.average(term.kernel**2, weights=band)
     return float(noise / signal) if signal > 0 else np.inf

@@ -1,6 +1,5 @@
 """The inversions by name. A new one is a file and a line in the table."""
 
-import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 
@@ -52,6 +51,6 @@ def choose(name: str, settings: Settings) -> Method:
             raise DataError(f"{name} has no setting {key}. It has {', '.join(method.settings)}.")
         if key == "iterations" and not (value >= 1 and value % 1 == 0):
             raise DataError(f"iterations is {value}. Give a whole number, 1 or more.")
-        if not 0 <= value < math.inf:
-            raise DataError(f"{key} is {value}. Give a number, 0 or more.")
+        if key != "iterations" and not 0 <= value <= 100:
+            raise DataError(f"{key} is {value}. Give a number from 0 to 100.")
     return method

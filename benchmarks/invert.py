@@ -1,0 +1,97 @@
+"""The whole `waveqsm invert` command against the paper's 400 gradient steps, on the real brain.
+
+    python -m benchmarks.invert
+
+The command's time includes Python's start, reading and writing; the steps' time includes none of
+them. Both minimise the same cost. The step is the paper's: 1 for W = magnitude / maximum.
+"""
+
+import json
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+import numpy as np
+from scipy import fft
+
+from benchmarks.paper.drawing import print_table, score
+from benchmarks.paper.subjects import DATA, real_brain
+from inversion.data_term import relative_weight
+from inversion.grid import Grid, unmask
+from inversion.kernels import dipole_kernel
+from inversion.problem import FloatVolume, Problem
+from waveqsm.io.nifti import read_volume
+
+STEPS = 400
+
+
+class PlainNdi:
+    """The paper's update as one would first write it: on the whole volume, in radians."""
+
+    def __init__(self, problem: Problem, damping: float) -> None:
+        (orientation,), mask = problem.orientations, problem.mask
+        self.scale, self.damping = orientation.radians_per_ppm, damping
+        self.phase = self.scale * orientation.field_ppm
+        self.squared_weight = unmask(relative_weight(orientation.weight, mask) ** 2, mask)
+        grid = Grid(mask.shape, problem.voxel_size_mm, mask)
+        self.kernel = dipole_kernel(grid, orientation.b0_direction)
+        self.step = float(np.median(orientation.weight[mask]) / orientation.weight.max()) ** 2
+
+    def dipole(self, volume: FloatVolume) -> FloatVolume:
+        return np.asarray(fft.irfftn(self.kernel * fft.rfftn(volume, workers=2), workers=2))
+
+    def solve(self) -> FloatVolume:
+        chi = np.zeros_like(self.phase)
+        for _ in range(STEPS):
+            pull = self.squared_weight * np.sin(self.dipole(chi) - self.phase)
+            chi -= 2 * self.step * (self.dipole(pull) + self.damping * chi)
+        return chi / self.scale
+
+    def cost(self, chi_ppm: FloatVolume) -> float:
+        chi = self.scale * chi_ppm
+        misfit = self.squared_weight * (2 * np.sin((self.dipole(chi) - self.phase) / 2)) ** 2
+        return float(np.sum(misfit + self.damping * chi**2, dtype=np.float64)) / self.scale**2
+
+
+def time_command(output: Path) -> float:
+    folder, start = DATA / "challenge2016", time.perf_counter()
+    command = [Path(sys.executable).with_name("waveqsm"), "invert", folder / "phs_tissue.nii.gz"]
+    images = ["--mask", folder / "msk.nii.gz", "--mag", folder / "magn.nii.gz", "-o", output]
+    subprocess.run([*command, *images, "--te", "25", "--b0", "3"], check=True, capture_output=True)
+    return time.perf_counter() - start
+
+
+def main() -> None:
+    brain = real_brain()
+    with tempfile.TemporaryDirectory() as folder:
+        seconds = sorted(time_command(Path(folder, "chi.nii.gz")) for _ in range(3))[1]
+        ours = read_volume(Path(folder, "chi.nii.gz")).data
+        sidecar = json.loads(Path(folder, "chi.json").read_text())
+    plain = PlainNdi(brain.problem, sidecar["Settings"]["damping"])
+    start = time.perf_counter()
+    theirs = plain.solve()
+    plain_seconds = time.perf_counter() - start
+    contenders = (
+        ("`waveqsm invert`, median of 3", seconds, sidecar["Costs"][-1], ours),
+        (f"{STEPS} plain steps", plain_seconds, plain.cost(theirs), theirs * brain.problem.mask),
+    )
+    print_table(
+        ["", "Time (s)", "Speed-up", "Final cost", "Cost of the masked map", "NRMSE"],
+        (
+            [
+                name,
+                f"{taken:.2f}",
+                f"{plain_seconds / taken:.1f}x",
+                f"{cost:.3f}",
+                f"{plain.cost(chi):.3f}",
+                score(chi, brain),
+            ]
+            for name, taken, cost, chi in contenders
+        ),
+    )
+
+
+if __name__ == "__main__":
+    main()

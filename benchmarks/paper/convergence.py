@@ -1,0 +1,57 @@
+"""Figure 1: without damping, gradient descent fits the noise unless it is stopped early."""
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from benchmarks.paper.drawing import print_table, save
+from benchmarks.paper.subjects import five_orientations, real_brain
+from inversion.data_term import data_terms
+from inversion.fourier import to_values
+from inversion.gradient_descent import gradient_steps
+from inversion.grid import Grid, unmask
+from inversion.methods import invert
+from inversion.metrics import nrmse_percent
+from inversion.problem import FloatVolume, Problem
+from waveqsm.progress import silent
+
+# The paper's lambda, and the damping that it amounts to on the real brain.
+DAMPINGS = {"0": 0.0, "0.1%": 0.015, "1%": 0.15}
+COLOURS = ("tab:blue", "tab:red", "tab:orange")
+SCORED_STEPS = np.unique(np.geomspace(1, 200, 22).round().astype(int)).tolist()
+
+
+def figure1() -> None:
+    head, brain = five_orientations(), real_brain()
+    five = invert(head.problem, "ndi", {}, silent).chi_ppm
+    panels = {f"Simulated, {count} of 5": (head.first(count), five) for count in (1, 2, 3, 4)}
+    panels["Real brain, 1"] = brain.problem, brain.reference_ppm
+    figure, rows = Figure(figsize=(13, 3.2), layout="constrained"), []
+    for axes, (name, (problem, reference)) in zip(
+        figure.subplots(1, len(panels), sharey=True), panels.items(), strict=True
+    ):
+        curves = [_errors(problem, reference, damping) for damping in DAMPINGS.values()]
+        for label, colour, errors in zip(DAMPINGS, COLOURS, curves, strict=True):
+            axes.semilogx(SCORED_STEPS, errors, color=colour, label=f"λ = {label}")
+        default = nrmse_percent(invert(problem, "ndi", {}, silent).chi_ppm, reference, problem.mask)
+        best = SCORED_STEPS[int(np.argmin(curves[0]))]
+        axes.axvline(best, color=COLOURS[0], linestyle="--", linewidth=1)
+        axes.axhline(default, color="black", linestyle=":", label="ndi, defaults")
+        axes.set(title=name, xlabel="Gradient steps", ylim=(0, 120))
+        ends = [f"{error:.1f}" for error in (*(errors[-1] for errors in curves), default)]
+        rows.append([name, f"{min(curves[0]):.1f} at step {best}", *ends])
+    figure.axes[0].set_ylabel("NRMSE (%)")
+    figure.axes[0].legend(loc="lower left", fontsize=8)
+    head_row = ["Orientations", "λ = 0, best", *(f"λ = {label}" for label in DAMPINGS), "`ndi`"]
+    print_table(head_row, rows)
+    save(figure, "paper-figure1")
+
+
+def _errors(problem: Problem, reference: FloatVolume, damping: float) -> list[float]:
+    grid = Grid.around(problem.mask, problem.voxel_size_mm)
+    chi = np.zeros(grid.half_shape, np.complex64)
+    steps = gradient_steps(grid, data_terms(problem, grid), damping, chi)
+    return [
+        nrmse_percent(unmask(to_values(grid, chi), problem.mask), reference, problem.mask)
+        for step, _ in zip(range(1, SCORED_STEPS[-1] + 1), steps, strict=False)
+        if step in SCORED_STEPS
+    ]

@@ -1,0 +1,135 @@
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy import fft, special
+
+from inversion import differences, threads
+from inversion.fourier import inner_product, to_spectrum, to_values
+from inversion.grid import Grid, fast_size
+from inversion.kernels import dipole_kernel, spherical_mean, squared_gradient
+from tests.inversion.sources import OBLIQUE, points
+
+VOXEL_MM = (1.0, 0.8, 1.5)
+shapes = st.tuples(*[st.integers(1, 14)] * 3)
+
+
+def noise(shape, seed=0):
+    return np.random.default_rng(seed).standard_normal(shape, np.float32)
+
+
+def ragged_grid(shape):
+    mask = noise(shape) > -0.5
+    mask.flat[0] = True
+    return Grid.around(mask, VOXEL_MM)
+
+
+def whole_grid(shape, voxel_size_mm=VOXEL_MM):
+    return Grid(shape, voxel_size_mm, np.ones(shape, bool))
+
+
+def filtered(grid, kernel, volume):
+    return to_values(grid, to_spectrum(grid, np.float32(volume).ravel()), kernel).reshape(
+        grid.shape
+    )
+
+
+@given(shapes)
+def test_pruned_transforms_equal_scipys(shape):
+    grid = ragged_grid(shape)
+    values, kernel = noise(grid.voxel_count), dipole_kernel(grid, OBLIQUE)
+    spectrum = to_spectrum(grid, values)
+    assert spectrum.dtype == np.complex64
+    np.testing.assert_allclose(spectrum, fft.rfftn(grid.volume(values), norm="ortho"), atol=1e-5)
+    plain = grid.values(fft.irfftn(kernel * spectrum, norm="ortho"))
+    np.testing.assert_allclose(to_values(grid, spectrum, kernel), plain, atol=1e-5)
+
+
+@given(shapes)
+def test_dipole_operator_matches_its_adjoint(shape):
+    grid = ragged_grid(shape)
+    kernel, values = dipole_kernel(grid, OBLIQUE), noise(grid.voxel_count)
+    chi = fft.rfftn(noise(grid.shape, seed=1), norm="ortho")
+    assert inner_product(to_spectrum(grid, values, kernel), chi) == pytest.approx(
+        float(values @ to_values(grid, chi, kernel)), abs=1e-4
+    )
+
+
+def test_slabs_and_threads_do_not_change_a_transform(monkeypatch):
+    grid = ragged_grid((13, 12, 11))
+    values = noise(grid.voxel_count)
+    at_once = to_spectrum(grid, values)
+    monkeypatch.setattr(threads, "SLAB_ELEMENTS", 300)
+    monkeypatch.setattr(threads, "thread_count", lambda: 3)
+    np.testing.assert_allclose(to_spectrum(grid, values), at_once, atol=1e-6)
+    np.testing.assert_allclose(to_values(grid, at_once), values, atol=1e-5)
+
+
+@pytest.mark.parametrize(
+    ("forward", "minus_adjoint", "components"),
+    [
+        (differences.gradient, differences.divergence, ()),
+        (differences.symmetric_gradient, differences.tensor_divergence, (3,)),
+    ],
+)
+@given(shape=shapes)
+def test_differences_match_their_adjoints(forward, minus_adjoint, components, shape):
+    x = noise((*components, *shape))
+    image = forward(x, VOXEL_MM)
+    y = noise(image.shape, seed=1)
+    assert np.vdot(image, y) == pytest.approx(-np.vdot(x, minus_adjoint(y, VOXEL_MM)), abs=2e-3)
+
+
+def test_squared_gradient_is_minus_the_laplacian():
+    grid, volume = whole_grid((8, 10, 6)), noise((8, 10, 6))
+    laplacian = differences.divergence(differences.gradient(volume, VOXEL_MM), VOXEL_MM)
+    np.testing.assert_allclose(
+        filtered(grid, squared_gradient(grid), volume), -laplacian, atol=1e-4
+    )
+
+
+def test_spherical_mean_keeps_a_harmonic_field():
+    grid = whole_grid((24, 24, 24), (1, 1, 1))
+    x, y, z = points(grid.shape, (1, 1, 1)).T
+    harmonic, centre = x**2 - z**2 + x * y + 3 * z, np.s_[4:-4, 4:-4, 4:-4]
+    kernel, voxels = spherical_mean(grid, 4)
+    assert voxels == 257  # the lattice points in a ball of radius 4
+    np.testing.assert_allclose(
+        filtered(grid, kernel, harmonic)[centre], harmonic[centre], atol=1e-3
+    )
+
+
+def rounded(r, radius):
+    """A soft edge, which the grid can hold. Away from it the field is that of a sharp one."""
+    return special.erfc((r - radius) / 1.5) / 2
+
+
+def test_field_of_a_sphere_follows_the_dipole_law_at_oblique_b0():
+    grid = whole_grid((90, 112, 60))
+    at = points(grid.shape, VOXEL_MM)
+    r = np.linalg.norm(at, axis=-1)
+    chi = rounded(r, 7)
+    field = filtered(grid, dipole_kernel(grid, OBLIQUE), chi)
+    outside = chi.sum() * np.prod(VOXEL_MM) / (4 * np.pi * r**3) * (3 * (at @ OBLIQUE / r) ** 2 - 1)
+    np.testing.assert_allclose(field[r < 3], 0, atol=0.002)
+    np.testing.assert_allclose(field[(r > 11) & (r < 20)], outside[(r > 11) & (r < 20)], atol=0.002)
+
+
+def test_field_of_a_cylinder_follows_its_closed_form_at_oblique_b0():
+    grid = whole_grid((200, 250, 2))
+    x, y, _ = np.moveaxis(points(grid.shape, VOXEL_MM), -1, 0)
+    r, (bx, by, bz) = np.hypot(x, y), OBLIQUE
+    chi = rounded(r, 7)
+    field = filtered(grid, dipole_kernel(grid, OBLIQUE), chi)
+    area, azimuth = chi[..., 0].sum() * 0.8, np.arctan2(y, x) - np.arctan2(by, bx)
+    outside = (1 - bz**2) * area / (2 * np.pi * r**2) * np.cos(2 * azimuth)
+    np.testing.assert_allclose(field[r < 3], (3 * bz**2 - 1) / 6, atol=0.002)
+    np.testing.assert_allclose(field[(r > 11) & (r < 25)], outside[(r > 11) & (r < 25)], atol=0.002)
+
+
+@given(st.integers(1, 700))
+def test_fast_sizes_are_even_close_and_free_of_large_primes(least):
+    size = fast_size(least)
+    assert size % 2 == 0
+    assert least <= size <= 1.15 * least + 2
+    assert all(size % prime for prime in (11, 13, 17, 19, 23, 29, 31, 37))

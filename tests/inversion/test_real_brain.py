@@ -1,0 +1,43 @@
+"""The defaults on the 2016 challenge's brain, against COSMOS of 12 orientations."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from benchmarks.paper.subjects import real_brain
+from inversion.damping import read_damping
+from inversion.data_term import data_terms
+from inversion.grid import Grid
+from inversion.metrics import nrmse_percent, slope
+from tests.inversion.sources import ball_field, solve
+
+
+@pytest.mark.usefixtures("data")
+@pytest.mark.parametrize(
+    ("method", "most_error", "least_slope"),
+    [
+        ("ndi", 69, 0.68),
+        ("ndi-smooth", 63, 0.70),
+        ("tkd", 75, 0.68),
+        ("l2", 70, 0.68),
+        ("fansi", 60, 0.70),
+        ("medi", 74, 0.70),
+        ("tgv", 74, 0.70),
+    ],
+)
+def test_defaults_come_close_to_cosmos(method, most_error, least_slope):
+    brain = real_brain()
+    pair = solve(brain.problem, method).chi_ppm, brain.reference_ppm, brain.problem.mask
+    assert nrmse_percent(*pair) <= most_error
+    assert slope(*pair) >= least_slope
+
+
+@pytest.mark.usefixtures("data")
+def test_a_bleed_hardly_changes_the_damping():
+    problem = real_brain().problem
+    grid = Grid.around(problem.mask, problem.voxel_size_mm)
+    (term,) = data_terms(problem, grid)
+    bleed = ball_field(np.argwhere(problem.mask), (55, 100, 90), 8, 1.0, (0, 0, 1))
+    bleeding = replace(term, field_ppm=term.field_ppm + np.float32(bleed))
+    assert read_damping(grid, [bleeding]) == pytest.approx(read_damping(grid, [term]), rel=0.2)
