@@ -81,14 +81,14 @@ class FoldedScan:
                 )
         return groups
 
-    def to_grid(self, rows: Complex) -> Complex:
-        """Turn rows (y, z, x), with the centre at y = z = 0, into the scan's volume (x, y, z)."""
-        for axis, size in enumerate(self.grid.shape[1:]):
-            if rows.shape[axis] > size:
-                kept = fft.ifftshift(np.arange(size) - size // 2)
+    def to_grid(self, rows: Complex, image: Complex) -> None:
+        """Fill the scan's volume (x, y, z) from rows (y, z, x) with the centre at y = z = 0."""
+        y, z = (np.arange(size) - size // 2 for size in self.grid.shape[1:])
+        for axis, kept in enumerate(map(fft.ifftshift, (y, z))):
+            if rows.shape[axis] > len(kept):
                 rows = fft.ifft(rows, axis=axis, norm="forward", overwrite_x=True).take(kept, axis)
                 rows = fft.fft(rows, axis=axis, norm="forward", overwrite_x=True)
-        return np.asarray(fft.fftshift(rows, axes=(0, 1)).transpose(2, 0, 1))
+        list(in_parallel(lambda j: np.copyto(image[:, j], rows[y[j], z].T), range(len(y))))
 
 
 def fold(kspace: KSpace, lattice: Lattice, coils: Coils, progress: Progress) -> FoldedScan:

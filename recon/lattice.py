@@ -65,7 +65,7 @@ class Lattice:
 
 
 def find_lattice(lines: Index) -> Lattice | None:
-    """Return the lattice that most lines lie on, or None if the pattern does not repeat."""
+    """Return the lattice that the lines fill, extra lines apart, or None if there is none."""
     steps = _repeating_steps(_pattern(lines))
     ry = rz = shift = 0
     for y, z in steps.tolist():  # Euclid's algorithm on pairs gives the Hermite normal form
@@ -80,7 +80,8 @@ def find_lattice(lines: Index) -> Lattice | None:
     through_centre = Lattice(ry, rz, shift % rz)
     origins, counts = np.unique(through_centre.offsets(lines), axis=0, return_counts=True)
     y, z = origins[counts.argmax()].tolist()
-    return Lattice(ry, rz, shift % rz, (y, z))
+    lattice = Lattice(ry, rz, shift % rz, (y, z))
+    return None if lattice.holes(lines) else lattice
 
 
 def _pattern(lines: Index) -> NDArray[np.bool_]:

@@ -33,16 +33,7 @@ class Misfit:
     @property
     def unexplained(self) -> float:
         """The share of the signal's amplitude, noise apart, that the model misses."""
-        return self._share(np.ones_like(self.data))
-
-    @property
-    def unexplained_detail(self) -> float:
-        """The same, with the centre of k-space counting no more than any other clear signal."""
-        level = smoothed(self.data, len(self.data) // 50)
-        return self._share(np.maximum(level - 2 * self.noise, 0) / level**2)
-
-    def _share(self, weights: Double) -> float:
-        missed, signal = weights @ (self.residual - self.noise), weights @ (self.data - self.noise)
+        missed, signal = self.residual.mean() - self.noise, self.data.mean() - self.noise
         return float(np.sqrt(np.clip(missed / signal, 0, 1))) if signal > 0 else 1.0
 
 

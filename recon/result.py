@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass
 
+import numpy as np
+
 from recon.kspace import Complex, Double, Index
 
 
@@ -19,6 +21,13 @@ class WaveFit:
     residual_before: float  # |data - model| / |data|, with the nominal wave
     residual_after: float
     residual_expected: float  # what noise alone would leave
+    distortion: float = 0.0  # the share of the wave that no gain and delay account for
+    uncertainty_rad: float = 0.0  # of the wave's phase at a typical voxel, from noise
+
+    @property
+    def psf(self) -> Double:
+        """(3, samples): wy and wz in 1/m, and c in cycles."""
+        return np.vstack([self.fitted_k_per_m, self.off_centre_cycles])
 
 
 @dataclass(frozen=True, eq=False)

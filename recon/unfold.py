@@ -15,8 +15,8 @@ TOLERANCE = 1e-3  # of the normal equations' residual
 BATCH_BYTES = 4 << 20  # of coil maps at a time
 
 
-def unfold(scan: FoldedScan, psf: Double | None, progress: Progress) -> tuple[Complex, float]:
-    """Return the image (x, y, z) and the mean iterations of a group. No PSF is Cartesian."""
+def unfold(scan: FoldedScan, psf: Double | None, image: Complex, progress: Progress) -> float:
+    """Fill the image (x, y, z), and return a group's mean iterations. No PSF is Cartesian."""
     rows = np.zeros((*scan.matrix, scan.grid.shape[0]), dtype=np.complex64)
     solve = _cartesian_solver(scan, rows) if psf is None else _wave_solver(scan, psf, rows)
     size = 1 + BATCH_BYTES // (scan.lattice.acceleration * scan.coils.count * rows[0, 0].nbytes)
@@ -25,7 +25,8 @@ def unfold(scan: FoldedScan, psf: Double | None, progress: Progress) -> tuple[Co
     for done, counts in enumerate(in_parallel(solve, batches), 1):
         iterations += counts
         progress("Solving", done, len(batches))
-    return scan.to_grid(rows), float(np.mean(iterations or [0]))
+    scan.to_grid(rows, image)
+    return float(np.mean(iterations or [0]))
 
 
 def _wave_solver(scan: FoldedScan, psf: Double, rows: Complex) -> Callable[[Index], list[int]]:

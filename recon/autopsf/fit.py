@@ -7,18 +7,23 @@ import numpy as np
 from recon.autopsf.newton import linearise
 from recon.autopsf.probes import Probes
 from recon.autopsf.start import Start, best_starts
-from recon.autopsf.terms import fundamental_terms, gain_and_delay, harmonic_terms, swing_per_m
+from recon.autopsf.terms import (
+    distortion,
+    distortion_terms,
+    fundamental_terms,
+    gain_and_delay,
+    swing_per_m,
+)
 from recon.kspace import Double, Progress, Wave
 from recon.misfit import Misfit
 from recon.result import WaveFit
-from recon.verdict import DOUBTFUL, judge_wave
+from recon.verdict import DOUBTFUL, judge_fit
 
 COARSE_GROUPS = 8
 COARSE_STEPS, FINE_STEPS = 12, 4
 SETTLED_RAD = 0.05
 LEVERS_M = np.array([0.06, 0.06, 1.0])  # turn wy, wz and c into cycles at a typical voxel
-FUNDAMENTAL_PRIOR, HARMONIC_PRIOR = 0.3, 0.003  # likely errors, as shares of the wave
-DEBUG = False
+FUNDAMENTAL_PRIOR, DISTORTION_PRIOR = 0.3, 0.003  # likely errors, as shares of the wave
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,7 +38,7 @@ def fit_psf(probes: Probes, wave: Wave, progress: Progress) -> tuple[WaveFit, li
     """Return the wave that best explains the probes, and any doubts about it."""
     times_s, swing = probes.readout.times_s, swing_per_m(wave)
     fundamental = FUNDAMENTAL_PRIOR * swing * fundamental_terms(wave, times_s)
-    harmonics = HARMONIC_PRIOR * swing * harmonic_terms(wave, times_s)
+    distortions = DISTORTION_PRIOR * swing * distortion_terms(wave, times_s)
 
     progress("AutoPSF", 0, 3)
     starts = best_starts(probes, wave)
@@ -46,14 +51,12 @@ def fit_psf(probes: Probes, wave: Wave, progress: Progress) -> tuple[WaveFit, li
     best = min(tried, key=lambda estimate: estimate.misfit.relative)
     progress("AutoPSF", 2, 3)
     if len(probes.items) > COARSE_GROUPS:
-        terms = np.vstack([fundamental, harmonics])
+        terms = np.vstack([fundamental, distortions])
         best = _descend(probes, best.start, best.psf, terms, FINE_STEPS)
     misfit = probes.misfit(best.psf, 1e-2)
     fit = _describe(probes, wave, best, misfit)
     progress("AutoPSF", 3, 3)
-    if DEBUG:
-        print("final", misfit.unexplained, misfit.unexplained_detail, best.uncertainty_rad)
-    return fit, judge_wave(fit, misfit, best.uncertainty_rad)
+    return fit, judge_fit(fit, misfit.unexplained)
 
 
 def _descend(probes: Probes, start: Start, psf: Double, terms: Double, limit: int) -> Estimate:
@@ -66,14 +69,6 @@ def _descend(probes: Probes, start: Start, psf: Double, terms: Double, limit: in
         covariance = np.linalg.inv(cost.curvature * np.outer(scale, scale) + np.eye(len(scale)))
         step = covariance @ (cost.slope * scale - added)
         added, psf = added + step, psf + (step * scale).reshape(3, -1) @ terms
-        if DEBUG:
-            print(
-                len(probes.items),
-                np.sqrt(step @ to_radians @ step),
-                cost.misfit.relative,
-                cost.misfit.unexplained,
-                cost.misfit.unexplained_detail,
-            )
         if step @ to_radians @ step < SETTLED_RAD**2:
             break
     return Estimate(start, psf, cost.misfit, float(np.sqrt(np.trace(covariance @ to_radians))))
@@ -98,4 +93,6 @@ def _describe(probes: Probes, wave: Wave, best: Estimate, misfit: Misfit) -> Wav
         residual_before=probes.misfit(described, 1e-2).relative,
         residual_after=misfit.relative,
         residual_expected=misfit.expected,
+        distortion=distortion(k, wave, times_s),
+        uncertainty_rad=best.uncertainty_rad,
     )

@@ -26,9 +26,19 @@ def fundamental_terms(wave: Wave, times_s: Double) -> Double:
     return np.asarray((sizes[:, None] * terms)[sizes > 0.01 * sizes[0]] / np.sqrt(3))
 
 
-def harmonic_terms(wave: Wave, times_s: Double) -> Double:
-    terms = np.vstack([_sinusoids(order * wave.frequency_hz, times_s) for order in HARMONICS])
+def distortion_terms(wave: Wave, times_s: Double) -> Double:
+    """Return the wave's harmonics, and a drift of its amplitude and phase along the readout."""
+    drift = (times_s - times_s.mean()) / times_s.std() * _sinusoids(wave.frequency_hz, times_s)
+    harmonics = (_sinusoids(order * wave.frequency_hz, times_s) for order in HARMONICS)
+    terms = np.vstack([drift, *harmonics])
     return np.asarray(terms - terms.mean(axis=1, keepdims=True))
+
+
+def distortion(k_per_m: Double, wave: Wave, times_s: Double) -> float:
+    """Return the share of a played wave (2, samples) that no gain and delay account for."""
+    played, terms = k_per_m.T - k_per_m.mean(axis=1), fundamental_terms(wave, times_s).T
+    rest = played - terms @ np.linalg.lstsq(terms, played)[0]
+    return float(np.sqrt(2) * rest.std(axis=0).max() / swing_per_m(wave))
 
 
 def gain_and_delay(
