@@ -31,7 +31,7 @@ class DataTerm:
 
     def cost(self, residual_ppm: FloatVolume, voxels: slice = slice(None)) -> float:
         """Return the sum of W^2 (2 sin(s r / 2) / s)^2, where r = D chi - f."""
-        chord = 2 * self._sine(residual_ppm / 2)
+        chord = 2 * self._sine(residual_ppm / np.float32(2))
         return float(np.sum(self.squared_weight[voxels] * chord**2))
 
     def pull(self, residual_ppm: FloatVolume, voxels: slice = slice(None)) -> FloatVolume:

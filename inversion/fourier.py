@@ -4,6 +4,8 @@ They equal rfftn and irfftn, but skip the rows that hold only padding. NumPy's F
 SciPy's, whose import would take as long as several iterations.
 """
 
+from typing import Any
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -12,12 +14,13 @@ from inversion.problem import FloatVolume
 from inversion.threads import in_slabs
 
 Spectrum = NDArray[np.complex64]
+Buffer = NDArray[Any]  # NumPy's type stubs know no FFT in single precision
 
 
 def to_spectrum(grid: Grid, values: FloatVolume, kernel: FloatVolume | None = None) -> Spectrum:
     """Return `kernel` times the spectrum of `values`, with zeros outside the mask."""
     nx, ny, nz = grid.inside.shape
-    spectrum = np.zeros(grid.half_shape, np.complex64)
+    spectrum: Buffer = np.zeros(grid.half_shape, np.complex64)
 
     def along_z_and_y(x: slice) -> None:
         rows = np.zeros((x.stop - x.start, ny, grid.shape[2]), np.float32)
@@ -38,7 +41,7 @@ def to_spectrum(grid: Grid, values: FloatVolume, kernel: FloatVolume | None = No
 def to_values(grid: Grid, spectrum: Spectrum, kernel: FloatVolume | None = None) -> FloatVolume:
     """Return the mask's voxels of the volume whose spectrum is `kernel` times `spectrum`."""
     nx, ny, nz = grid.inside.shape
-    hybrid = np.empty_like(spectrum)
+    hybrid: Buffer = np.empty_like(spectrum)
     values = np.empty(grid.voxel_count, np.float32)
 
     def along_x(y: slice) -> None:

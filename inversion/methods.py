@@ -37,7 +37,7 @@ def invert(problem: Problem, method: str, settings: Settings, progress: Progress
     """Return the susceptibility by the named method. `settings` overrides its defaults."""
     solve = choose(method, settings).solve
     problem, repairs = repaired(problem)
-    solution = solve(problem, settings, progress)
+    solution = solve(problem, {key: float(value) for key, value in settings.items()}, progress)
     return replace(solution, warnings=(*repairs, *solution.warnings))
 
 

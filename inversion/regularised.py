@@ -51,7 +51,7 @@ def medi(problem: Problem, settings: Settings, progress: Progress) -> Solution:
 def _edges(grid: Grid, magnitude: FloatVolume) -> Mask:
     """Return where the magnitude changes most, leaving aside the surface of the data."""
     volume = grid.volume(magnitude)
-    interior = (volume > 0) & (length(gradient(np.sign(volume), grid.voxel_size_mm)) == 0)
+    interior: Mask = (volume > 0) & (length(gradient(np.sign(volume), grid.voxel_size_mm)) == 0)
     if not interior.any():
         return interior
     change = length(gradient(volume, grid.voxel_size_mm))

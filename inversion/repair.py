@@ -37,7 +37,8 @@ def repaired(problem: Problem) -> tuple[Problem, list[str]]:
                 f"{lost} voxels of {name} are NaN or infinite and were given no weight."
             )
         orientations.append(_within(orientation, known))
-    return replace(problem, orientations=tuple(orientations)), warnings
+    x, y, z = map(float, problem.voxel_size_mm)  # NumPy's doubles would turn float32 into float64
+    return Problem(tuple(orientations), problem.mask, (x, y, z)), warnings
 
 
 def _within(orientation: Orientation, known: Mask) -> Orientation:
@@ -45,4 +46,5 @@ def _within(orientation: Orientation, known: Mask) -> Orientation:
         orientation,
         field_ppm=np.where(known, orientation.field_ppm, 0).astype(np.float32, copy=False),
         weight=np.where(known, orientation.weight, 0).astype(np.float32, copy=False),
+        radians_per_ppm=float(orientation.radians_per_ppm),
     )

@@ -33,8 +33,8 @@ def single_step(problem: Problem, settings: Settings, progress: Progress) -> Sol
     noisiness = read_damping(grid, unwrapped)
     defaults = {"damping": 0.15 * noisiness, "smoothing_mm2": 0.35 * noisiness}
     solution = solve(problem, grid, terms, {**defaults, **settings}, progress)
-    measured = sum(term.squared_weight for term in terms) > 0
-    return replace(solution, chi_ppm=solution.chi_ppm * unmask(measured, problem.mask))
+    measured = unmask(np.sum([term.squared_weight for term in unwrapped], 0), problem.mask) > 0
+    return replace(solution, chi_ppm=np.where(measured, solution.chi_ppm, np.float32(0)))
 
 
 def _unwrapped(grid: Grid, term: DataTerm) -> DataTerm:

@@ -62,5 +62,5 @@ def alternate(
             residual -= pull / (term.squared_weight + FIELD_TIE)
             dual += misfit - residual
             # Outside the mask the copy is D chi itself, which `coverage` has put in the target.
-            target += to_spectrum(grid, FIELD_TIE * (residual - dual - misfit), term.kernel)
+            target += FIELD_TIE * to_spectrum(grid, residual - dual - misfit, term.kernel)
         yield cost

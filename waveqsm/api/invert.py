@@ -48,13 +48,15 @@ def invert(
     All images share the first field's grid, in any storage order. There is one `magnitude` for all
     fields or one for each. `b0_directions` gives B0 for each field in that file's voxel axes;
     a single field may leave it to the affine. `settings` overrides what the method would choose.
+    For the method "single-step", `fields` are wrapped phase images in radians.
     """
     paths, magnitudes, output = _paths(fields), _paths(magnitude or []), Path(output)
     sidecar = _sidecar_of(output, inputs=[*paths, *magnitudes, Path(mask)])
     scale = _phase_scale(te_ms, b0_t)
     with blame("method", DataError):
         wrapped = methods.choose(method, settings or {}).takes_wrapped_phase
-    given = read_fields(paths, Path(mask), magnitudes, b0_directions, scale if wrapped else None)
+    directions = [] if b0_directions is None else list(b0_directions)
+    given = read_fields(paths, Path(mask), magnitudes, directions, scale if wrapped else None)
     with blame(", ".join(map(str, paths)), DataError):
         solution = methods.invert(_problem(given, scale), method, settings or {}, progress)
     warnings = (*given.warnings, *solution.warnings)
@@ -63,7 +65,7 @@ def invert(
         "Sources": [path.name for path in paths],
         "Mask": Path(mask).name,
         "Magnitudes": [path.name for path in magnitudes],
-        "EchoTime": te_ms / 1000,
+        "EchoTime": float(te_ms) / 1000,
         "MagneticFieldStrength": float(b0_t),
         "B0Directions": given.b0_directions,
         "Method": method,
@@ -103,13 +105,15 @@ def _phase_scale(te_ms: float, b0_t: float) -> float:
         raise InputError(f"An echo time of {te_ms:g} ms is not plausible. Give it in milliseconds.")
     if not 0.01 <= b0_t <= 30:
         raise InputError(f"A B0 of {b0_t:g} T is not plausible. Give it in tesla.")
-    return radians_per_ppm(b0_t, te_ms / 1000)
+    return radians_per_ppm(float(b0_t), float(te_ms) / 1000)
 
 
 def _sidecar_of(output: Path, inputs: Sequence[Path]) -> Path:
     if not output.name.endswith((".nii", ".nii.gz")) or output.is_dir():
         raise InputError(f"{output} cannot hold a map. Name a file that ends in .nii or .nii.gz.")
     sidecar = _json_beside(output)
+    if sidecar.is_dir():
+        raise InputError(f"{sidecar} is a folder, so the map can have no sidecar. Rename either.")
     for path in inputs:
         if path.name and _json_beside(path).resolve() == sidecar.resolve():
             raise InputError(

@@ -13,6 +13,7 @@ from waveqsm.volume import Affine, FloatVolume, Mask, Vector3, Volume, b0_direct
 
 # Limits on the median |field| in the mask. A brain has about 0.005 ppm: 0.1 rad or 0.7 Hz at 3 T.
 LEAST_PPM, DOUBTFUL_PPM, MOST_PPM = 1e-6, 0.025, 0.06
+MOST_ZEROS = 0.05  # of the mask
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,20 +32,25 @@ def read_fields(
     paths: Sequence[Path],
     mask_path: Path,
     magnitude_paths: Sequence[Path],
-    b0_directions: Sequence[Sequence[float]] | None,
+    b0_directions: Sequence[Sequence[float]],
     radians_per_ppm: float | None,
 ) -> Fields:
     """Read tissue fields in ppm or, given `radians_per_ppm`, wrapped phase in radians."""
-    _check_counts(paths, magnitude_paths, b0_directions or [])
+    _check_counts(paths, magnitude_paths, b0_directions)
     volumes, doubts = zip(*map(read_single, paths), strict=True)
     first, warnings = volumes[0], [] if b0_directions else list(doubts[0])
     mask = read_mask_like(mask_path, first, paths[0])
     fields = [match(v, path, first, paths[0]).data for v, path in zip(volumes, paths, strict=True)]
     for field, path in zip(fields, paths, strict=True):
-        values = field.T[mask.T]
-        values = values[np.isfinite(values) & (values != 0)]
+        inside = field.T[mask.T]
+        values = inside[np.isfinite(inside) & (inside != 0)]
         if values.size == 0:
             raise InputError(f"{path} is zero or NaN all over the mask. Check the file.")
+        if (share := np.mean(inside == 0)) > MOST_ZEROS:
+            warnings.append(
+                f"{path.name} is exactly zero in {share:.0%} of the mask, which was taken as data. "
+                "If background removal eroded it, give the eroded mask."
+            )
         warnings += _check_radians(values, path) if radians_per_ppm else _check_ppm(values, path)
     if radians_per_ppm:
         fields = [field / np.float32(radians_per_ppm) for field in fields]

@@ -71,6 +71,16 @@ def test_each_b0_direction_is_in_the_voxel_axes_of_its_own_file():
     assert difference(chi, solve(problem).chi_ppm) < 1e-3
 
 
+def test_numpy_numbers_give_the_same_map_as_pythons():
+    chi, _ = invert(
+        te_ms=np.float32(25),
+        b0_t=np.int64(3),
+        b0_directions=np.array([OBLIQUE]),
+        settings={"damping": np.float64(0.01), "iterations": np.int64(6)},
+    )
+    assert difference(chi, solve(PROBLEM, damping=0.01, iterations=6).chi_ppm) < 1e-3
+
+
 def test_magnitude_is_optional():
     uniform = changed(PROBLEM, weight=np.ones_like(FIELD))
     assert difference(invert(magnitude=None)[0], solve(uniform).chi_ppm) < 1e-3
@@ -85,9 +95,10 @@ def test_single_step_reads_wrapped_phase_in_radians(offset):
     assert result.warnings == ()
 
 
-def test_doubtful_units_and_nans_are_told():
+def test_doubtful_units_zeros_and_nans_are_told():
     assert "Check that it is in ppm" in invert(FIELD + 0.04)[1].warnings[0]
     assert "phase in radians" in invert(method="single-step")[1].warnings[0]
+    assert "eroded mask" in invert(FIELD * (np.arange(FIELD.shape[2]) > 4))[1].warnings[0]
     assert "NaN" in invert(np.where(FIELD > 0.03, np.nan, FIELD))[1].warnings[0]
 
 
