@@ -110,7 +110,7 @@ def calibrate_coils(acquisition: Acquisition) -> Coils:
         to_small_grid=np.linalg.solve(grid.affine, scan.grid.affine),
         shape=scan.grid.shape,
         whitened=whitening is not None,
-        warnings=(*warnings, *doubts(block.mixed(mixing), grid, images, maps, head)),
+        warnings=(*warnings, *doubts(block.mixed(mixing), grid, maps, head)),
     )
 
 
@@ -126,7 +126,7 @@ def _reference_block(acquisition: Acquisition) -> Block:
     if not len(rows):
         cause = "it has no reference scan, and" if kspace is scan else "its reference scan has"
         raise DataError(
-            f"{cause} no fully sampled centre of k-space, so there is nothing to find the coil maps "
+            f"{cause} no fully sampled centre of k-space, so there is nothing to find coil maps "
             f"from. Give a reference scan with at least {MIN_WIDTH} central lines, with --ref."
         )
     return wave_block(kspace, kspace.wave) if kspace.wave else cartesian_block(kspace, rows)

@@ -14,16 +14,18 @@ import numpy as np
 from scipy import linalg, ndimage
 
 from recon.calibration.block import Block, Mask, Nodes, fourier_series
-from recon.kspace import Complex, Index
+from recon.kspace import Complex, Float, Index
 
 MAX_COLUMNS = 700  # of the calibration matrix, whose decomposition costs their cube
 PLACES_PER_OFFSET = 8  # rows must outnumber the subspace's dimensions, about 3 an offset
-SINGULAR_VALUE_FLOOR = 2e-3  # of the largest
+SINGULAR_VALUE_RANGE = (2e-3, 0.2)  # of the largest: the noise sets the threshold within it
 SQUARINGS = 6
 
 
 def espirit(block: Block, nodes: Nodes, images: Complex, wanted: Mask) -> Complex:
     """Return unit coil vectors, (x, y, z, coils), in any phase; zero where not `wanted`."""
+    if images.shape[-1] == 1:
+        return np.ones_like(images)
     kernel = choose_kernel(block)
     series = projector_series(signal_subspace(patches(block, kernel)), kernel)
     maps = np.zeros_like(images)
@@ -62,12 +64,19 @@ def patches(block: Block, kernel: Mask) -> Complex:
 def signal_subspace(rows: Complex) -> Complex:
     """Return orthonormal columns that span the rows, less what is noise."""
     power, vectors = linalg.eigh(linalg.blas.cherk(1, rows.T), lower=False, driver="evd")
-    few, many = sorted(rows.shape)
-    # Noise alone spreads the powers between (sqrt(many) -+ sqrt(few))^2 (Marchenko and Pastur).
-    noise_edge = np.quantile(power[-few:], 0.25) * (1 + np.sqrt(few / many)) ** 2
-    noise_edge /= (1 - 0.5 * np.sqrt(few / many)) ** 2
-    threshold = max(min(noise_edge, 0.05**2 * power[-1]), SINGULAR_VALUE_FLOOR**2 * power[-1])
+    threshold = np.clip(noise_edge(power, rows.shape), *np.square(SINGULAR_VALUE_RANGE) * power[-1])
     return np.asarray(vectors[:, power > threshold])
+
+
+def noise_edge(power: Float, shape: tuple[int, ...]) -> float:
+    """Return the largest power that noise would reach, from the lower quartile of the powers.
+
+    Noise of variance 1 spreads them over (1 -+ spread)^2, where spread^2 is the matrix's aspect
+    ratio (Marchenko and Pastur). Its lower quartile lies near (1 - spread / 2)^2.
+    """
+    few, many = sorted(shape)
+    spread = np.sqrt(few / many)
+    return float(np.quantile(power[-few:], 0.25) * ((1 + spread) / (1 - spread / 2)) ** 2)
 
 
 def projector_series(subspace: Complex, kernel: Mask) -> Complex:

@@ -18,7 +18,7 @@ SLACK_MM = 10.0  # how far the scan may reach beyond the reference without a wor
 class SmallGrid:
     nodes: Nodes
     affine: Double  # node index to RAS, mm
-    cut_off: Mask  # the faces beyond which the scan goes on, and the reference does not
+    cut_off: Mask  # (3,): the axes along which the scan reaches further than the reference
 
     @property
     def spacing_mm(self) -> Double:
@@ -43,12 +43,7 @@ def small_grid(block: Block, scan: Grid) -> SmallGrid:
     counts = np.maximum(np.ceil(most * span * fov_mm / max(*(span * fov_mm), 1)).astype(int), 2)
     span = np.where(span > 1e-3, span, 1.0)  # a flat axis gets two nodes a period apart: the same
 
-    cut_off = np.zeros(counts, dtype=bool)
-    for axis in range(3):
-        faces = cut_off.swapaxes(0, axis)
-        faces[0] |= lowest[axis] < -edge[axis]
-        faces[-1] |= highest[axis] > edge[axis]
     to_block = np.diag([*(span / (counts - 1)), 1.0])
     to_block[:3, 3] = first
     x, y, z = map(np.linspace, first, first + span, counts)
-    return SmallGrid((x, y, z), block.affine @ to_block, cut_off)
+    return SmallGrid((x, y, z), block.affine @ to_block, (lowest < -edge) | (highest > edge))

@@ -90,10 +90,11 @@ def _guesses(kspace: KSpace, wave: Wave, taken: Index) -> list[_Guess]:
 def _check_centre(lines: Index, shift: Double) -> None:
     reach = abs(lines).max(axis=0)
     if ((reach > 0) & (abs(shift) + CENTRE_MARGIN > reach)).any():
+        away = int(np.ceil(abs(shift).max()))
         raise DataError(
-            f"its reference lines are wave-encoded, and the wave carries them {abs(shift).max():.0f} "
-            "lines from the centre of k-space, which they then miss. Give a reference scan without "
-            f"the wave, or acquire {2 * np.ceil(abs(shift).max() + CENTRE_MARGIN):.0f} lines or more."
+            f"its reference lines are wave-encoded, and the wave carries them {away} lines from "
+            "the centre of k-space, which they then miss. Give a reference scan without the wave, "
+            f"or acquire {2 * (away + CENTRE_MARGIN)} lines or more."
         )
 
 

@@ -175,9 +175,10 @@ def test_reference_that_misses_part_of_the_head_is_warned_of():
     assert "beyond the reference" in calibrate(VOLUME, reference(SLICE)).warnings[0]
 
 
-def test_reference_of_pure_noise_is_warned_of():
-    kspace = altered(reference(SLICE), lambda samples: white_noise(samples.shape))
-    assert any("do not explain" in text for text in calibrate(SLICE, kspace).warnings)
+def test_empty_slice_gives_finite_maps_and_a_warning():
+    coils = calibrate(SLICE, altered(reference(SLICE), lambda samples: white_noise(samples.shape)))
+    assert np.isfinite(coils.volume()).all()
+    assert "only noise" in coils.warnings[0]
 
 
 def wave_reference(grid, radius_per_m, width):
