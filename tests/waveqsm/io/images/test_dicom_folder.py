@@ -1,7 +1,8 @@
 import numpy as np
+import pydicom
 import pytest
 
-from tests.waveqsm.io.images.head import AFFINE, SHAPE, TIMES_S, echoes
+from tests.waveqsm.io.images.head import AFFINE, SHAPE, TIMES_S, coil_echoes, echoes
 from tests.waveqsm.io.images.scanner import export_scan, export_series
 from waveqsm.errors import InputError
 from waveqsm.identity import Identity
@@ -47,6 +48,22 @@ def test_patients_and_studies_in_one_folder_are_never_mixed_and_never_named(tmp_
     written += repr((subjects, [one.warnings for row in loaded for one in row])).encode()
     for identifier in ("ller", "Erika", "Person", "P0471", "P0999", "19611224", "20260102"):
         assert identifier.encode() not in written
+
+
+def test_uncombined_siemens_series_keep_each_coils_phase_with_its_magnitude(tmp_path):
+    coils = coil_echoes(3)[:, :, 16:20, :2]
+    for coil in range(3):
+        export_scan(tmp_path / "in" / str(coil), z=coils[..., coil])
+        for path in (tmp_path / "in" / str(coil)).iterdir():
+            image = pydicom.dcmread(path)
+            header = image.private_block(0x0051, "SIEMENS MR HEADER", create=True)
+            header.add_new(0x0F, "LO", f"H{coil + 1}")
+            image.SOPInstanceUID += str(coil)
+            image.InstanceNumber += 100 * coil
+            image.save_as(path)
+    image = read_image(*convert_dicom(tmp_path / "in", tmp_path / "scratch")[0].orientations).image
+    found = Volume(image.echoes.transpose(2, 3, 4, 1, 0), image.affine)
+    np.testing.assert_allclose(onto_grid(found, coils.shape, AFFINE).data, coils, 1e-3, 0.5)
 
 
 def test_a_repeat_leaves_the_converted_files_untouched(tmp_path):
