@@ -37,7 +37,8 @@ def find_brain(magnitude: FloatVolume, affine: Affine) -> Mask:
     level = np.where(tissue & (flat <= TISSUE_LEVEL), 1, flat)  # ventricles must not stop it
     pressure = np.clip((level - BRAIN_LEVEL) / (1 - BRAIN_LEVEL), -1, 1)
     balloon = inflate(pressure, voxel_mm, brain_centre_mm(thick, voxel_mm, b0_direction(affine)))
-    core = largest_part(erode(tissue & balloon, voxel_mm, BRIDGE_MM))
+    core = erode(tissue & balloon, voxel_mm, BRIDGE_MM)
+    core = largest_part(core if core.any() else thick)  # too small an object collapses the balloon
     reach = dilate(core, voxel_mm, BRIDGE_MM + GRID_MM)
     brain = ndimage.binary_propagation(core, mask=tissue & reach)
     brain = fill_holes(close(brain, voxel_mm, CLEFT_MM))

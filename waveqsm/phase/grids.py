@@ -84,7 +84,7 @@ def smooth(values: NDArray[Signal], voxel_mm: Vector3, sigma_mm: float) -> NDArr
     """Return a Gaussian blur. A wide one is taken on a coarser grid, at no cost for its width."""
     factors = coarsening(voxel_mm, sigma_mm / 2)
     sigma = sigma_mm / np.array(coarse_voxel_mm(voxel_mm, factors))
-    blurred = ndimage.gaussian_filter(coarsen(values, factors), sigma, truncate=3.0)
+    blurred = ndimage.gaussian_filter(coarsen(values, factors), sigma, mode="constant", truncate=3)
     return refine(blurred, factors, values.shape)
 
 

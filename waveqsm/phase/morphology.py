@@ -38,6 +38,16 @@ def largest_part(mask: Mask) -> Mask:
     return part
 
 
+def without_specks(mask: Mask) -> Mask:
+    """Drop the parts that are smaller than a twentieth of the largest."""
+    labels, count = ndimage.label(mask)
+    if count < 2:
+        return mask
+    sizes = np.bincount(labels[mask])
+    kept: Mask = (sizes > sizes.max() / 20)[labels]
+    return kept
+
+
 def fill_holes(mask: Mask) -> Mask:
     """Add whatever the mask encloses."""
     labels, _ = ndimage.label(np.pad(~mask, 1, constant_values=True))

@@ -4,7 +4,7 @@ import numpy as np
 from scipy import ndimage
 
 from waveqsm.phase.fourier import PaddedGrid
-from waveqsm.phase.polynomial import fit_polynomial
+from waveqsm.phase.polynomial import fit_trend
 from waveqsm.volume import Affine, FloatVolume, Mask, b0_direction, voxel_size_mm
 
 MARGIN_MM = 24.0
@@ -27,7 +27,7 @@ def pdf(
     def descent(residual: FloatVolume) -> FloatVolume:
         return grid.padded_volume(dipole * grid.spectrum(squared_weight * residual)) * outside
 
-    residual = field - fit_polynomial(field, mask, degree=1)
+    residual = field - fit_trend(field, mask, grid.voxel_mm, harmonic_degree=2, free_degree=0)
     direction = gradient = descent(residual)
     slope = np.square(gradient).sum()
     for _ in range(ITERATIONS):

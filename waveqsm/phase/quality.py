@@ -3,10 +3,14 @@
 import numpy as np
 from scipy import ndimage
 
-from waveqsm.phase.morphology import fill_holes, largest_part
-from waveqsm.volume import FloatVolume, Mask
+from waveqsm.phase.grids import local_mean, smooth
+from waveqsm.phase.morphology import fill_holes, without_specks
+from waveqsm.volume import FloatVolume, Mask, Vector3
 
 LEAST_QUALITY = 0.5
+RIM_MM = 4.0
+BEND_MM = 1.5
+SHARPEST_BEND_PPM = 0.04  # the second difference over BEND_MM, or over a voxel if that is larger
 
 
 def phase_quality(phase: FloatVolume, mask: Mask) -> FloatVolume:
@@ -27,6 +31,31 @@ def phase_quality(phase: FloatVolume, mask: Mask) -> FloatVolume:
     return quality
 
 
-def trusted_region(quality: FloatVolume) -> Mask:
-    """Return the brain less its noisy rim. Bleeds and veins inside it are kept."""
-    return fill_holes(largest_part(quality > LEAST_QUALITY))
+def trust(quality: FloatVolume) -> FloatVolume:
+    """Return the share of its weight that a voxel keeps: all, unless its quality is poor."""
+    return np.minimum(quality / LEAST_QUALITY, 1)
+
+
+def trusted_region(quality: FloatVolume, field_ppm: FloatVolume, voxel_mm: Vector3) -> Mask:
+    """Return the brain less the bad parts of its rim. Bleeds and veins inside it are kept."""
+    return trim_rim(field_ppm, fill_holes(without_specks(quality > LEAST_QUALITY)), voxel_mm)
+
+
+def trim_rim(field_ppm: FloatVolume, mask: Mask, voxel_mm: Vector3) -> Mask:
+    """Return the mask less the stretches of its rim that hold bone, air or a large vein.
+
+    They bend the field more sharply than cortex can, and would pass for sources in the brain.
+    """
+    inner = ndimage.binary_erosion(mask)
+    rim = smooth(mask.astype(np.float32), voxel_mm, max(RIM_MM, 2 * min(voxel_mm))) < 0.85
+    if not (inner & ~rim).any():
+        return mask
+    scale = np.array(voxel_mm) / max(BEND_MM, *voxel_mm)
+    bend = sum(
+        ndimage.correlate1d(field_ppm, np.array([1, -2, 1]) / scale[axis] ** 2, axis)
+        for axis in range(3)
+    )
+    bend = abs(local_mean(bend, inner, voxel_mm, BEND_MM))
+    limit = max(SHARPEST_BEND_PPM, 4 * float(np.median(bend[inner & ~rim])))
+    kept: Mask = ndimage.binary_dilation(inner & ~(rim & (bend > limit)))
+    return fill_holes(without_specks(kept))

@@ -1,0 +1,33 @@
+"""Background removal by name. A new method is a file and a line in the table."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from waveqsm.phase.pdf import pdf
+from waveqsm.phase.polynomial import fit_trend
+from waveqsm.phase.vsharp import vsharp
+from waveqsm.volume import Affine, FloatVolume, Mask, Vector3
+
+RemoveBackground = Callable[[FloatVolume, Mask, FloatVolume, Affine], tuple[FloatVolume, Mask]]
+"""Takes the total field, its mask, its weight and the affine. Returns the tissue field and mask."""
+
+BACKGROUND: dict[str, RemoveBackground] = {"vsharp": vsharp, "pdf": pdf}
+
+HARMONIC_DEGREE = 6
+OFFSET_DEGREES = (2, 4)  # in a thin slab, and in a whole brain
+MM_PER_DEGREE = 25.0
+
+
+def remove_leftovers(
+    field: FloatVolume, mask: Mask, voxel_mm: Vector3, *, has_offset: bool
+) -> FloatVolume:
+    """Subtract the smooth errors that a background method leaves. The arrays fit the brain.
+
+    An error on the rim spreads inwards as a harmonic field, which no source in the mask makes.
+    A single echo also holds the coils' phase offset, which is smooth but not harmonic.
+    """
+    thinnest_mm = min(np.multiply(mask.shape, voxel_mm))
+    free = int(np.clip(thinnest_mm // MM_PER_DEGREE, *OFFSET_DEGREES)) if has_offset else 0
+    trend = fit_trend(field, mask, voxel_mm, harmonic_degree=HARMONIC_DEGREE, free_degree=free)
+    return (field - trend) * mask

@@ -1,0 +1,61 @@
+"""What phase processing refuses, and what it warns of."""
+
+from itertools import pairwise
+
+import numpy as np
+
+from waveqsm.phase.errors import PhaseError
+from waveqsm.volume import Affine, FloatVolume, Image, Mask
+
+FEWEST_VOXELS = 5
+LARGEST_BRAIN_ML = 2400
+LEAST_SHARE_KEPT = 0.6
+
+
+def check_image(image: Image) -> None:
+    times_s, shape = image.echo_times_s, image.echoes.shape[1:]
+    if len(times_s) != len(image.echoes):
+        raise PhaseError(
+            f"the number of echo times ({len(times_s)}) is not the number of echoes "
+            f"({len(image.echoes)}). Give one time for each echo."
+        )
+    if any(later <= earlier for earlier, later in pairwise((0, *times_s))):
+        listed = ", ".join(f"{1e3 * time:g}" for time in times_s)
+        raise PhaseError(f"the echo times ({listed} ms) do not rise from zero. Put them in order.")
+    if min(shape) < FEWEST_VOXELS:
+        raise PhaseError(
+            f"the image is {'x'.join(map(str, shape))} voxels, and a susceptibility map needs "
+            f"at least {FEWEST_VOXELS} along each axis. Use a 3D scan."
+        )
+
+
+def check_signal(magnitude: FloatVolume, brain_mask: Mask | None) -> None:
+    if not magnitude.any():
+        raise PhaseError("the magnitude is zero or not a number everywhere. Check the image.")
+    if brain_mask is not None and not magnitude[brain_mask].any():
+        raise PhaseError("the image holds no signal inside the mask. Give a mask of this scan.")
+
+
+def check_usable(mask: Mask) -> None:
+    if not mask.any():
+        raise PhaseError(
+            "no phase is usable: it is noise throughout the mask, or the mask is under three "
+            "voxels thick. Check the phase image and the mask."
+        )
+
+
+def doubts(brain: Mask, kept: Mask, affine: Affine) -> tuple[str, ...]:
+    found = []
+    brain_ml = np.count_nonzero(brain) * abs(np.linalg.det(affine[:3, :3])) / 1000
+    if brain_ml > LARGEST_BRAIN_ML:
+        found.append(
+            f"The mask holds {brain_ml:.0f} ml, which is more than a brain. Look at it, and give "
+            "a mask of your own if it takes in scalp or neck."
+        )
+    share = np.count_nonzero(kept) / np.count_nonzero(brain)
+    if share < LEAST_SHARE_KEPT:
+        found.append(
+            f"The field is known in only {share:.0%} of the brain mask. Elsewhere the phase is "
+            "noise, or too near the mask's edge. Look at the phase and the mask."
+        )
+    return tuple(found)
