@@ -116,4 +116,6 @@ def fold(kspace: KSpace, lattice: Lattice, coils: Coils, progress: Progress) -> 
         progress("Reading lines", done, len(steps))
     for done, _ in enumerate(in_parallel(along_y, range(shape[1])), 1):
         progress("Folding", done, shape[1])
+    if not data[0].any():
+        raise DataError("its samples are all zero. Check that the coils were connected.")
     return FoldedScan(data, lattice, kspace.grid, kspace.readout, coils)

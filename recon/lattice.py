@@ -34,7 +34,8 @@ class Lattice:
     def offsets(self, lines: Index) -> Index:
         """Return what is left of each line, (n, 2), after whole steps from the origin."""
         a, b = self.steps(lines)
-        return lines - self.origin - np.stack([a * self.ry, a * self.shift + b * self.rz], axis=1)
+        walked = np.stack([a * self.ry, a * self.shift + b * self.rz], axis=1)
+        return np.asarray(lines - self.origin - walked)
 
     def holds(self, lines: Index) -> NDArray[np.bool_]:
         return np.asarray(~self.offsets(lines).any(axis=1))

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
+from threadpoolctl import threadpool_limits
 
 from recon.autopsf.fit import fit_psf
 from recon.autopsf.probes import group_probes
@@ -39,13 +40,11 @@ def reconstruct(
     progress("Coil maps", 1, 1)
 
     images = np.empty((len(acquisition.echoes), *first.grid.shape), dtype=np.complex64)
-    outcomes = []
-    for kspace, image in zip(acquisition.echoes, images, strict=True):
-        lattice = find_lattice(kspace.lines)
-        if lattice and not l1_wavelet and _groups_serve(kspace, lattice, coils):
-            outcomes.append(_by_groups(kspace, lattice, coils, image, progress))
-        else:
-            outcomes.append(_by_operator(kspace, lattice, coils, l1_wavelet, image, progress))
+    with threadpool_limits(1, "blas"):  # its threads would only compete with the solver's
+        outcomes = [
+            _solve_echo(kspace, coils, l1_wavelet, image, progress)
+            for kspace, image in zip(acquisition.echoes, images, strict=True)
+        ]
     fits = tuple(outcome.fit for outcome in outcomes if outcome.fit)
     if fits:
         remove_helix_ramp(images, first.grid, fits)
@@ -61,6 +60,15 @@ def reconstruct(
         warnings=(*coils.warnings, *_by_echo([outcome.warnings for outcome in outcomes])),
     )
     return Reconstruction(images, diagnostics)
+
+
+def _solve_echo(
+    kspace: KSpace, coils: Coils, l1_wavelet: float, image: Complex, progress: Progress
+) -> _Outcome:
+    lattice = find_lattice(kspace.lines)
+    if lattice and not l1_wavelet and _groups_serve(kspace, lattice, coils):
+        return _by_groups(kspace, lattice, coils, image, progress)
+    return _by_operator(kspace, lattice, coils, l1_wavelet, image, progress)
 
 
 def _groups_serve(kspace: KSpace, lattice: Lattice, coils: Coils) -> bool:

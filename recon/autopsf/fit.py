@@ -14,7 +14,7 @@ from recon.autopsf.terms import (
     gain_and_delay,
     swing_per_m,
 )
-from recon.kspace import Double, Progress, Wave
+from recon.kspace import Double, Grid, Progress, Wave
 from recon.misfit import Misfit
 from recon.result import WaveFit
 from recon.verdict import DOUBTFUL, judge_fit
@@ -22,7 +22,7 @@ from recon.verdict import DOUBTFUL, judge_fit
 COARSE_GROUPS = 8
 COARSE_STEPS, FINE_STEPS = 12, 4
 SETTLED_RAD = 0.05
-LEVERS_M = np.array([0.06, 0.06, 1.0])  # turn wy, wz and c into cycles at a typical voxel
+LEVER_M = 0.06  # a typical voxel's distance from the centre, along each axis
 FUNDAMENTAL_PRIOR, DISTORTION_PRIOR = 0.3, 0.003  # likely errors, as shares of the wave
 
 
@@ -61,9 +61,9 @@ def fit_psf(probes: Probes, wave: Wave, progress: Progress) -> tuple[WaveFit, li
 
 def _descend(probes: Probes, start: Start, psf: Double, terms: Double, limit: int) -> Estimate:
     """Take Gauss-Newton steps. A priori, a term adds to the start about as much as its size."""
-    scale = np.repeat(LEVERS_M[0] / LEVERS_M, len(terms))
+    scale = np.repeat([1, 1, LEVER_M], len(terms))
     added = np.linalg.lstsq(terms.T, (psf - start.psf).T)[0].T.ravel() / scale
-    to_radians = np.kron(np.eye(3), np.cov(terms)) * (2 * np.pi * LEVERS_M[0]) ** 2
+    to_radians = np.kron(np.diag(2 * np.pi * _levers_m(probes.grid)) ** 2, np.cov(terms))
     for _ in range(limit):
         cost = linearise(probes, psf, terms)
         covariance = np.linalg.inv(cost.curvature * np.outer(scale, scale) + np.eye(len(scale)))
@@ -72,6 +72,12 @@ def _descend(probes: Probes, start: Start, psf: Double, terms: Double, limit: in
         if step @ to_radians @ step < SETTLED_RAD**2:
             break
     return Estimate(start, psf, cost.misfit, float(np.sqrt(np.trace(covariance @ to_radians))))
+
+
+def _levers_m(grid: Grid) -> Double:
+    """Return what turns wy, wz and c / LEVER_M into cycles. Across a thin slab, wz does little."""
+    extent_m = grid.voxel_size_mm[1:] * (np.array(grid.shape[1:]) - 1) / 1000
+    return np.append(np.minimum(extent_m / 3, LEVER_M), LEVER_M)
 
 
 def _describe(probes: Probes, wave: Wave, best: Estimate, misfit: Misfit) -> WaveFit:

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from recon.fast.lanes import WIDTH, kernel, load, pick, spread, store
+from recon.fast.lanes import WIDTH, Place, kernel, load, pick, spread, store
 from recon.kspace import Complex, Float, Index
 
 SIN_60 = np.sqrt(3) / 2
@@ -39,7 +39,7 @@ def fast_length(at_least: int) -> int:
 
 
 @kernel
-def to_k_space(work: Float, start: int, plan: Plan) -> None:
+def to_k_space(work: Float, start: Place, plan: Plan) -> None:
     """Replace v(x) = work[start + x] with sum_x v(x) exp(+2 pi i k x / length)."""
     span = len(plan.places)
     for radix in plan.radices:
@@ -48,7 +48,7 @@ def to_k_space(work: Float, start: int, plan: Plan) -> None:
 
 
 @kernel
-def to_image(work: Float, start: int, plan: Plan) -> None:
+def to_image(work: Float, start: Place, plan: Plan) -> None:
     """The adjoint of `to_k_space`: the same passes, backwards."""
     span = 1
     for radix in plan.radices[::-1]:
@@ -58,7 +58,7 @@ def to_image(work: Float, start: int, plan: Plan) -> None:
 
 @kernel
 def _butterflies(
-    work: Float, start: int, roots: Complex, radix: int, span: int, adjoint: bool
+    work: Float, start: Place, roots: Complex, radix: int, span: int, adjoint: np.bool_
 ) -> None:
     """One pass: small DFTs across each span, twiddled afterwards or, in the adjoint, before."""
     gap, step = span // radix, len(roots) // span

@@ -7,7 +7,7 @@ Images are (rows, x), complex. Maps are (rows, blocks, x) and data (blocks, samp
 import numpy as np
 
 from recon.fast.fft import Plan, to_image, to_k_space
-from recon.fast.lanes import conj, kernel, load, pick, spread, store, total
+from recon.fast.lanes import Place, conj, kernel, load, pick, spread, store, total
 from recon.kspace import Complex, Float, Index
 
 SKEW = 5  # spare values between the rows of `work`, so that they share no cache set
@@ -133,7 +133,7 @@ def conjugate_gradients(
 
 
 @kernel
-def _clear(work: Float, start: int, stop: int) -> None:
+def _clear(work: Float, start: Place, stop: int) -> None:
     for i in range(start, stop):
         store(work, i, spread(0))
 

@@ -19,6 +19,7 @@ from numba.extending import intrinsic, models, overload, register_model
 from recon.kspace import Complex, Float
 
 Function = TypeVar("Function")
+Place = int | np.intp  # kernels pass np.intp(0), or Numba would compile anew for the literal
 
 WIDTH = 8
 FAST = ("fast",)
@@ -64,18 +65,23 @@ def _pack(array: Complex, packed: Float) -> None:
                     packed[row, block, i, 1, lane] = value.imag
 
 
-class LanesType(types.Type):  # type: ignore[misc]
+class LanesType(types.Type):
     def __init__(self) -> None:
         super().__init__(name="Lanes")
 
 
 @register_model(LanesType)
-class LanesModel(models.PrimitiveModel):  # type: ignore[misc]
+class LanesModel(models.PrimitiveModel):
     def __init__(self, manager: Any, numba_type: Any) -> None:
-        super().__init__(manager, numba_type, PAIR)
+        super().__init__(manager, numba_type, PAIR)  # type: ignore[no-untyped-call]
 
 
 LANES = LanesType()
+
+
+def _instruction(definition: Callable[..., Any]) -> Callable[..., Any]:
+    """Callers see the definition's arguments after `typing`."""
+    return cast(Callable[..., Any], intrinsic(definition))
 
 
 def _parts(builder: Any, value: Any) -> Any:
@@ -89,7 +95,7 @@ def _address(context: Any, builder: Any, signature: Any, arguments: Any, part: i
     return cgutils.gep_inbounds(builder, value, 0, part)
 
 
-@intrinsic
+@_instruction
 def load(typing: Any, array: Any, index: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         addresses = (_address(context, builder, signature, arguments, part) for part in (0, 1))
@@ -98,7 +104,7 @@ def load(typing: Any, array: Any, index: Any) -> Any:
     return LANES(array, index), emit
 
 
-@intrinsic
+@_instruction
 def store(typing: Any, array: Any, index: Any, value: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         for part, vector in enumerate(_parts(builder, arguments[2])):
@@ -116,7 +122,7 @@ def _spread(builder: Any, number: Any) -> Any:
     )
 
 
-@intrinsic
+@_instruction
 def spread(typing: Any, number: Any) -> Any:
     """Put one number in every lane."""
 
@@ -126,7 +132,7 @@ def spread(typing: Any, number: Any) -> Any:
     return LANES(number), emit
 
 
-@intrinsic
+@_instruction
 def pick(typing: Any, numbers: Any, index: Any) -> Any:
     """Put `numbers.flat[index]`, of a contiguous complex64 array, in every lane."""
 
@@ -137,7 +143,7 @@ def pick(typing: Any, numbers: Any, index: Any) -> Any:
     return LANES(numbers, types.intp), emit
 
 
-@intrinsic
+@_instruction
 def total(typing: Any, value: Any) -> Any:
     """Sum over the lanes."""
 
@@ -152,7 +158,7 @@ def total(typing: Any, value: Any) -> Any:
     return types.complex64(value), emit
 
 
-@intrinsic
+@_instruction
 def conj(typing: Any, value: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         real, imaginary = _parts(builder, arguments[0])
@@ -164,7 +170,7 @@ def conj(typing: Any, value: Any) -> Any:
 def _define(operation: Any, formula: Callable[..., Any]) -> None:
     """Give the type an operator: formula(builder, a, b, c, d) is (a + ib) op (c + id)."""
 
-    @intrinsic
+    @_instruction
     def apply(typing: Any, left: Any, right: Any) -> Any:
         def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
             parts = (*_parts(builder, arguments[0]), *_parts(builder, arguments[1]))

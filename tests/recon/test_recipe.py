@@ -156,3 +156,13 @@ def test_real_cartesian_scans_raise_no_alarm(data, name):
     result = reconstruct(slab, progress=quiet)
     assert not any("wave" in text for text in result.diagnostics.warnings)
     assert result.echoes.any()
+
+
+def test_a_2d_slice_with_a_wave_is_fitted_without_doubts():
+    grid = make_grid((40, 48, 1), fov_mm=(200, 180, 3))
+    lines, psf = lattice_lines(grid, 2, 1), played((-1.03, 1), (15e-6, 0))
+    kspace = scan(grid, lines, ARRAY, readout=READOUT, wave=WAVE, psf=psf)
+    reference = scan(grid, centre_lines(grid, 24), ARRAY)
+    diagnostics = reconstruct(Acquisition((kspace,), reference, None), progress=quiet).diagnostics
+    assert diagnostics.wave_fits[0].gain[0] == pytest.approx(-1.03, abs=0.005)
+    assert all("noise scan" in text for text in diagnostics.warnings)
