@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cache
 
 import numpy as np
 
@@ -13,7 +12,9 @@ from waveqsm.volume import Affine
 Painter = Callable[[View, int], Pixels]
 """Draws one slice of a view."""
 
-MOST_SLICES = 33  # a plane
+FEWEST_SLICES, MOST_SLICES = 11, 33  # a plane
+MOST_OVERLAYS = 9  # they take longer to draw
+LONGEST_SIDES = (640, 320, 240)  # pixels
 
 
 @dataclass(frozen=True)
@@ -39,23 +40,23 @@ class Slicer:
     frame: Box
     focus: Box
 
-    def panes(self, paint: Painter, budget_bytes: float) -> list[Pane]:
-        views = views_of(self.frame, self.affine)
-        spans = [self.focus[view.storage_axes[0]] for view in views]
+    def panes(self, paint: Painter, budget_bytes: float, most: int = MOST_SLICES) -> list[Pane]:
+        """Give up resolution, if need be, before slices become too few to browse."""
+        spans = {v: self.focus[v.storage_axes[0]] for v in views_of(self.frame, self.affine)}
+        central = [paint(view, span[len(span) // 2]) for view, span in spans.items()]
+        wanted = min(FEWEST_SLICES, most, max(map(len, spans.values())))
+        for side in LONGEST_SIDES:
+            afforded = int(budget_bytes / sum(len(data_url(pixels, side)) for pixels in central))
+            if afforded >= wanted:
+                break
 
-        @cache
-        def picture(view: View, index: int) -> str:
-            return data_url(paint(view, index))
-
-        def pane(view: View, span: range, most: int) -> Pane:
-            indices = spread(span, most)
+        def pane(view: View, span: range) -> Pane:
+            indices = spread(span, min(afforded, most))
             upwards = indices[:: -view.indices[0].step]  # sliders move towards R, A and S
-            pictures = [picture(view, index) for index in upwards]
+            pictures = [data_url(paint(view, index), side) for index in upwards]
             return Pane(view, pictures, [view.location(index) for index in upwards])
 
-        central = [pane(view, span, 1) for view, span in zip(views, spans, strict=True)]
-        most = min(int(budget_bytes / sum(len(p.pictures[0]) for p in central)), MOST_SLICES)
-        return [pane(view, span, most) for view, span in zip(views, spans, strict=True)]
+        return [pane(view, span) for view, span in spans.items()]
 
 
 def spread(span: range, most: int) -> list[int]:

@@ -55,5 +55,5 @@ def _wave_charts(fit: WaveFit) -> Iterator[Chart]:
         curves = {"fitted": fitted, "nominal": nominal, "difference": fitted - nominal}
         yield line_chart(f"Wave, {name} axis", time, "k (1/m)", times_ms, curves)
     yield line_chart(
-        "Off-centre term", time, "phase (cycles)", times_ms, {"": fit.off_centre_cycles}
+        "Off-centre term", time, "degrees", times_ms, {"": 360 * fit.off_centre_cycles}
     )

@@ -22,9 +22,10 @@ def measure_position(position: Position) -> Measurements:
     if diagnostics := position.imaged.diagnostics:
         if diagnostics.wave_fits:
             measured[checks.WAVE_FIT] = float(np.max([*map(unexplained, diagnostics.wave_fits)]))
-        measured[checks.CALIBRATION] = roughness(diagnostics.coil_preview)
+        if len(diagnostics.coil_preview) > 1:
+            measured[checks.CALIBRATION] = roughness(diagnostics.coil_preview)
     if field := position.field:
-        brain_voxels = np.count_nonzero(field.brain_mask)
+        brain_voxels = int(np.count_nonzero(field.brain_mask))
         measured[checks.BRAIN_VOLUME] = brain_voxels * np.prod(voxel_size_mm(field.affine)) / 1000
         measured[checks.COVERAGE] = np.count_nonzero(field.mask) / max(brain_voxels, 1)
     if position.pose:
@@ -55,7 +56,7 @@ def unexplained(fit: WaveFit) -> float:
 
 def roughness(maps: Complex) -> float:
     """Return the share of neighbours in (coils, x, y) whose coil vectors differ abruptly."""
-    inside = maps.any(axis=0)
+    inside = np.linalg.norm(maps, axis=0) != 0
     down = np.linalg.norm(np.diff(maps, axis=1), axis=0)[inside[1:] & inside[:-1]]
     across = np.linalg.norm(np.diff(maps, axis=2), axis=0)[inside[:, 1:] & inside[:, :-1]]
     steps = np.concatenate([down, across])
@@ -79,4 +80,4 @@ def _inner_values(chi_ppm: FloatVolume, mask: Mask) -> FloatVolume:
     for _ in range(2):
         shifted = (np.roll(inner, step, axis) for axis in range(3) for step in (-1, 1))
         inner = np.logical_and.reduce([inner, *shifted])
-    return thinned(chi_ppm)[inner if inner.any() else sample]
+    return np.extract(inner if inner.any() else sample, thinned(chi_ppm))

@@ -68,9 +68,9 @@ def _reconstruction(diagnostics: Diagnostics, protocol: Protocol) -> Iterator[st
 def _phase(positions: Sequence[Summary], protocol: Protocol) -> Iterator[str]:
     settings = protocol.phase
     if settings.mask:
-        yield "The brain mask was supplied."
-    else:
-        yield "The brain was masked by a deformable surface, as in BET [bet], and by morphology."
+        yield "The first head position's brain mask was supplied."
+    if not settings.mask or len(positions) > 1:
+        yield "Brain masks were found by a deformable surface, as in BET [bet], and by morphology."
     negated = "negated and " if settings.flip_sign else ""
     yield f"Phase was {negated}unwrapped {UNWRAPPING[settings.unwrapping]}."
     if any(position.echo_count > 1 for position in positions):

@@ -14,7 +14,6 @@ from waveqsm.volume import Mask
 Pixels = NDArray[np.uint8]  # (rows, columns), or (rows, columns, 3) in colour
 
 LOSSLESS_PIXELS = 200 * 200  # a small picture is enlarged on screen, where JPEG's blocks would show
-LONGEST_SIDE = 640
 
 
 @dataclass(frozen=True)
@@ -61,12 +60,12 @@ def phase_as_hue(values: NDArray[np.complex64]) -> Pixels:
     return Window(0, 1).grey(brightness[..., None] * (0.55 + 0.45 * np.cos(angle)))
 
 
-def data_url(pixels: Pixels) -> str:
+def data_url(pixels: Pixels, longest_side: int) -> str:
     """Encode a small grey picture as PNG, and an overlay or a large picture as JPEG."""
     if pixels.ndim == 2 and pixels.size <= LOSSLESS_PIXELS:
         return lossless_data_url(pixels)
     picture = Image.fromarray(np.ascontiguousarray(pixels))
-    picture.thumbnail((LONGEST_SIDE, LONGEST_SIDE), Image.Resampling.LANCZOS)
+    picture.thumbnail((longest_side, longest_side), Image.Resampling.LANCZOS)
     return _encoded(picture, "jpeg", quality=85, subsampling=0)
 
 

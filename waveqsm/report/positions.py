@@ -3,6 +3,7 @@
 from collections.abc import Iterable
 from dataclasses import dataclass
 
+from recon.result import Diagnostics
 from waveqsm.outcome import Position
 from waveqsm.report.browsers import Browser
 from waveqsm.report.encoding import Encoding, describe_encoding
@@ -44,6 +45,8 @@ def summarise(
 def _summary(position: Position, first: Volume | None, budget_bytes: float) -> Summary:
     imaged, field, diagnostics = position.imaged, position.field, position.imaged.diagnostics
     facts = _image_facts(imaged.image)
+    if diagnostics:
+        facts |= _encoding_facts(diagnostics)
     browsers = image_browsers(imaged.image, field.brain_mask if field else None, 0.5 * budget_bytes)
     if field:
         browsers.append(field_browser(field, 0.25 * budget_bytes))
@@ -75,4 +78,11 @@ def _image_facts(image: Image) -> dict[str, str]:
         "Tilt": f"{tilt_degrees(image.affine):.1f}°",
         "Field": f"{image.field_strength_t:.3g} T",
         "Echo time": f"{echo_times} ms" if echo_times else "not in the file",
+    }
+
+
+def _encoding_facts(diagnostics: Diagnostics) -> dict[str, str]:
+    return {
+        "Acceleration": f"{diagnostics.acceleration:.3g}",
+        "Virtual coils": str(len(diagnostics.coil_preview)),
     }

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from waveqsm.outcome import Mapped
-from waveqsm.report.browsers import Browser, Slicer
+from waveqsm.report.browsers import MOST_OVERLAYS, Browser, Slicer
 from waveqsm.report.pictures import Pixels, Window, magnitude_window, outlined, thinned
 from waveqsm.report.views import View, around, whole
 from waveqsm.volume import Affine, FloatVolume, Image, Mask, TissueField
@@ -79,7 +79,7 @@ def mask_browser(field: TissueField, budget_bytes: float) -> Browser:
     return Browser(
         "Masks",
         "Amber: the brain, which should leave out skull and scalp. Blue: where the field is known.",
-        _brain_slicer(field.brain_mask, field.affine).panes(paint, budget_bytes),
+        _brain_slicer(field.brain_mask, field.affine).panes(paint, budget_bytes, MOST_OVERLAYS),
         (),
     )
 

@@ -105,6 +105,14 @@ def test_slices_without_echo_times_get_a_page_whatever_they_hold(shape, value):
     ).shape == (shape[2], shape[1])
 
 
+def test_images_from_one_coil_are_not_said_to_pass():
+    scan = images_only(np.ones((1, 9, 9, 1)))
+    single = replace(scan.imaged.diagnostics, coil_preview=np.ones((1, 9, 9), np.complex64))
+    text = page_of([replace(scan, imaged=replace(scan.imaged, diagnostics=single))]).text
+    assert "No check applies to these images" in text
+    assert "ESPIRiT" not in text
+
+
 def test_methods_cite_what_ran_and_nothing_else(page):
     for name in "Wave-CAIPI", "AutoPSF", "ESPIRiT", "V-SHARP", "SimpleITK", "NDI":
         assert name in page.text.partition("Data were processed")[2]
@@ -153,6 +161,7 @@ def test_a_browser_keeps_to_its_bytes(side):
     noise = np.random.default_rng(0).integers(0, 256, (side, side), dtype=np.uint8)
     box = whole((side,) * 3)
     panes = Slicer(np.eye(4), box, box).panes(lambda view, index: noise, 2e6)
+    assert all(len(pane.pictures) >= 11 for pane in panes)
     assert 0.5e6 < sum(len(picture) for pane in panes for picture in pane.pictures) <= 2e6
 
 
