@@ -38,7 +38,7 @@ class Tissues:
 def head_phantom(shape: Shape, affine: Affine, pose: Affine | None = None) -> Tissues:
     """Return the head on a grid. Without a pose it lies straight, centred on the origin."""
     to_head = affine if pose is None else np.linalg.inv(pose) @ affine
-    edge_mm = 1.5 * min(voxel_size_mm(to_head))
+    edge_mm = edge_width_mm(to_head)
     maps = np.zeros((3, *shape), np.float32)
     brain, labels = np.zeros(shape, bool), np.zeros(shape, np.uint8)
 
@@ -66,7 +66,7 @@ def air_and_bone_ppm(shape: Shape, affine: Affine, pose: Affine | None = None) -
     edges is blurred on any grid, and would otherwise dephase the scalp and the cortex.
     """
     to_head = affine if pose is None else np.linalg.inv(pose) @ affine
-    edge_mm = 1.5 * min(voxel_size_mm(to_head))
+    edge_mm = edge_width_mm(to_head)
     chi = np.full(shape, anatomy.AIR_PPM, np.float32)
 
     def draw(block: Block) -> None:
@@ -77,6 +77,12 @@ def air_and_bone_ppm(shape: Shape, affine: Affine, pose: Affine | None = None) -
 
     in_threads(draw, blocks_with_tissue(shape, to_head))
     return chi
+
+
+def edge_width_mm(affine: Affine) -> float:
+    """Return how soft an edge must be to show no steps on a grid."""
+    sizes = voxel_size_mm(affine)
+    return max(1.5 * min(sizes), *sizes)
 
 
 def blocks_with_tissue(shape: Shape, to_head: Affine) -> list[Block]:

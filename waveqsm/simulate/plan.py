@@ -30,11 +30,12 @@ class FineGrid:
 
 def fine_grid(slab: Slab, matrix: Shape, acceleration: tuple[int, int]) -> FineGrid:
     """Return a grid with fast FFTs, whose rows alias exactly onto each other on the lattice."""
-    refinement = np.clip(np.cbrt(FINE_VOXELS / np.prod(matrix)), *REFINEMENT)
+    affordable_mm = np.cbrt(np.prod(slab.size_mm) / FINE_VOXELS)
+    sizes = matrix * np.clip(slab.size_mm / matrix / affordable_mm, *REFINEMENT)
     ry, rz = acceleration
     x, y, z = (
-        period * next_fast_len(int(np.ceil(size * refinement / period)), real=True)
-        for size, period in zip(matrix, (1, ry, ry * rz), strict=True)
+        period * next_fast_len(int(np.ceil(size / period)), real=True)
+        for size, period in zip(sizes, (1, ry, ry * rz), strict=True)
     )
     return FineGrid(slab, (x, y, z), matrix)
 

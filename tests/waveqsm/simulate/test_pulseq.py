@@ -33,14 +33,14 @@ def test_the_phase_axis_runs_against_the_quaternion_as_in_real_pulseq_files(tmp_
 
 
 def test_the_real_wave_sequence_goes_from_waveform_to_map(tmp_path, data, monkeypatch):
-    monkeypatch.setattr(plan, "FINE_VOXELS", 0)
+    monkeypatch.setattr(plan, "FINE_VOXELS", 8e6)
     sequence = data / "wave" / "gre_wave_r3x1.seq"
     faults = {"gain": (0.985, 1.01), "delay_us": (4, -3)}
     scan = simulate_tiny(tmp_path, wave=None, sequence_file=sequence, coils=4, gradients=faults)
     (output,) = waveqsm.run(scan, output=tmp_path / "out")
     nrmse_percent, slope = score_map(output.map, tmp_path / "truth")
-    assert nrmse_percent <= 53
-    assert slope >= 0.65
+    assert nrmse_percent <= 69  # the bounds for one orientation, as on the challenge's brain
+    assert slope >= 0.68
     assert score_magnitude(output.magnitudes[0], tmp_path / "truth") <= 4.5
 
 
