@@ -26,13 +26,13 @@ class ScanHeader:
     path: Path
     name: str  # the protocol name that the operator typed
     measurement_id: int  # counts up in measurement order
-    matrix: tuple[int, int, int]  # read, phase, slice; a placeholder in Pulseq files
+    matrix: tuple[int, int, int]  # read, phase, slice; of a Pulseq file, samples and counters
     echo_count: int
     accelerated: bool
     identity: Identity
     looks_like_reference: bool = False  # only reference lines, or fully sampled and a prescan
     has_reference: bool = False  # lines that are flagged as reference lines
-    is_pulseq: bool = False  # then `matrix`, `echo_count` and `accelerated` may be placeholders
+    is_pulseq: bool = False  # then only its .seq file knows matrix, echoes and acceleration
     coil_count: int = 0
     readout_samples: int = 0
     line_count: int = 0  # of all echoes, slices, averages and repetitions

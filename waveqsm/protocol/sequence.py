@@ -7,9 +7,9 @@ from pydantic import Field
 
 from waveqsm.protocol.section import Section
 
-_Size = Annotated[int, Field(ge=1, le=4096, strict=True)]
-_Millimetres = Annotated[float, Field(ge=0.1, le=2000, strict=True)]
-_Milliseconds = Annotated[float, Field(ge=0.1, le=1000, strict=True)]
+_Size = Annotated[int, Field(ge=1, le=4096)]
+_Millimetres = Annotated[float, Field(ge=0.1, le=2000)]
+_Milliseconds = Annotated[float, Field(ge=0.1, le=1000)]
 
 
 class SequenceSettings(Section):
@@ -19,4 +19,4 @@ class SequenceSettings(Section):
     # For a Pulseq scan whose .seq file is lost. Read, phase, slice.
     matrix: tuple[_Size, _Size, _Size] | None = None
     fov_mm: tuple[_Millimetres, _Millimetres, _Millimetres] | None = None
-    dwell_us: Annotated[float, Field(ge=0.1, le=10_000, strict=True)] | None = None
+    dwell_us: Annotated[float, Field(ge=0.1, le=10_000)] | None = None

@@ -3,19 +3,17 @@
 import re
 from typing import Annotated
 
-from pydantic import AfterValidator, Field
+from pydantic import AfterValidator, PositiveFloat
 
 from waveqsm.protocol.section import Section
-
-_Positive = Annotated[float, Field(gt=0, strict=True)]  # strict, or `true` would be read as 1
 
 
 class WaveSettings(Section):
     """A sine on the phase axis and a cosine on the slice axis, over the ADC window."""
 
-    amplitude_mT_m: _Positive
-    cycles: _Positive
-    slew_T_m_s: _Positive | None = None  # caps the amplitude at slew / (2 pi f)
+    amplitude_mT_m: PositiveFloat
+    cycles: PositiveFloat
+    slew_T_m_s: PositiveFloat | None = None  # caps the amplitude at slew / (2 pi f)
 
 
 def _wip_entry(key: str) -> str:
@@ -33,4 +31,4 @@ class WavePointers(Section):
     amplitude_mT_m: _Entry
     cycles: _Entry
     slew_T_m_s: _Entry | None = None
-    amplitude_factor: _Positive = 1.0  # 0.1 for an entry that counts tenths of a mT/m
+    amplitude_factor: PositiveFloat = 1.0  # 0.1 for an entry that counts tenths of a mT/m

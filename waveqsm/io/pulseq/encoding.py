@@ -82,7 +82,7 @@ def _whole_steps(starts: Double, path: Double) -> Index:
     best = (
         off_centre.argmin() if off_centre.min() <= 1 + np.diff(np.unique(from_lowest)).max() else 0
     )
-    return from_lowest + int(lowest[best])
+    return np.asarray(from_lowest + int(lowest[best]))
 
 
 def _frequency_hz(source: Source, k_per_m: Double, readout: Readout) -> float:

@@ -70,7 +70,7 @@ def _steps(lines: Lines, shape: tuple[int, int, int]) -> Index:
     for along, size in zip(counters.T, shape[1:], strict=True):
         if not size - largest_gap(along) <= along.max() < size:
             raise _needs_sequence(lines)
-    return counters - np.array(shape[1:]) // 2
+    return np.asarray(counters - np.array(shape[1:]) // 2)
 
 
 def _needs_sequence(lines: Lines) -> InputError:

@@ -1,6 +1,5 @@
 """Open a raw file: index its scan, refuse what is not supported, and lay out the lines."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -29,11 +28,6 @@ class Contents:
     def header(self) -> Header:
         return self.lines.measurement.header
 
-    def measurements(self) -> Iterator[Lines]:
-        """Yield the scan, then its adjustments from the latest back."""
-        yield self.lines
-        yield from map(index_lines, reversed(self.adjustments))
-
 
 def open_contents(path: Path, sequence: Path | None, settings: SequenceSettings) -> Contents:
     *adjustments, measurement = find_measurements(path)
@@ -41,8 +35,9 @@ def open_contents(path: Path, sequence: Path | None, settings: SequenceSettings)
     lines = index_lines(measurement)
     if not (lines.is_image | lines.is_reference).any():
         raise InputError(f"{path} holds no image lines, only noise or adjustments. {SUPPORTED}")
+    sequence = sequence or settings.file
     if sequence is None and measurement.header.is_pulseq:
-        sequence = settings.file or sequence_beside(measurement.header)
+        sequence = sequence_beside(measurement.header)
     if sequence:
         layout = sequence_layout(lines, sequence)
     elif measurement.header.is_pulseq:

@@ -25,7 +25,7 @@ class Header:
                 "twix file. Export it from the scanner again."
             )
         table = self.source[start:end]
-        self._entries = {key.lower(): value.strip() for key, value in _ENTRY.findall(table)}
+        self._entries = {row[1].lower(): str(row[2]).strip() for row in _ENTRY.finditer(table)}
 
     def __contains__(self, key: str) -> bool:
         return key.lower() in self._entries

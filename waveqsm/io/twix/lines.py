@@ -25,7 +25,7 @@ MOST_COILS = 256
 _END, _SYNC = flag_mask("ACQEND"), flag_mask("SYNCDATA")
 _AUXILIARY = (
     *("RTFEEDBACK", "HPFEEDBACK", "PHASCOR", "PHASESTABSCAN", "REFPHASESTABSCAN"),
-    *("NOISEADJSCAN", "RETRO_DUMMYSCAN", "MDH_VOP", "noname60"),  # the last marks FID navigators
+    *("NOISEADJSCAN", "noname60"),  # the last marks FID navigators
 )
 
 
@@ -52,7 +52,8 @@ class Lines:
 
     def flagged(self, *names: str) -> Chosen:
         """Return which lines carry any of these flags."""
-        return np.asarray(self.headers["EvalInfoMask"]).view(np.uint64) & flag_mask(*names) != 0
+        flags: NDArray[Any] = self.headers["EvalInfoMask"]
+        return (flags & flag_mask(*names)).astype(np.bool_)
 
     def shared(self, name: str, meaning: str) -> int:
         """Return a field that all these lines must agree on."""

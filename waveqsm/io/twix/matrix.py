@@ -74,7 +74,7 @@ def _extent_mm(header: Header, key: str) -> float:
 
 
 def _oversampling(header: Header, axis: str) -> float:
-    played = to_number(header.parameter(f"fl{axis}OS")) or 0.0
+    played = to_number(header.parameter(f"{axis.lower()}Oversampling", f"fl{axis}OS")) or 0.0
     return header.within(f"sKSpace.d{axis}OversamplingForDialog", 0, 4, played)
 
 

@@ -1,4 +1,4 @@
-"""Noise samples: the scan's own, or those of an adjustment or reference scan."""
+"""Noise samples: those of an adjustment measurement, or the scan's own."""
 
 from dataclasses import dataclass, replace
 
@@ -7,11 +7,13 @@ import numpy as np
 from recon.kspace import Complex
 from waveqsm.io.twix.coils import Coils, find_coils
 from waveqsm.io.twix.contents import Contents
-from waveqsm.io.twix.lines import Lines
+from waveqsm.io.twix.layout import Encoded
+from waveqsm.io.twix.lines import Lines, index_lines
 from waveqsm.io.twix.samples import Samples
 
 _ENOUGH_SAMPLES = 1 << 16
-_ADJUSTMENT_DWELL_NS = 5000
+_ADJUSTMENT_DWELL_S = 5e-6
+_NOISE_WINDOW_S = 7.68e-3  # 130 Hz a pixel
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,18 +27,23 @@ class Noise:
 
 
 def find_noise(contents: Contents, coils: Coils) -> Noise | None:
-    """Return the file's latest noise from these coils, if it has any."""
-    if contents.layout.noise and (noise := _read_noise(*contents.layout.noise, coils)):
-        return noise
-    for lines in contents.measurements():
-        dwell_ns = lines.measurement.header.number("sRXSPEC.alDwellTime[0]")
-        dwell_s = 1e-9 * (dwell_ns if 10 <= dwell_ns <= 1e7 else _ADJUSTMENT_DWELL_NS)
-        if noise := _read_noise(lines[lines.is_noise], dwell_s, coils):
-            return noise
+    """Return the file's noise from these coils, if it has any. A known dwell time comes first."""
+    if contents.layout.noise:
+        lines, dwell_s = contents.layout.noise
+        if (samples := _read(lines, coils)) is not None:
+            return Noise(np.hstack(list(samples)), dwell_s)
+    for lines in map(index_lines, reversed(contents.adjustments)):
+        if (samples := _read(lines[lines.is_noise], coils)) is not None:
+            stated_s = 1e-9 * lines.measurement.header.number("sRXSPEC.alDwellTime[0]")
+            dwell_s = stated_s if 1e-8 <= stated_s <= 1e-2 else _ADJUSTMENT_DWELL_S
+            return Noise(np.hstack(list(samples)), dwell_s)
+    if (samples := _read(contents.lines[contents.lines.is_noise], coils)) is not None:
+        return Noise(np.hstack(list(samples)), _own_dwell_s(samples, contents.layout.first))
     return None
 
 
-def _read_noise(lines: Lines, dwell_s: float, coils: Coils) -> Noise | None:
+def _read(lines: Lines, coils: Coils) -> Complex | None:
+    """Return (lines, coils, samples), or None if no lines come from these coils."""
     lines = lines[lines.field("UsedChannels") == len(coils.ids)]  # not the body coil's
     if len(lines) == 0:
         return None
@@ -46,5 +53,25 @@ def _read_noise(lines: Lines, dwell_s: float, coils: Coils) -> Noise | None:
     if (order := coils.order_in(own)) is None:
         return None
     unscaled = Samples.of(lines, replace(own, scale=np.ones_like(own.scale)))
-    samples = np.concatenate(unscaled.read(np.arange(len(lines))), axis=1)
-    return Noise(samples[order] * coils.scale[:, None], dwell_s) if samples.any() else None
+    samples = unscaled.read(np.arange(len(lines)))
+    return samples[:, order] * coils.scale[:, None] if samples.any() else None
+
+
+def _own_dwell_s(noise: Complex, image: Encoded) -> float:
+    """Return the dwell time of noise lines among the image's, which no header states.
+
+    Product sequences take them at 130 Hz a pixel, and others with the image's readout. The floor
+    of the spectrum of the outermost image lines tells which.
+    """
+    outermost = np.argsort(np.abs(image.steps).sum(axis=1))[-16:]
+    floors = _floor(image.samples.read(outermost)), _floor(noise)
+    same, product = image.readout.dwell_s, _NOISE_WINDOW_S / noise.shape[2]
+    is_longer = floors[0] * same > floors[1] * np.sqrt(same * product)
+    return max(same, product) if is_longer else min(same, product)
+
+
+def _floor(lines: Complex) -> float:
+    """Return the power at the quieter frequencies, which lie outside the object."""
+    window = np.hanning(lines.shape[2] + 2)[1:-1]
+    power = (np.abs(np.fft.fft(lines * window)) ** 2).mean(axis=(0, 1))
+    return float(np.quantile(power, 0.25) / (window**2).sum())

@@ -63,4 +63,4 @@ def _centre_after_reflection(samples: Samples, steps: Index, stated: int, base: 
 
 
 def _central_row(steps: Index) -> Index:
-    return np.abs(steps).sum(axis=1).argmin(keepdims=True)
+    return np.array([np.abs(steps).sum(axis=1).argmin()])

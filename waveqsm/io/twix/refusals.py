@@ -17,6 +17,7 @@ MOST_VOXELS = 2**30
 MOST_ACCELERATION = 256
 MOST_AVERAGES = 256
 SUPPORTED = "Give a Cartesian or wave-encoded gradient-echo scan."
+_EPI = 4
 _TRAJECTORIES = {2: "radial", 4: "spiral", 8: "radial (BLADE)"}
 
 
@@ -26,7 +27,8 @@ def unsupported_kind(header: Header) -> str | None:
     nucleus = header.text("sTXSPEC.asNucleusInfo[0].tNucleus")
     if header.number("sSpecPara.lVectorSize") > 1 or re.search(r"(^|_)(svs|csi|fid)(_|$)", name):
         return "spectroscopy"
-    if header.number("sFastImaging.lEPIFactor") > 1 or re.search(r"ep[23]d|ep_seg", name):
+    echo_train = header.number("sFastImaging.lEPIFactor") > 1
+    if echo_train or header.number("ucSequenceType") == _EPI or re.search(r"ep[23]d|ep_seg", name):
         return "EPI"
     if nucleus not in ("", "1H"):
         return f"non-proton ({nucleus})"

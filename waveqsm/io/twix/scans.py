@@ -44,6 +44,8 @@ def read_scans(
         for size, kept in zip(first.grid.shape, layout.kept, strict=True)
     )
     warnings = layout.warnings + (wave.warnings if wave else ())
+    if scan.sequence and protocol.wave and first.wave is None:
+        warnings += (f"{scan.sequence.name} plays no wave, so the protocol's was not used.",)
     warnings += separate.layout.warnings if separate else ()
     return [
         Scan(

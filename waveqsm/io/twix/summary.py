@@ -37,7 +37,7 @@ def read_header(path: Path) -> ScanHeader:
         path=path,
         name=header.text("tProtocolName"),
         measurement_id=measurement.id or int(everything.field("MeasUID").max(initial=0)),
-        matrix=(read_axis(header).size, phase_axis(header).size, slice_axis(header).size),
+        matrix=_matrix(lines),
         echo_count=max(1, len(np.unique(lines.counter("Eco")))),
         accelerated=accelerated,
         identity=identity(header),
@@ -78,6 +78,14 @@ def identity(header: Header) -> Identity:
     )
 
 
+def _matrix(lines: Lines) -> tuple[int, int, int]:
+    header = lines.measurement.header
+    if not header.is_pulseq:
+        return read_axis(header).size, phase_axis(header).size, slice_axis(header).size
+    rows, partitions = (1 + int(lines.counter(name).max(initial=0)) for name in ("Lin", "Par"))
+    return int(lines.field("SamplesInScan").max(initial=1)), rows, partitions
+
+
 def _is_accelerated(image: Lines) -> bool:
     """Return whether lines are skipped: more than an elliptical shutter leaves out."""
     if len(image) == 0:
@@ -90,6 +98,8 @@ def _is_prescan(header: Header) -> bool:
     """A reference scan is called so, or is coarse and has one short echo."""
     if _REFERENCE_NAME.search(header.text("tProtocolName")):
         return True
+    if header.is_pulseq:
+        return False
     phase = phase_axis(header)
     quick = header.number("lContrasts", 1) == 1 and header.number("alTE[0]") < 8000
-    return not header.is_pulseq and quick and phase.fov_mm / phase.size >= 3.5
+    return quick and phase.fov_mm / phase.size >= 3.5

@@ -142,6 +142,7 @@ def main(count=40, first_seed=0):
     resource.setrlimit(resource.RLIMIT_AS, (cap, cap))
     signal.signal(signal.SIGPROF, hang)
     warnings.simplefilter("error")
+    warnings.simplefilter("ignore", ResourceWarning)  # PyPulseq leaves a malformed file open
     for kind, attempt in kinds.items():
         for seed in range(first_seed, first_seed + count):
             signal.setitimer(signal.ITIMER_PROF, CPU_SECONDS)

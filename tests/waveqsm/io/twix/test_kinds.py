@@ -101,6 +101,18 @@ def test_the_noise_has_the_strength_of_that_in_the_samples(averages):
     assert_clean(one.echoes[0])
 
 
+@pytest.mark.parametrize("dwell_s", [50e-6, 160e-6])  # the image's, and 130 Hz a pixel
+def test_noise_lines_among_the_image_lines_may_have_either_dwell_time(dwell_s, tmp_path):
+    file = Editable.of(simulated(Quirks(noise_dwell_s=None)))
+    strength, random = 20 * read(simulated()).slabs[0].noise.std(), np.random.default_rng(0)
+    file.keep(np.r_[:8, :320]).flag("NOISEADJSCAN", slice(8))
+    noise = strength * random.normal(0, 0.5**0.5, (328, 4, 48, 2)) @ [1, 1j]
+    file.samples[:8] = noise[:8] * np.sqrt(50e-6 / dwell_s)
+    file.samples[8:] += noise[8:]
+    found = read(file.save(tmp_path / "own_noise.dat")).slabs[0].noise
+    assert found.std() == pytest.approx(strength, rel=0.05)
+
+
 def test_a_scan_without_noise_takes_that_of_its_reference():
     path = simulated(Quirks(noise_dwell_s=None))
     assert read(path).slabs[0].noise is None

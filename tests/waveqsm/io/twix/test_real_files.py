@@ -81,6 +81,17 @@ def test_header_and_orientation_are_those_of_twixtools(data, name):
     np.testing.assert_allclose(centre, peer["geometry"][0].offset, atol=1e-4)
 
 
+def test_any_two_flags_sort_a_line_as_in_twixtools(data):
+    from twixtools import mdh_def
+
+    masks = [1 << a | 1 << b for a in range(1, 64) for b in range(1, 64) if 5 not in (a, b)]
+    lines = index_lines(find_measurements(data / "twix" / "phantom_3echo.dat")[-1])
+    lines = lines[np.zeros(len(masks), np.intp)]
+    lines.headers["EvalInfoMask"] = masks
+    peer = [mdh_def.is_image_scan(mdh_def.Scan_header(EvalInfoMask=mask)) for mask in masks]
+    assert lines.is_image.tolist() == peer
+
+
 def test_the_air_in_the_oblique_phantom_is_anterior(data):
     image = upright(first_echo(data / "twix" / "phantom_ve11_oblique.dat"))
     back, front = end_widths(image > 0.5 * np.percentile(image, 90), depth=3)
@@ -166,7 +177,8 @@ def test_the_protocol_gives_what_the_placeholders_hide(data):
 
 def test_epi_is_refused_by_its_header_and_by_its_lines(data, tmp_path):
     path = data / "twix" / "epi_unsupported.dat"
-    renamed = Editable.of(path).replace("ep2d", "mine").entries({"sFastImaging.lEPIFactor": 1})
+    renamed = Editable.of(path).replace("ep2d", "mine")
+    renamed.entries({"sFastImaging.lEPIFactor": 1, "ucSequenceType": 1})
     for file in (path, renamed.save(tmp_path / "renamed.dat")):
         with pytest.raises(InputError, match="holds EPI data"):
             read(file)

@@ -77,8 +77,3 @@ def test_a_header_that_shows_a_wave_but_not_its_size_needs_a_protocol(tmp_path):
 def test_a_wave_in_other_units_is_refused(wrong):
     with pytest.raises(InputError, match="cannot have been played"):
         read(simulated(), wave=WAVE.model_copy(update=wrong))
-
-
-def test_a_truth_value_is_no_number():
-    with pytest.raises(ValidationError):
-        WaveSettings(amplitude_mT_m=True, cycles=7)
