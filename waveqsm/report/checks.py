@@ -8,7 +8,7 @@ WAVE_FIT = Check(
     "Wave fit",
     "signal that the fitted model misses, noise apart",
     "{:.1%}",
-    good=(-inf, 0.06),
+    good=(-inf, 0.05),
     usable=(-inf, 0.2),
     advice="Look for ghosts along the readout. Check the wave settings and the reference scan.",
 )

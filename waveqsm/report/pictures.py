@@ -44,12 +44,12 @@ def thinned(volume: NDArray[Any]) -> NDArray[Any]:
 
 def outlined(grey: Pixels, *outlines: tuple[Mask, tuple[int, int, int]]) -> Pixels:
     """Draw the edges of masks in their colours, on pixels fine enough to leave the anatomy seen."""
-    zoom = max(1, 256 // max(grey.shape))
+    zoom, width = max(1, 256 // max(grey.shape)), 1 + max(grey.shape) // 300
     picture = np.stack([_enlarged(grey, zoom)] * 3, axis=-1)
     for mask, colour in outlines:
-        inside = np.pad(_enlarged(mask, zoom), 1)
-        interior = inside[:-2, 1:-1] & inside[2:, 1:-1] & inside[1:-1, :-2] & inside[1:-1, 2:]
-        picture[inside[1:-1, 1:-1] & ~interior] = colour
+        inside = _enlarged(mask, zoom)
+        nearby = [np.roll(inside, step, axis) for axis in (0, 1) for step in (-width, width)]
+        picture[inside & ~np.all(nearby, axis=0)] = colour
     return picture
 
 

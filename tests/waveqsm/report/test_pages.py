@@ -19,6 +19,7 @@ from waveqsm.report.alignment import alignment_browser, landmark
 from waveqsm.report.browsers import Slicer
 from waveqsm.report.charts import HEIGHT, WIDTH, line_chart, round_ticks
 from waveqsm.report.pages import overview_page, subject_page
+from waveqsm.report.pictures import outlined
 from waveqsm.report.views import whole
 from waveqsm.volume import Image, Pose
 
@@ -138,6 +139,15 @@ def test_every_method_has_words_and_references():
     assert set(methods.BACKGROUND) == set(get_args(choices["background"].annotation))
     words = " ".join((methods.INVERSION | methods.UNWRAPPING | methods.BACKGROUND).values())
     assert all(doi.startswith("10.") for _, doi in methods.with_citations(words).references)
+
+
+def test_an_outline_runs_along_the_inside_of_its_mask():
+    mask = np.zeros((200, 200), bool)
+    mask[50:60, 70:90] = True
+    edge = mask.copy()
+    edge[51:59, 71:89] = False
+    picture = outlined(np.zeros(mask.shape, np.uint8), (mask, (255, 0, 0)))
+    np.testing.assert_array_equal(picture[..., 0] == 255, edge)
 
 
 def test_the_overlay_is_grey_only_under_the_true_pose():
