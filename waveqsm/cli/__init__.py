@@ -52,3 +52,10 @@ def main() -> None:
     except (InputError, PacsError) as error:
         say(f"error: {error}", sys.stderr)
         sys.exit(2 if isinstance(error, InputError) else 3)
+    except OSError as error:
+        if not error.filename:
+            raise
+        say(
+            f"error: {error.filename}: {error.strerror}. Check the path and its rights.", sys.stderr
+        )
+        sys.exit(2)

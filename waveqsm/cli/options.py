@@ -29,7 +29,8 @@ Method = Annotated[
     Option(
         "--method",
         metavar="NAME",
-        help="ndi (default), ndi-smooth, tkd, l2, cosmos, fansi, medi or tgv.",
+        help="ndi (default), ndi-smooth, ndi-gradient, tkd, l2, cosmos, fansi, medi or tgv. "
+        "`invert` also has single-step, which takes wrapped phase in place of fields.",
     ),
 ]
 Json = Annotated[bool, Option("--json", help="Print JSON.")]

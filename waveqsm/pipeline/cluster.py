@@ -1,5 +1,7 @@
 """The same tasks on a Dask cluster whose workers see the same files as we do."""
 
+import math
+import secrets
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from functools import partial
@@ -7,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from waveqsm.errors import InputError, NoRoomError
+from waveqsm.io import store
 from waveqsm.pipeline.journal import Journal
 from waveqsm.pipeline.tasks import Runner, Task, perform
 from waveqsm.progress import silent
@@ -21,7 +24,7 @@ def connect(address: str) -> Iterator[Runner]:
         from distributed import Client
     except ImportError as error:
         raise InputError(
-            "--scheduler needs Dask. Install it with: pip install 'waveqsm[cluster]'"
+            "--scheduler needs the extra `cluster`. In a clone: pip install '.[cluster]'"
         ) from error
     try:
         client = Client(address, timeout=CONNECTION_S, set_as_default=False)
@@ -36,23 +39,20 @@ def connect(address: str) -> Iterator[Runner]:
 def _run_on(client: Any, tasks: Sequence[Task], journal: Journal) -> None:
     from distributed import KilledWorker, as_completed
 
-    workers = client.scheduler_info(n_workers=-1)["workers"].values()
-    offered = [
-        worker["resources"][RESOURCE] for worker in workers if RESOURCE in worker["resources"]
-    ]
-    _refuse_if_too_large(tasks, offered or [worker["memory_limit"] for worker in workers])
+    if not tasks:
+        return
+    journal.doing("waiting for the cluster")
+    declares_memory = _survey(client, tasks)
     futures: dict[Path, Any] = {}
     for task in tasks:
         futures[task.path] = client.submit(
             _perform,
             _Sealed(task),
             *(futures[need.path] for need in task.needs if need.path in futures),
-            key=f"{task.path.stem}-{client.id[-12:]}-{id(futures):x}",
-            # A task that asks for a resource which no worker offers would wait for ever.
-            resources={RESOURCE: task.cost.memory_bytes} if offered or not workers else None,
+            key=f"{task.path.stem}-{secrets.token_hex(4)}",
+            resources={RESOURCE: task.cost.memory_bytes} if declares_memory else None,
         )
     names = {futures[task.path]: task.name for task in tasks}
-    journal.doing(f"waiting for the cluster's workers, which must offer {RESOURCE}")
     try:
         for done, future in enumerate(as_completed(names, loop=client.loop), 1):
             try:
@@ -66,6 +66,28 @@ def _run_on(client: Any, tasks: Sequence[Task], journal: Journal) -> None:
         client.cancel(list(names))
 
 
+def _survey(client: Any, tasks: Sequence[Task]) -> bool:
+    """Wait for a first worker, check that the tasks can run, and say if memory is on offer.
+
+    A task that asked for a resource which no worker offers would wait for ever.
+    """
+    folder = tasks[0].path.parents[1]
+    if not client.submit(Path.is_dir, folder, pure=False).result():
+        raise InputError(
+            f"The cluster's workers cannot see {folder}. Choose an output folder that they share."
+        )
+    workers = client.scheduler_info(n_workers=-1)["workers"].values()
+    offered = [one["resources"][RESOURCE] for one in workers if RESOURCE in one["resources"]]
+    most = max(offered or [one["memory_limit"] or math.inf for one in workers], default=math.inf)
+    largest = max(tasks, key=lambda task: task.cost.memory_bytes)
+    if largest.cost.memory_bytes > most:
+        raise NoRoomError(
+            f"{largest.name} needs about {largest.cost.memory_bytes / 2**30:.1f} GiB of memory, "
+            f"and the largest worker has {most / 2**30:.1f} GiB. Start larger workers."
+        )
+    return bool(offered)
+
+
 class _Sealed:
     """Keeps file names out of Dask's logs, where the arguments of a failed task are printed."""
 
@@ -74,14 +96,6 @@ class _Sealed:
 
 
 def _perform(sealed: _Sealed, *after: float) -> float:
-    return perform(sealed.task, silent)
-
-
-def _refuse_if_too_large(tasks: Sequence[Task], worker_bytes: Sequence[float]) -> None:
-    largest = max(tasks, key=lambda task: task.cost.memory_bytes, default=None)
-    most = max((limit or float("inf") for limit in worker_bytes), default=float("inf"))
-    if largest and largest.cost.memory_bytes > most:
-        raise NoRoomError(
-            f"{largest.name} needs about {largest.cost.memory_bytes / 2**30:.1f} GiB of memory, "
-            f"and the largest worker has {most / 2**30:.1f} GiB. Start larger workers."
-        )
+    """Dask runs a finished task again when its worker dies, but the result is in the store."""
+    task = sealed.task
+    return store.seconds_taken(task.path) if store.is_whole(task.path) else perform(task, silent)

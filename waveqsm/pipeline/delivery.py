@@ -10,6 +10,7 @@ from waveqsm.io.fingerprint import digest
 from waveqsm.io.records import Record, read_record, write_record
 from waveqsm.outcome import Mapped
 from waveqsm.pipeline.folder import Folder
+from waveqsm.pipeline.outputs import Receipt
 from waveqsm.pipeline.plan import Plan
 from waveqsm.pipeline.tasks import outstanding, run_here
 from waveqsm.volume import TissueField, Volume
@@ -33,8 +34,9 @@ def export(plan: Plan, folder: Folder, destination: dicom.Destination | None) ->
     magnitude = store.load(plan.fields[0].path, TissueField).magnitude
     key = plan.map.path.stem.removeprefix("map-")
     orientations = f"{count} orientation{'s' * (count > 1)}"
+    alarm = "FAILED CHECKS " * store.load(plan.outputs.path, Receipt).failed_a_check
     kinds: list[tuple[dicom.Kind, Volume, str]] = [
-        ("map", Volume(mapped.chi_ppm, mapped.affine), f"QSM {orientations}"),
+        ("map", Volume(mapped.chi_ppm, mapped.affine), f"{alarm}QSM {orientations}"),
         ("magnitude", Volume(magnitude, mapped.affine), f"QSM magnitude {orientations}"),
     ]
     for kind, volume, description in kinds:

@@ -46,12 +46,16 @@ class Folder:
             self.journal.doing("waiting for another run")
             lock.acquire()
         try:
-            for place in ("", "work/**/", "sub-*/**/", "dicom/**/"):
-                for path in list(self.root.glob(f"{place}.partial-????????-*")):
-                    shutil.rmtree(path) if path.is_dir() else path.unlink(missing_ok=True)
+            self._sweep()
             yield
+            self._sweep()  # after a cluster's worker that was killed
         finally:
             lock.release()
+
+    def _sweep(self) -> None:
+        for place in ("", "work/**/", "sub-*/**/", "dicom/**/"):
+            for path in list(self.root.glob(f"{place}.partial-????????-*")):
+                shutil.rmtree(path) if path.is_dir() else path.unlink(missing_ok=True)
 
     def write_report(self, failures: Sequence[tuple[str, str]] = ()) -> None:
         """Make report.html the one subject's page, or else a list of subjects and failures."""

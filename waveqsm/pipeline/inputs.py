@@ -92,7 +92,7 @@ def _of_raw_files(
         sources = [
             source
             for one in pairs
-            for source in raw_sources(one.scan, one.reference and one.reference.path, protocol)
+            for source in raw_sources(one.scan, one.reference_path, protocol)
         ]
         used = [header for one in pairs for header in (one.scan, one.reference)]
         warnings = tuple(

@@ -37,6 +37,7 @@ class Stored:
 class Receipt:
     files: Mapping[str, str]  # fingerprints, by path from the output folder
     warnings: tuple[str, ...]
+    failed_a_check: bool
 
     def holds(self, root: Path) -> bool:
         """Say whether every file is still as it was written."""
@@ -72,7 +73,8 @@ def write_outputs(
 
     timings = [(name, store.seconds_taken(path)) for name, path in stored.stages]
     shown = mapped and replace(mapped, warnings=(*notes, *mapped.warnings))
-    page = subject_page(names.stem, positions(), shown, protocol, timings)
+    report = subject_page(names.stem, positions(), shown, protocol, timings)
+    warnings += report.doubts
     if mapped:
         warnings += filter(None, [*mapped.warnings, mapped.sign_warning])
         names.regions.unlink(missing_ok=True)
@@ -83,12 +85,13 @@ def write_outputs(
         about_map = sidecars.for_map(sources, stored.runs, mapped, warnings)
         written += write_image(names.map_mask, Volume(mapped.mask, mapped.affine), about_mask)
         written += write_image(names.map, Volume(mapped.chi_ppm, mapped.affine), about_map)
-    write_text(names.report, page)
+    write_text(names.report, report.html)
     progress("Writing", len(sources), len(sources))
     files = [*written, names.report]
     return Receipt(
         {path.relative_to(names.root).as_posix(): fingerprint(path) for path in files},
         tuple(warnings),
+        report.failed,
     )
 
 

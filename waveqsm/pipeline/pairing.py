@@ -3,6 +3,7 @@
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
+from pathlib import Path
 
 import numpy as np
 
@@ -15,6 +16,10 @@ _SUFFIX = "_ref"
 class Pair:
     scan: ScanHeader
     reference: ScanHeader | None
+
+    @property
+    def reference_path(self) -> Path | None:
+        return self.reference.path if self.reference else None
 
     @property
     def is_by_name(self) -> bool:

@@ -44,10 +44,12 @@ def plan(subject: Subject, names: Names, runs: Sequence[int], work: Path, *, to_
         mapping = _map(work, names.stem, first, fields, poses)
     needs = (*images, *fields, *poses, *([mapping] if mapping else []))
     stored = Stored(
-        tuple(runs),
-        *(tuple(task.path for task in tasks) for tasks in (images, fields, poses)),
-        mapping.path if mapping else None,
-        tuple((task.name.removeprefix(names.stem).strip(), task.path) for task in needs),
+        runs=tuple(runs),
+        images=_paths(images),
+        fields=_paths(fields),
+        poses=_paths(poses),
+        map=mapping.path if mapping else None,
+        stages=tuple((task.name.removeprefix(names.stem).strip(), task.path) for task in needs),
     )
     described = [(one.description, one.protocol.model_dump_json()) for one in sources]
     labelled = _fingerprint(first.protocol.phase.labels)
@@ -113,7 +115,7 @@ def _map(work: Path, label: str, first: Source, fields: list[Task], poses: list[
     return Task(
         f"{label} inversion",
         _place(work, "map", [*fields, *poses], settings, region),
-        partial(stages.make_map, first, [one.path for one in fields], [one.path for one in poses]),
+        partial(stages.make_map, first, _paths(fields), _paths(poses)),
         (*fields, *poses),
         budget.map_cost(first.size, len(fields)),
     )
@@ -122,6 +124,10 @@ def _map(work: Path, label: str, first: Source, fields: list[Task], poses: list[
 def _place(work: Path, stage: str, needs: Sequence[Task], *rest: object) -> Path:
     key = digest(REVISIONS[stage], [need.path.name for need in needs], *rest)
     return work / f"{stage}-{key}.h5"
+
+
+def _paths(tasks: Sequence[Task]) -> tuple[Path, ...]:
+    return tuple(task.path for task in tasks)
 
 
 def _fingerprint(path: Path | None) -> str | None:

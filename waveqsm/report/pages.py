@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
 from functools import cache
 from urllib.parse import quote
 
@@ -21,13 +22,20 @@ from waveqsm.report.verdicts import Level, Measurements, verdicts_on
 MAP_BYTES, FIRST_POSITION_BYTES, LATER_POSITIONS_BYTES = 3e6, 4e6, 3e6
 
 
+@dataclass(frozen=True)
+class Report:
+    html: str
+    doubts: tuple[str, ...]  # the verdicts that did not pass, for those who do not open the page
+    failed: bool
+
+
 def subject_page(
     label: str,
     positions: Iterable[Position],
     mapped: Mapped | None,
     protocol: Protocol,
     timings: Sequence[tuple[str, float]],
-) -> str:
+) -> Report:
     """Return a subject's report. `positions` is read once; `timings` are (stage, seconds)."""
     later_count = max(len(mapped.b0_directions) - 1, 1) if mapped else 1
     summaries = summarise(positions, FIRST_POSITION_BYTES, LATER_POSITIONS_BYTES / later_count)
@@ -35,12 +43,13 @@ def subject_page(
     measured[None] = measure_map(mapped) if mapped else {}
     verdicts, warnings = verdicts_on(measured), _warnings(summaries, mapped)
     levels = [verdict.level for verdict in verdicts] + [Level.CHECK] * len(warnings)
+    level = Level.FAIL if mapped and mapped.sign_warning else max(levels, default=Level.PASS)
     page = (
         _templates()
         .get_template("subject.html")
         .render(
             label=label,
-            level=Level.FAIL if mapped and mapped.sign_warning else max(levels, default=Level.PASS),
+            level=level,
             verdicts=verdicts,
             warnings=warnings,
             mapped=mapped,
@@ -51,7 +60,8 @@ def subject_page(
             methods=describe_methods(summaries, mapped, protocol),
         )
     )
-    return _writable(page)
+    doubts = tuple(verdict.sentence for verdict in verdicts if verdict.level != Level.PASS)
+    return Report(_writable(page), doubts, failed=level == Level.FAIL)
 
 
 def overview_page(pages: Sequence[tuple[str, str]], failures: Sequence[tuple[str, str]]) -> str:

@@ -49,6 +49,12 @@ class Verdict:
     def level(self) -> Level:
         return max(map(self.check.level, self.values.values()))
 
+    @property
+    def sentence(self) -> str:
+        check = self.check
+        worst = check.form.format(max(self.values.values(), key=check.level))
+        return f"{check.topic}: {check.quantity} is {worst}, not {check.limit}. {check.advice}"
+
 
 def verdicts_on(measured: Mapping[int | None, Measurements]) -> list[Verdict]:
     """Gather each check's values from the runs, and put the worst verdicts first."""

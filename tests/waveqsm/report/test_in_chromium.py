@@ -86,7 +86,7 @@ def html():
     mask = brain(head.shape, affine)
     result = replace(mapped(), chi_ppm=head - 0.3, mask=mask, affine=affine, warnings=(MARKUP,))
     scan = replace(position(1, head, affine), description=MARKUP + 80 * "x")
-    return subject_page(MARKUP, [scan], result, Protocol(), [(MARKUP, 1.0)])
+    return subject_page(MARKUP, [scan], result, Protocol(), [(MARKUP, 1.0)]).html
 
 
 @pytest.fixture(scope="module")

@@ -25,7 +25,8 @@ from waveqsm.volume import Image, Pose
 
 
 def page_of(positions, result=None, protocol=None):
-    return Page(subject_page("sub-01", positions, result, protocol or Protocol(), [("Fit", 1.5)]))
+    report = subject_page("sub-01", positions, result, protocol or Protocol(), [("Fit", 1.5)])
+    return Page(report.html)
 
 
 def images_only(echoes, wave_fits=()):
@@ -205,4 +206,4 @@ def test_links_stay_relative_whatever_a_folder_is_called():
 def test_a_file_name_that_is_not_unicode_can_be_written():
     name = b"scan\xe9.dat".decode(errors="surrogateescape")
     assert b"scan?.dat" in overview_page([(name, name)], [(name, name)]).encode()
-    assert b"scan?.dat" in subject_page(name, [position()], None, Protocol(), []).encode()
+    assert b"scan?.dat" in subject_page(name, [position()], None, Protocol(), []).html.encode()

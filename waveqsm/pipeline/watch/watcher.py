@@ -88,13 +88,13 @@ class Watcher:
 
     def _admit(self, job: Job, earlier: list[Source], key: tuple[str, ...]) -> tuple[Source, ...]:
         """Take a scan as far as its registration to the first."""
-        scan, reference = job.pair.scan, job.pair.reference
+        scan = job.pair.scan
         if job.protocol is None:
             raise InputError(
                 f"{scan.path}: no rule takes a scan named {scan.identity.redact(scan.name)!r}. "
                 "If it should be mapped, add a rule for it."
             )
-        sources = raw_sources(scan, reference and reference.path, job.protocol)
+        sources = raw_sources(scan, job.pair.reference_path, job.protocol)
         plan = prepare(Subject((*earlier, *sources), key), self.folder, to_map=True)
         tasks = outstanding(plan.map.needs if plan.map else ())
         afford(tasks, self.folder, here=True)
