@@ -11,7 +11,7 @@ from recon.kspace import Double, Grid, Wave
 from recon.threads import in_parallel
 
 NEGLIGIBLE_CYCLES = 0.05
-ROUNDS = ((2, 8), (8, 3))  # groups to judge on, and starts to keep
+HEAT_GROUPS, FINALISTS, FINAL_GROUPS, KEPT = 2, 8, 8, 3
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,9 +49,10 @@ def possible_starts(wave: Wave, grid: Grid) -> list[Start]:
 def best_starts(probes: Probes, wave: Wave) -> list[Start]:
     """Return the few starts that leave the least residual, best first."""
     starts = possible_starts(wave, probes.grid)
-    for count, kept in ROUNDS:
-        starts = _ranked(starts, probes.first(count))[:kept]
-    return starts
+    starts = _ranked(starts, probes.first(HEAT_GROUPS))[:FINALISTS]
+    if len(probes.items) > HEAT_GROUPS:
+        starts = _ranked(starts, probes.first(FINAL_GROUPS))
+    return starts[:KEPT]
 
 
 def _ranked(starts: list[Start], probes: Probes) -> list[Start]:
