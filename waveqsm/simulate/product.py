@@ -1,5 +1,6 @@
 """A gradient-echo sequence as the vendor's would run it, planned from a protocol."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 from itertools import product
 
@@ -10,7 +11,7 @@ from waveqsm.protocol.simulation import SimulationSettings
 from waveqsm.simulate import header, sampling
 from waveqsm.simulate.geometry import SLAB_AXES, Doubles, Index, Shape, Slab, rotation
 from waveqsm.simulate.gradients import Waveform, no_wave, play
-from waveqsm.simulate.plan import Block, Event, Plan, fine_grid
+from waveqsm.simulate.plan import Block, Event, FineGrid, Plan, fine_grid
 from waveqsm.simulate.quirks import Quirks
 
 REFERENCE_READOUT_MS = 2.0
@@ -33,40 +34,72 @@ def plan_scans(settings: SimulationSettings, wave: Waveform, quirks: Quirks) -> 
 
 
 def plan_scan(settings: SimulationSettings, slab: Slab, wave: Waveform, quirks: Quirks) -> Plan:
-    columns, _, partitions = settings.matrix
     matrix = encoded_matrix(settings, quirks)
+    grid = fine_grid(
+        slab.resized(slab.size_mm * matrix / settings.matrix), matrix, settings.acceleration
+    )
     ny, nz = round(matrix[1] * quirks.resolution[0]), round(matrix[2] * quirks.resolution[1])
-    counts = (ny, 1 if quirks.slices_2d else nz)
-    whole = slab.resized(slab.size_mm * matrix / settings.matrix)
-    grid = fine_grid(whole, matrix, settings.acceleration)
-    lines, flags, centre = phase_encodes(settings, counts)
+    lines, flags, centre = phase_encodes(settings, (ny, 1 if quirks.slices_2d else nz))
+    blocks = [
+        echo_block(settings, grid, excited, lines, echo, wave, quirks)
+        for excited in excited_ranges(slab, settings.matrix[2], quirks)
+        for echo in range(len(settings.echo_times_ms))
+    ]
+    events = list(in_time_order(settings, blocks, flags, centre, quirks))
+    parameters = header.scan_parameters(settings, slab, matrix, (ny, nz), blocks[0].dwell_s, quirks)
+    return Plan(quirks.scan_name, slab, parameters, blocks, events)
 
-    times_s = sample_times(settings, quirks)
-    length, dwell_s = settings.readout_oversampling * columns, 2 * float(times_s[0])
-    centre_column = length // 2 - (length - len(times_s))
-    blocks = []
-    for excited, (echo, echo_time_ms) in product(
-        excited_ranges(slab, partitions, quirks), enumerate(settings.echo_times_ms)
-    ):
-        backward = quirks.reflected != (settings.bipolar and echo % 2 == 1)
-        played = play(wave, times_s[::-1] if backward else times_s, settings.gradients, slab)
-        readout = (settings.readout_oversampling, -centre_column, dwell_s, backward)
-        blocks.append(Block(grid, excited, lines, 1e-3 * echo_time_ms, *readout, *played))
 
+def echo_block(
+    settings: SimulationSettings,
+    grid: FineGrid,
+    excited_mm: tuple[float, float],
+    lines: Index,
+    echo: int,
+    wave: Waveform,
+    quirks: Quirks,
+) -> Block:
+    times_s, length = (
+        sample_times(settings, quirks),
+        settings.readout_oversampling * settings.matrix[0],
+    )
+    backward = quirks.reflected != (settings.bipolar and echo % 2 == 1)
+    played, off_centre = play(
+        wave, times_s[::-1] if backward else times_s, settings.gradients, grid.slab
+    )
+    return Block(
+        grid,
+        excited_mm,
+        lines,
+        echo_time_s=1e-3 * settings.echo_times_ms[echo],
+        oversampling=settings.readout_oversampling,
+        first_kx=length - len(times_s) - length // 2,
+        dwell_s=2 * float(times_s[0]),
+        backward=backward,
+        wave_per_m=played,
+        off_centre_cycles=off_centre,
+    )
+
+
+def in_time_order(
+    settings: SimulationSettings,
+    blocks: list[Block],
+    flags: list[Flag],
+    centre: tuple[int, int],
+    quirks: Quirks,
+) -> Iterator[Event]:
+    """Loop over repetitions, lines, averages, interleaved slices and echoes, outermost first."""
     echoes, tr_s = len(settings.echo_times_ms), header.repetition_time_s(settings)
-    slices = range(len(blocks) // echoes)
+    slices, centres = range(len(blocks) // echoes), (-round(blocks[0].first_kx), *centre)
     interleaved = [*slices[::2], *slices[1::2]]
-    loops = product(range(quirks.repetitions), range(len(lines)), range(quirks.averages), slices)
-    events = []
+    loops = product(range(quirks.repetitions), range(len(flags)), range(quirks.averages), slices)
     for shot, (repetition, row, average, number) in enumerate(loops):
-        line, partition = (lines[row] + centre).tolist()
+        line, partition = (blocks[0].lines[row] + centre).tolist()
         for echo in range(echoes):
             block = interleaved[number] * echoes + echo
             flag = flags[row] | Flag.REFLECT * blocks[block].backward
             counters = Counters(line, average, number, partition, echo, repetition=repetition)
-            events.append(Event(block, row, flag, counters, (centre_column, *centre), shot * tr_s))
-    parameters = header.scan_parameters(settings, slab, matrix, (ny, nz), dwell_s, quirks)
-    return Plan(quirks.scan_name, slab, parameters, blocks, events)
+            yield Event(block, row, flag, counters, centres, shot * tr_s)
 
 
 def encoded_matrix(settings: SimulationSettings, quirks: Quirks) -> Shape:
