@@ -69,12 +69,12 @@ def _butterflies(
                 i = first + j
                 a, b = load(work, i), load(work, i + gap)
                 c, d = load(work, i + 2 * gap), load(work, i + 3 * gap)
-                if adjoint:
+                if j and adjoint:
                     b, c = b * pick(roots, j * step), c * pick(roots, 2 * j * step)
                     d = d * pick(roots, 3 * j * step)
                 even, odd = a - c, (b - d) * turn
                 a, b, c, d = (a + c) + (b + d), even + odd, (a + c) - (b + d), even - odd
-                if not adjoint:
+                if j and not adjoint:
                     b, c = b * pick(roots, j * step), c * pick(roots, 2 * j * step)
                     d = d * pick(roots, 3 * j * step)
                 store(work, i, a)
@@ -86,11 +86,11 @@ def _butterflies(
             for j in range(gap):
                 i = first + j
                 a, b, c = load(work, i), load(work, i + gap), load(work, i + 2 * gap)
-                if adjoint:
+                if j and adjoint:
                     b, c = b * pick(roots, j * step), c * pick(roots, 2 * j * step)
                 even, odd = a - (b + c) * spread(0.5), (b - c) * turn * spread(SIN_60)
                 a, b, c = a + b + c, even + odd, even - odd
-                if not adjoint:
+                if j and not adjoint:
                     b, c = b * pick(roots, j * step), c * pick(roots, 2 * j * step)
                 store(work, i, a)
                 store(work, i + gap, b)
@@ -100,10 +100,13 @@ def _butterflies(
             for j in range(gap):
                 i = first + j
                 a, b = load(work, i), load(work, i + gap)
-                if adjoint:
+                if j and adjoint:
                     b = b * pick(roots, j * step)
-                store(work, i, a + b)
-                store(work, i + gap, a - b if adjoint else (a - b) * pick(roots, j * step))
+                a, b = a + b, a - b
+                if j and not adjoint:
+                    b = b * pick(roots, j * step)
+                store(work, i, a)
+                store(work, i + gap, b)
     else:
         inputs = np.empty((radix, 2, WIDTH), dtype=np.float32)
         for first in range(start, start + len(roots), span):

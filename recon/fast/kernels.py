@@ -74,7 +74,6 @@ def add_normal(
     rows, blocks, width = maps.shape[:3]
     length = len(plan.places)
     stride = length + SKEW
-    mixed = rows * stride
     for block in range(blocks):
         for row in range(rows):
             for x in range(width):
@@ -82,18 +81,7 @@ def add_normal(
                 store(work, row * stride + x, coils * spread(image[row, x]))
             _clear(work, row * stride + width, row * stride + length)
             to_k_space(work, row * stride, plan)
-        for k in range(length):
-            for row in range(rows):
-                store(work, mixed + row, load(work, row * stride + k))
-            for row in range(0, rows, 2):  # two at a time keep the multipliers busy
-                second = min(row + 1, rows - 1)
-                a = b = spread(0)
-                for source in range(rows):
-                    value = load(work, mixed + source)
-                    a = a + value * pick(mix, k * mix.shape[1] + pairs[row, source])
-                    b = b + value * pick(mix, k * mix.shape[1] + pairs[second, source])
-                store(work, row * stride + k, a)
-                store(work, second * stride + k, b)
+        _mix_rows(work, stride, mix, pairs)
         for row in range(rows):
             to_image(work, row * stride, plan)
             for x in range(width):
@@ -130,6 +118,26 @@ def conjugate_gradients(
         previous, power = power, _inner(residual, residual)
         _combine(direction, power / previous, residual, 1.0)
     return limit
+
+
+@kernel
+def _mix_rows(work: Float, stride: int, mix: Complex, pairs: Index) -> None:
+    rows, offsets = len(pairs), mix.shape[1]
+    sources = rows * stride
+    for k in range(len(mix)):
+        for row in range(rows):
+            store(work, sources + row, load(work, row * stride + k))
+        for first in range(0, rows, 3):  # three at a time keep the multipliers busy
+            second, third = min(first + 1, rows - 1), min(first + 2, rows - 1)
+            a = b = c = spread(0)
+            for source in range(rows):
+                value = load(work, sources + source)
+                a = a + value * pick(mix, k * offsets + pairs[first, source])
+                b = b + value * pick(mix, k * offsets + pairs[second, source])
+                c = c + value * pick(mix, k * offsets + pairs[third, source])
+            store(work, first * stride + k, a)
+            store(work, second * stride + k, b)
+            store(work, third * stride + k, c)
 
 
 @kernel
