@@ -49,11 +49,14 @@ def score(chi: FloatVolume, subject: Subject) -> str:
 
 
 def save(figure: Figure, name: str) -> None:
-    """Write a PNG with a small palette, which keeps the repository light."""
+    """Write a PNG of 32 even levels, which keeps the repository light."""
     path, full = ROOT / "docs" / "figures" / f"{name}.png", io.BytesIO()
     path.parent.mkdir(exist_ok=True)
     figure.savefig(full, dpi=90, format="png")
-    Image.open(full).convert("RGB").quantize(48).save(path, optimize=True)
+    coarse = (
+        Image.open(full).convert("RGB").point(lambda level: round(level * 31 / 255) * 255 // 31)
+    )
+    coarse.quantize(256).save(path, optimize=True)
     print(f"Drew {path.relative_to(ROOT)}\n")
 
 
