@@ -33,8 +33,9 @@ class Misfit:
     @property
     def unexplained(self) -> float:
         """The share of the signal's amplitude, noise apart, that the model misses."""
-        missed, signal = self.residual.mean() - self.noise, self.data.mean() - self.noise
-        return float(np.sqrt(np.clip(missed / signal, 0, 1))) if signal > 0 else 1.0
+        chance = np.median(abs(self.residual - self.noise))  # what a scan of nothing could show
+        missed, signal = self.residual.mean() - self.noise - chance, self.data.mean() - self.noise
+        return float(np.sqrt(missed / max(signal, missed))) if missed > 0 else 0.0
 
 
 def smoothed(power: Double, width: int) -> Double:

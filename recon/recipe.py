@@ -15,7 +15,7 @@ from recon.kspace import Acquisition, Complex, KSpace, Progress
 from recon.lattice import Lattice, find_lattice
 from recon.result import Diagnostics, Reconstruction, WaveFit
 from recon.unfold import unfold
-from recon.verdict import judge_cartesian, judge_wave
+from recon.verdict import judge_cartesian, judge_residual
 
 AFFORDABLE_POINTS = 30e6  # of k-space, in all coils: the whole-volume solver then takes seconds
 
@@ -108,9 +108,7 @@ def _by_operator(
     solution = solve_irregular(kspace, coils, psf, l1_wavelet=l1_wavelet, progress=progress)
     image[:] = solution.image
     if not lattice and not warnings:
-        noise = np.nan_to_num(solution.residual_expected)
-        missed = float(np.sqrt(max(solution.residual**2 - noise**2, 0)))
-        warnings = judge_wave(missed, []) if fit else judge_cartesian(kspace, missed)
+        warnings = judge_residual(kspace, solution.residual, solution.residual_expected)
     return _Outcome("operator", fit, solution.iterations, warnings)
 
 

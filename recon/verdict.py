@@ -13,6 +13,7 @@ DOUBTFUL, UNEXPLAINED = 0.15, 0.35
 OVERSAMPLED_DOUBTFUL, OVERSAMPLED_UNEXPLAINED = 0.06, 0.12  # little but a wave needs over 2x
 LIKELY_GAIN_ERROR, LIKELY_DELAY_S, LIKELY_DISTORTION = 0.06, 40e-6, 0.03
 UNCERTAIN_RAD = 0.12
+UNKNOWN_NOISE = 0.25  # the residual granted to noise where no noise scan tells
 
 
 def judge_cartesian(kspace: KSpace, unexplained: float) -> list[str]:
@@ -30,7 +31,31 @@ def judge_cartesian(kspace: KSpace, unexplained: float) -> list[str]:
     return []
 
 
-def judge_wave(unexplained: float, oddities: list[str]) -> list[str]:
+def judge_fit(fit: WaveFit, unexplained: float) -> list[str]:
+    """Return the doubts about what AutoPSF found, or refuse the scan."""
+    swings = fit.fitted_k_per_m.std(axis=1) / fit.nominal_k_per_m.std(axis=1).max()
+    if swings.max() < 0.1 and unexplained < DOUBTFUL and fit.uncertainty_rad < UNCERTAIN_RAD:
+        raise DataError(
+            "a wave is described, but the data are Cartesian. "
+            "Remove the wave from the protocol, or correct its amplitude."
+        )
+    doubts = _judge_wave(unexplained, _oddities(fit))
+    if fit.uncertainty_rad > UNCERTAIN_RAD:
+        doubts.append(
+            f"The image may have ghosts: AutoPSF knows the wave's phase only to "
+            f"{fit.uncertainty_rad:.2f} rad. It needs more signal, or more coils."
+        )
+    return doubts
+
+
+def judge_residual(kspace: KSpace, residual: float, expected: float) -> list[str]:
+    """Return the doubts that the whole-volume solver's residual raises, or refuse the scan."""
+    noise = UNKNOWN_NOISE if np.isnan(expected) else expected
+    unexplained = float(np.sqrt(max(residual**2 - noise**2, 0)))
+    return _judge_wave(unexplained, []) if kspace.wave else judge_cartesian(kspace, unexplained)
+
+
+def _judge_wave(unexplained: float, oddities: list[str]) -> list[str]:
     """Return the doubts about a fitted wave, or refuse it."""
     missed = f"even after AutoPSF, the wave leaves {unexplained:.0%} of the signal unexplained"
     remedy = "Check the wave's cycles and amplitude, and that the reference belongs to this scan."
@@ -41,23 +66,6 @@ def judge_wave(unexplained: float, oddities: list[str]) -> list[str]:
     if oddities:
         return [f"The wave is not as described: AutoPSF found {' and '.join(oddities)}. {remedy}"]
     return []
-
-
-def judge_fit(fit: WaveFit, unexplained: float) -> list[str]:
-    """Return the doubts about what AutoPSF found, or refuse the scan."""
-    swings = fit.fitted_k_per_m.std(axis=1) / fit.nominal_k_per_m.std(axis=1).max()
-    if swings.max() < 0.1 and unexplained < DOUBTFUL:
-        raise DataError(
-            "a wave is described, but the data are Cartesian. "
-            "Remove the wave from the protocol, or correct its amplitude."
-        )
-    doubts = judge_wave(unexplained, _oddities(fit))
-    if fit.uncertainty_rad > UNCERTAIN_RAD:
-        doubts.append(
-            f"The image may have ghosts: AutoPSF knows the wave's phase only to "
-            f"{fit.uncertainty_rad:.2f} rad. It needs more signal, or more coils."
-        )
-    return doubts
 
 
 def _oddities(fit: WaveFit) -> list[str]:

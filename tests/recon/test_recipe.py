@@ -166,3 +166,19 @@ def test_a_2d_slice_with_a_wave_is_fitted_without_doubts():
     diagnostics = reconstruct(Acquisition((kspace,), reference, None), progress=quiet).diagnostics
     assert diagnostics.wave_fits[0].gain[0] == pytest.approx(-1.03, abs=0.005)
     assert all("noise scan" in text for text in diagnostics.warnings)
+
+
+@pytest.mark.parametrize("wave", [None, WAVE])
+def test_a_slice_beyond_the_head_is_not_refused(wave):
+    grid = make_grid((40, 48, 1), fov_mm=(200, 180, 3), centre_mm=(0, 0, 100))
+    kspace = scan(grid, lattice_lines(grid, 2, 1), ARRAY, readout=READOUT, wave=wave)
+    reference = scan(grid, centre_lines(grid, 24), ARRAY)
+    result = reconstruct(Acquisition((kspace,), reference, None), progress=quiet)
+    assert np.isfinite(result.echoes).all()
+    assert not any("wave-encoded" in text for text in result.diagnostics.warnings)
+
+
+def test_a_missing_wave_is_refused_without_a_lattice_too(run):
+    lines = all_lines(GRID)[np.random.default_rng(0).random(24 * 24) < 0.5]
+    with pytest.raises(DataError, match="look wave-encoded"):
+        run(acquire(played(), None, lines))
