@@ -46,9 +46,8 @@ def _interpolate(echo: NDArray[np.complex64], unknown: Mask) -> Mask:
     """Fill each unknown voxel that lies between two known ones. Return those that are left."""
     total, count = np.zeros_like(echo), np.zeros(echo.shape, np.uint8)
     for axis in range(3):
-        values, gaps, summed, counted = (
-            np.moveaxis(volume, axis, 0) for volume in (echo, unknown, total, count)
-        )
+        values, gaps = np.moveaxis(echo, axis, 0), np.moveaxis(unknown, axis, 0)
+        summed, counted = np.moveaxis(total, axis, 0), np.moveaxis(count, axis, 0)
         between = gaps[1:-1] & ~gaps[2:] & ~gaps[:-2]
         summed[1:-1][between] += values[2:][between] + values[:-2][between]
         counted[1:-1][between] += 2
