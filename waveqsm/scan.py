@@ -36,7 +36,4 @@ class ScanHeader:
     coil_count: int = 0
     readout_samples: int = 0
     line_count: int = 0  # of all echoes, slices, averages and repetitions
-    repetitions: int = 1
-    slices: int = 1
     duration_s: float | None = None
-    time_of_day_s: float | None = None  # of the first line

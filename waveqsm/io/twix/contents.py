@@ -1,6 +1,6 @@
 """Open a raw file: index its scan, refuse what is not supported, and lay out the lines."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from waveqsm.errors import InputError
@@ -44,7 +44,19 @@ def open_contents(path: Path, sequence: Path | None, settings: SequenceSettings)
         layout = assumed_layout(_with_image(lines), settings)
     else:
         layout = product_layout(_with_image(lines))
+    if settings.echo_times_ms is not None:
+        layout = _with_echo_times(path, layout, settings.echo_times_ms)
     return Contents(lines, adjustments, layout, sequence)
+
+
+def _with_echo_times(path: Path, layout: Layout, times_ms: tuple[float, ...]) -> Layout:
+    count = len(layout.repetitions[0][0].echoes)
+    if len(times_ms) != count or list(times_ms) != sorted(set(times_ms)):
+        raise InputError(
+            f"{path} has {count} echoes, and the protocol's sequence.echo_times_ms is "
+            f"{list(times_ms)}. Give one time for each echo, in rising order."
+        )
+    return replace(layout, echo_times_s=tuple(1e-3 * time for time in times_ms))
 
 
 def _with_image(lines: Lines) -> Lines:

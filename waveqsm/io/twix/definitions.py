@@ -29,7 +29,6 @@ CHANNEL_HEADER: np.dtype[np.void] = np.dtype(_line.Channel_header)  # then one f
 VB_HEADER: np.dtype[np.void] = np.dtype(_line.VB17_header)  # VB: the whole header each channel
 
 PACKET_LENGTH_MASK = 2**25 - 1
-TICK_S = 2.5e-3  # of a line's time stamp
 
 
 def flag_mask(*names: str) -> int:

@@ -53,7 +53,7 @@ class Lines:
     def flagged(self, *names: str) -> Chosen:
         """Return which lines carry any of these flags."""
         flags: NDArray[Any] = self.headers["EvalInfoMask"]
-        return (flags & flag_mask(*names)).astype(np.bool_)
+        return np.asarray(flags & flag_mask(*names), np.bool_)
 
     def shared(self, name: str, meaning: str) -> int:
         """Return a field that all these lines must agree on."""

@@ -60,9 +60,9 @@ def find_measurements(path: Path) -> list[Measurement]:
         # The lengths in the directory are not used to find the ends: scanners may write 0 there.
         promised = starts[-1] + int(entries["len_"][-1])
         if promised > size + 512 or starts[-1] + 8 > size:  # 512: the padding that may follow
+            whole = f" of {promised}" if promised > size else ""
             raise InputError(
-                f"{path} is truncated: it ends after {size} of {max(promised, size + 1)} bytes "
-                f"or more. {COPY_AGAIN}"
+                f"{path} is truncated: it ends after {size}{whole} bytes. {COPY_AGAIN}"
             )
         spans = zip(entries["measId_"].tolist(), starts, [*starts[1:], size], strict=True)
         return [_measurement(path, file, *span, is_vb=False) for span in spans]

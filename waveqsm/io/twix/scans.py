@@ -10,6 +10,7 @@ from waveqsm.errors import InputError
 from waveqsm.io.twix.contents import Contents, open_contents
 from waveqsm.io.twix.layout import Encoded, Slab
 from waveqsm.io.twix.noise import find_noise
+from waveqsm.io.twix.spread import refuse_undescribed_wave
 from waveqsm.io.twix.summary import field_strength_t
 from waveqsm.io.twix.waves import describe_wave, nominal_wave
 from waveqsm.protocol import Protocol
@@ -33,9 +34,12 @@ def read_scans(
         slab = _with_wave(slab, wave.settings) if wave else slab
         echo = slab.echoes[0]
         calibration = _nearest_slab(separate, echo.grid, path.name) if separate else slab.reference
+        matched = _reference_for(echo, calibration) if calibration else None
+        if calibration and not (wave or scan.sequence) and len(layout.repetitions[0]) == 1:
+            refuse_undescribed_wave(echo, calibration)
         return Acquisition(
             tuple(echo.kspace() for echo in slab.echoes),
-            _reference_for(echo, calibration) if calibration else None,
+            matched,
             noise.at(echo.readout.dwell_s, echo.averages) if noise else None,
         )
 
@@ -52,7 +56,7 @@ def read_scans(
             path,
             tuple(acquisition(slab) for slab in slabs),
             (read, phase, partition),
-            _echo_times_s(scan, protocol.sequence),
+            layout.echo_times_s,
             field_strength_t(scan.header),
             warnings,
         )
@@ -109,15 +113,3 @@ def _reference_for(echo: Encoded, reference: Encoded) -> KSpace:
                 f"{scan.name}. Give a reference scan from the same table position."
             )
     return reference.kspace(None if np.array_equal(order, np.arange(len(order))) else order)
-
-
-def _echo_times_s(scan: Contents, settings: SequenceSettings) -> tuple[float, ...]:
-    if settings.echo_times_ms is None:
-        return scan.layout.echo_times_s
-    count = len(scan.layout.repetitions[0][0].echoes)
-    if len(settings.echo_times_ms) != count:
-        raise InputError(
-            f"{scan.header.path} has {count} echoes, but the protocol's sequence.echo_times_ms "
-            f"has {len(settings.echo_times_ms)}. Give one time for each echo."
-        )
-    return tuple(1e-3 * time for time in settings.echo_times_ms)

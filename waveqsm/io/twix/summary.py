@@ -6,7 +6,6 @@ from pathlib import Path
 import numpy as np
 
 from waveqsm.identity import Identity
-from waveqsm.io.twix.definitions import TICK_S
 from waveqsm.io.twix.header import Header
 from waveqsm.io.twix.lines import Lines, index_lines
 from waveqsm.io.twix.matrix import phase_axis, read_axis, slice_axis
@@ -32,7 +31,6 @@ def read_header(path: Path) -> ScanHeader:
     image, reference = everything[everything.is_image], everything[everything.is_reference]
     lines = image if len(image) else reference
     accelerated = _is_accelerated(image)
-    stamps = everything[:1].field("TimeStamp")
     return ScanHeader(
         path=path,
         name=header.text("tProtocolName"),
@@ -47,10 +45,7 @@ def read_header(path: Path) -> ScanHeader:
         coil_count=int(lines.field("UsedChannels").max(initial=0)),
         readout_samples=int(lines.field("SamplesInScan").max(initial=0)),
         line_count=len(lines),
-        repetitions=max(1, len(np.unique(lines.counter("Rep")))),
-        slices=max(1, len(np.unique(lines.counter("Sli")))),
         duration_s=header.number("lTotalScanTimeSec") or None,
-        time_of_day_s=TICK_S * int(stamps[0]) if stamps.any() else None,
     )
 
 

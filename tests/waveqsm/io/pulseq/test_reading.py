@@ -154,6 +154,28 @@ def test_any_line_order_gives_the_same_image():
     np.testing.assert_array_equal(coil_images(found), coil_images(straight))
 
 
+@pytest.mark.parametrize("minor", [2, 3])
+def test_formats_without_block_durations_are_read(minor, tmp_path):
+    end = " 0" * (minor == 3)
+    shots = [f"{3 * n + 1} 0 1 0 0 0 0{end}\n{3 * n + 2} 1 0 1 {3 + n} 0 0{end}\n" for n in LINES]
+    blocks = "".join(f"{shot}{3 * n + 3} 0 0 2 0 0 1{end}\n" for n, shot in enumerate(shots))
+    encodes = "".join(f"{3 + n} {(n - 10) / 0.18e-3} 100 900 100 0\n" for n in LINES)
+    (sequence := tmp_path / "old.seq").write_text(
+        f"[VERSION]\nmajor 1\nminor {minor}\nrevision 1\n[DEFINITIONS]\nFOV 216 180 5\n"
+        f"[BLOCKS]\n{blocks}[RF]\n1 250 1 2 100 0 0\n"
+        f"[TRAP]\n1 -57870.4 100 900 100 0\n2 46296.3 100 2400 100 0\n{encodes}"
+        "[ADC]\n1 48 50000 100 0 0\n[DELAYS]\n1 2000\n[SHAPES]\n"
+        "shape_id 1\nnum_samples 200\n1\n0\n0\n197\nshape_id 2\nnum_samples 200\n0\n0\n198\n"
+    )
+    scan, expected = (
+        read(recorded(LINES), sequence=sequence),
+        read(recorded(LINES), sequence=two_d()),
+    )
+    assert scan.echo_times_s == pytest.approx((0.1e-3 + 2e-3 + 1.3e-3,), abs=1e-6)
+    found, expected = (coil_images(one.slabs[0].echoes[0]) for one in (scan, expected))
+    np.testing.assert_array_equal(found, expected)
+
+
 def test_a_readout_along_y_turns_the_affine():
     usual, turned = (first_echo(recorded(LINES), sequence=two_d(axes=a)) for a in ("xyz", "yxz"))
     assert turned.grid.shape == usual.grid.shape

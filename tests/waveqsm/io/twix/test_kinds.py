@@ -9,6 +9,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from tests.waveqsm.io.twix.clean import NOISE, assert_clean, clean, shared_lines
 from tests.waveqsm.io.twix.files import (
     Editable,
     all_samples,
@@ -20,27 +21,9 @@ from tests.waveqsm.io.twix.files import (
     resampled,
     simulated,
 )
-from waveqsm.io.twix import read_header, read_scans
+from waveqsm.io.twix import read_scans
 from waveqsm.protocol import Protocol
 from waveqsm.simulate.quirks import Quirks
-
-NOISE = 2e-3  # what two scans differ by
-
-
-def clean():
-    return first_echo(simulated())
-
-
-def assert_clean(kspace, tolerance=NOISE):
-    assert kspace.grid.shape == clean().grid.shape
-    np.testing.assert_allclose(kspace.grid.affine, clean().grid.affine, atol=1e-4)
-    assert error(coil_images(kspace), coil_images(clean())) < tolerance
-
-
-def shared_lines(kspace, whole):
-    """Return the samples of `whole` on the lines of `kspace`."""
-    rows = {tuple(line): row for row, line in enumerate(whole.lines.tolist())}
-    return whole.read(np.array([rows[tuple(line)] for line in kspace.lines.tolist()]))
 
 
 def covariance(noise):
@@ -208,91 +191,6 @@ def test_one_coil_and_64_show_the_head(coils):
     assert len(images) == coils
     found, expected = (np.linalg.norm(i, axis=0).ravel() for i in (images, coil_images(clean())))
     assert np.corrcoef(found, expected)[0, 1] > 0.85  # the receive profiles differ
-
-
-def test_interleaved_2d_slices_stack_to_the_3d_image():
-    slices = [slab.echoes[0] for slab in read(simulated(Quirks(slices_2d=True))).slabs]
-    for number, kspace in enumerate(slices):
-        expected = clean().grid.affine.copy()
-        expected[:, 3] += number * expected[:, 2]
-        np.testing.assert_allclose(kspace.grid.affine, expected, atol=1e-4)
-    stack = np.abs(np.concatenate([coil_images(kspace) for kspace in slices], axis=3))
-    volume = np.abs(coil_images(clean()))
-    assert error(stack, volume) < 0.5 * error(np.roll(stack, 1, axis=3), volume)
-
-
-CUBE = {"matrix": (24, 24, 24), "fov_mm": (240, 240, 240), "offset_mm": (12, -20, 30)}
-
-
-@pytest.mark.parametrize(
-    "slab", [{"slab": "sagittal"}, {"slab": "coronal"}, {"slab_tilt_deg": (25, -15, 40)}]
-)
-def test_every_slab_orientation_shows_each_coil_in_the_same_place(slab):
-    straight, turned = first_echo(simulated(**CUBE)), first_echo(simulated(**CUBE, **slab))
-    expected, images = coil_images(straight), coil_images(turned)
-    right = error(resampled(images, turned.grid.affine, straight.grid), expected)
-    for axis in (1, 2, 3):
-        mirrored = np.roll(np.flip(images, axis), 1, axis)
-        assert right < 0.4 * error(resampled(mirrored, turned.grid.affine, straight.grid), expected)
-
-
-@pytest.mark.parametrize("position", ["HFP", "HFDL", "HFDR", "FFS", "FFP", "FFDL", "FFDR"])
-def test_line_headers_are_in_the_patients_frame_in_every_position(position, tmp_path):
-    path = Editable.of(simulated()).replace('"HFS"', f'"{position}"').save(tmp_path / "a.dat")
-    assert_clean(first_echo(path))
-    assert read_header(path).identity.patient_position == position
-
-
-def test_a_reference_may_have_its_own_field_of_view_position_orientation_and_readout():
-    quirks = Quirks(
-        reference_fov_mm=(260, 250, 240),
-        reference_shift_mm=(15, -20, 10),
-        reference_turn_deg=(20, 0, 90),
-        reference_columns=20,
-    )
-    path = simulated(quirks, reference_lines=20)
-    reference = read(path, reference=reference_of(path)).slabs[0].reference
-    assert reference.grid.shape == (20, 20, 16)
-    images, expected = np.abs(coil_images(reference)), np.abs(coil_images(clean()))
-    right = error(resampled(images, reference.grid.affine, clean().grid), expected)
-    shifted = np.roll(images, 1, axis=1)
-    assert right < 0.8 * error(resampled(shifted, reference.grid.affine, clean().grid), expected)
-
-
-@pytest.mark.parametrize("mode", ["prescan", "integrated"])
-def test_reference_lines_in_the_scan_stay_out_of_its_lattice(mode):
-    slab = read(simulated(acceleration=(2, 2), reference=mode)).slabs[0]
-    assert (len(slab.echoes[0].lines), len(slab.reference.lines)) == (80, 144)
-    for kspace in (slab.echoes[0], slab.reference):  # a prescan has another echo time and phase
-        assert error(abs(all_samples(kspace)), abs(shared_lines(kspace, clean()))) < 0.1
-
-
-def test_a_file_of_reference_lines_alone_is_a_reference(tmp_path):
-    plain = reference_of(simulated())
-    flagged = Editable.of(plain).flag("PATREFSCAN").save(tmp_path / "acs.dat")
-    found, expected = (read(simulated(), reference=r).slabs[0].reference for r in (flagged, plain))
-    np.testing.assert_array_equal(all_samples(found), all_samples(expected))
-    assert read_header(flagged).looks_like_reference
-
-
-@pytest.mark.parametrize("oversampling", [2, 5])
-def test_reference_lines_in_the_scan_may_have_a_shorter_readout(oversampling, tmp_path):
-    file = Editable.of(simulated(readout_oversampling=oversampling))
-    reference = Editable.of(reference_of(simulated(Quirks(reference_columns=16))))
-    file.end = reference.flag("PATREFSCAN").lines.tobytes() + file.end
-    found = read(file.save(tmp_path / "both.dat")).slabs[0].reference
-    assert found.grid.shape[0] == 16
-    assert found.grid.voxel_size_mm[0] == pytest.approx(216 / 16)
-
-
-def test_a_reference_with_its_channels_in_another_order_is_sorted(tmp_path):
-    file = Editable.of(reference_of(simulated()))
-    file.lines["channels"] = file.lines["channels"][:, [2, 0, 3, 1]]
-    found, expected = (
-        read(simulated(), reference=path).slabs[0].reference
-        for path in (file.save(tmp_path / "shuffled.dat"), reference_of(simulated()))
-    )
-    np.testing.assert_array_equal(all_samples(found), all_samples(expected))
 
 
 def test_a_wrong_length_in_a_packed_line_is_ignored(tmp_path):

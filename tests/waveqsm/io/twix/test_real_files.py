@@ -196,6 +196,7 @@ def test_the_summary_names_scan_and_study(data):
     assert (header.name, header.measurement_id, header.matrix) == ("gre", 358, (160, 160, 1))
     assert (header.coil_count, header.readout_samples, header.line_count) == (2, 320, 160)
     assert (header.identity.study_date, header.identity.patient_position) == ("20210622", "HFS")
+    assert header.duration_s == 3
     assert header.identity.birth_date == ""  # overwritten with x
     scan, reference = (
         read_header(data / "wave/sample" / f"ori-1{end}.dat") for end in ("", "_ref")

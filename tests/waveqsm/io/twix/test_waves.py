@@ -77,3 +77,15 @@ def test_a_header_that_shows_a_wave_but_not_its_size_needs_a_protocol(tmp_path):
 def test_a_wave_in_other_units_is_refused(wrong):
     with pytest.raises(InputError, match="cannot have been played"):
         read(simulated(), wave=WAVE.model_copy(update=wrong))
+
+
+def test_a_wave_that_nothing_describes_shows_outside_the_field_of_view(data):
+    path = data / "wave" / "sample" / "ori-1.dat"
+    with pytest.raises(InputError, match="look wave-encoded, but no wave is described"):
+        read(path, reference=reference_of(path))
+
+
+def test_a_head_that_is_longer_than_the_field_of_view_is_no_wave(tmp_path):
+    cropped = {"sKSpace.lBaseResolution": 12, "sSliceArray.asSlice[0].dReadoutFOV": 108}
+    path = Editable.of(simulated()).entries(cropped).save(tmp_path / "cropped.dat")
+    assert first_echo(path, reference=reference_of(simulated())).grid.shape[0] == 12
