@@ -62,7 +62,9 @@ def fit_frequency(
     line = follow_echoes(echoes, times_s, mask, unwrap)
     free = Frequency(line.slope(), np.sqrt(line.spread))
     pinned = pin_to_smooth_offset(line, echoes[0], mask, voxel_mm)
-    return min(free, pinned, key=lambda fit: roughness(fit.radians_per_s, mask))
+    # Some coil combinations leave an offset that is not smooth. Pinning then adds noise.
+    helps = roughness(pinned.radians_per_s, mask) < 0.9 * roughness(free.radians_per_s, mask)
+    return pinned if helps else free
 
 
 def follow_echoes(echoes: Complex, times_s: Sequence[float], mask: Mask, unwrap: Unwrap) -> LineFit:

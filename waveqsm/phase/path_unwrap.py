@@ -4,93 +4,121 @@ The phase is integrated along a minimum spanning tree of the voxel grid. A step 
 larger it is, the more it differs from the steps before and after it, and the weaker its signal,
 so noise and steep fields are reached last and their errors go no further. Costs are whole
 numbers, which makes the queue a row of buckets and the run time linear.
+
+Volumes are flat here, with a border of two empty voxels: a neighbour is a stride away.
 """
 
 import numpy as np
 from numba import njit
 from numpy.typing import NDArray
 
+from waveqsm.phase.grids import bounding_box, embed
 from waveqsm.volume import FloatVolume, Mask
+
+Costs = NDArray[np.uint8]  # (axis, voxel): of the step from a voxel to the next along an axis
+Strides = NDArray[np.int64]
 
 TURN = np.float32(2 * np.pi)
 BLOCKED = 255  # the cost of a step that leaves the mask
-REACHED = -1
+DOUBTFUL = 110  # once steps cost this much, one neighbour is not enough to go by
+REACHED = 0
+SLOPE_SHARE = 0.8  # of a neighbour's slope; all of it would amplify noise
 
 
 def unwrap_by_path(phase: FloatVolume, magnitude: FloatVolume, mask: Mask) -> FloatVolume:
     """Return the phase plus whole turns, in radians; zero outside the mask."""
-    signal = np.minimum(magnitude / (np.median(magnitude[mask][::7]) or 1), 1, dtype=np.float32)
-    phase, signal, inside = (np.pad(np.ascontiguousarray(v), 2) for v in (phase, signal, mask))
-    strides = np.array(inside.strides)
-    costs = step_costs(phase.ravel(), signal.ravel(), inside.ravel(), strides)
-    integrate(phase.ravel(), inside.ravel(), costs, strides)
-    return phase[2:-2, 2:-2, 2:-2] * mask
+    box, interior = bounding_box(mask), (slice(2, -2),) * 3
+    shape, phase, magnitude, mask = mask.shape, phase[box], magnitude[box], mask[box]
+    result, signal = np.zeros((2, *np.add(mask.shape, 4)), np.float32)
+    np.copyto(result[interior], phase, where=mask)
+    typical = np.median(magnitude[mask][::31]) or 1
+    np.clip(magnitude / typical, 1e-6, 1, out=signal[interior], where=mask)
+    strides = np.array(result.strides) // result.itemsize
+    integrate(result.ravel(), step_costs(result.ravel(), signal.ravel(), strides), strides)
+    return embed(result[interior], box, shape)
 
 
 @njit(cache=True, nogil=True, inline="always")
-def wrap(angle: np.float32) -> np.float32:
-    return np.float32(angle - TURN * np.rint(angle * (np.float32(1) / TURN)))
+def turns(angle: np.float32) -> np.float32:
+    """Return an angle in turns, between -1/2 and 1/2."""
+    angle *= np.float32(1) / TURN
+    return np.float32(angle - np.rint(angle))
 
 
 @njit(cache=True, nogil=True, error_model="numpy")
-def step_costs(
-    phase: FloatVolume, signal: FloatVolume, inside: Mask, strides: NDArray[np.int64]
-) -> NDArray[np.uint8]:
-    """Return the cost of the step from each voxel to the next along each axis: (voxel, axis)."""
-    costs = np.full((phase.size, 3), BLOCKED, np.uint8)
-    for here in range(phase.size):
-        if not inside[here]:
-            continue
-        for axis in range(3):
-            stride = strides[axis]
-            there = here + stride
-            if not inside[there]:
-                continue
-            step = wrap(phase[there] - phase[here])
-            before = wrap(phase[here] - phase[here - stride]) if inside[here - stride] else 0
-            after = wrap(phase[there + stride] - phase[there]) if inside[there + stride] else 0
-            small = 1 - abs(step) / np.pi
-            steady = max(1 - (abs(step - before) + abs(step - after)) / (2 * TURN), 0) ** 2
-            trust = small * steady * min(signal[here], signal[there])
-            costs[here, axis] = (BLOCKED - 1) * (1 - np.sqrt(max(trust, 0)))
+def step_costs(phase: FloatVolume, signal: FloatVolume, strides: Strides) -> Costs:
+    """Return 1 for a flawless step, up to BLOCKED. `signal` is zero outside the mask alone."""
+    zero, one = np.float32(0), np.float32(1)
+    costs = np.full((3, phase.size), BLOCKED, np.uint8)
+    for axis, s in enumerate(strides):
+        # Four voxels in a row, as shifted views: this loop compiles to vector instructions.
+        a, b, c, d = phase, phase[s:], phase[2 * s :], phase[3 * s :]
+        in_a, in_b, in_c, in_d = signal, signal[s:], signal[2 * s :], signal[3 * s :]
+        cost = costs[axis, s:]
+        for i in range(len(d)):
+            step = turns(c[i] - b[i])
+            before = turns(b[i] - a[i]) * np.float32(in_a[i] > zero)
+            after = turns(d[i] - c[i]) * np.float32(in_d[i] > zero)
+            steady = max(one - abs(step - before) - abs(step - after), zero)
+            weakest = min(in_b[i], in_c[i])
+            trust = steady * np.sqrt((one - abs(step + step)) * weakest)
+            cost[i] = np.int32(np.float32(BLOCKED - 2) * (one - trust)) + 1 + (weakest == zero)
     return costs
 
 
 @njit(cache=True, nogil=True, error_model="numpy")
-def integrate(
-    phase: FloatVolume, inside: Mask, costs: NDArray[np.uint8], strides: NDArray[np.int64]
-) -> None:
+def integrate(phase: FloatVolume, costs: Costs, strides: Strides) -> None:
     """Unwrap `phase` in place, by Prim's algorithm, one connected part after another.
 
     Steps are numbered 3 voxel + axis. Each bucket is a stack, linked through `below`.
     """
-    cheapest = np.full(phase.size, BLOCKED, np.int16)  # of the steps queued towards each voxel
+    cheapest = np.full(phase.size, BLOCKED, np.uint8)  # of the steps queued towards each voxel
     top = np.full(BLOCKED + 1, -1, np.int32)
     below = np.empty(costs.size, np.int32)
-    for seed in range(phase.size):
-        if not inside[seed] or cheapest[seed] == REACHED:
-            continue
-        here, bucket = seed, BLOCKED
-        while here >= 0:
-            cheapest[here] = REACHED
-            for axis in range(3):
-                for there in (here - strides[axis], here + strides[axis]):
-                    lower = min(here, there)
-                    cost = np.int64(costs[lower, axis])
-                    if cost < cheapest[there]:
-                        cheapest[there] = cost
-                        below[3 * lower + axis], top[cost] = top[cost], 3 * lower + axis
-                        bucket = min(bucket, cost)
-            here = -1
-            while here < 0 and bucket < BLOCKED:
-                step = top[bucket]
-                if step < 0:
-                    bucket += 1
-                    continue
-                top[bucket] = below[step]
-                known, new = step // 3, step // 3 + strides[step % 3]
-                if cheapest[known] != REACHED:
-                    known, new = new, known
-                if cheapest[new] != REACHED:
-                    phase[new] += TURN * np.rint((phase[known] - phase[new]) / TURN)
-                    here = new
+    for worst_start in (DOUBTFUL // 4, BLOCKED):  # start each part at a good step, if it has one
+        for seed in range(phase.size):
+            if cheapest[seed] == REACHED or costs[2, seed] >= worst_start:
+                continue
+            here, bucket, doubtful = seed, BLOCKED, False
+            while here >= 0:
+                cheapest[here] = REACHED
+                for axis in range(3):
+                    for there in (here - strides[axis], here + strides[axis]):
+                        lower = min(here, there)
+                        cost = np.int64(costs[axis, lower])
+                        if cost < cheapest[there]:
+                            cheapest[there] = cost
+                            below[3 * lower + axis], top[cost] = top[cost], 3 * lower + axis
+                            bucket = min(bucket, cost)
+                here = -1
+                while here < 0 and bucket < BLOCKED:
+                    step = top[bucket]
+                    if step < 0:
+                        bucket += 1
+                        doubtful |= bucket >= DOUBTFUL
+                        continue
+                    top[bucket] = below[step]
+                    known, new = step // 3, step // 3 + strides[step % 3]
+                    if cheapest[known] != REACHED:
+                        known, new = new, known
+                    if cheapest[new] != REACHED:
+                        guess = predict(phase, cheapest, new, strides) if doubtful else phase[known]
+                        phase[new] += TURN * np.rint((guess - phase[new]) / TURN)
+                        here = new
+
+
+@njit(cache=True, nogil=True, error_model="numpy")
+def predict(phase: FloatVolume, state: NDArray[np.uint8], voxel: int, strides: Strides) -> float:
+    """Return the mean of what the unwrapped neighbours expect, each following its own slope.
+
+    This carries on where a field is so steep that a step exceeds half a turn.
+    """
+    total, count = 0.0, 0
+    for stride in strides:
+        for near in (voxel - stride, voxel + stride):
+            if state[near] == REACHED:
+                far = 2 * near - voxel
+                slope = phase[near] - phase[far] if state[far] == REACHED else 0.0
+                total += phase[near] + SLOPE_SHARE * slope
+                count += 1
+    return total / count

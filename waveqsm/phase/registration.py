@@ -1,5 +1,8 @@
 """Rigid registration of one head position to another."""
 
+from contextlib import suppress
+from typing import NamedTuple
+
 import numpy as np
 import SimpleITK as sitk
 from scipy import ndimage
@@ -15,13 +18,24 @@ from waveqsm.phase.grids import (
     resample,
 )
 from waveqsm.phase.morphology import dilate
-from waveqsm.volume import Affine, Mask, Pose, TissueField, Volume, voxel_size_mm
+from waveqsm.phase.polynomial import fit_trend
+from waveqsm.volume import Affine, FloatVolume, Mask, Pose, TissueField, Volume, voxel_size_mm
 
 GRID_MM = 1.5
 BIAS_MM = 8.0
 RIM_MM = 3.0  # of skull round the brain, whose edge is the strongest feature
-LEVELS = ((5.0, 4_000), (2.5, 10_000), (1.2, 40_000))  # blur in mm, samples
 LEAST_SIMILARITY = 0.3
+LEVER_MM = 50.0  # a turn of one radian moves a typical voxel this far
+
+
+class Level(NamedTuple):
+    blur_mm: float
+    samples: int
+    first_step_mm: float
+    last_step_mm: float
+
+
+LEVELS = (Level(5, 4_000, 2, 0.1), Level(2.5, 10_000, 0.5, 0.03), Level(1.2, 100_000, 0.08, 0.008))
 
 
 def register(fixed: TissueField, moving: TissueField) -> Pose:
@@ -31,16 +45,16 @@ def register(fixed: TissueField, moving: TissueField) -> Pose:
     motion = sitk.Euler3DTransform()
     motion.SetCenter(centre.tolist())
     motion.SetTranslation((centre_mm(source_region, source.affine) - centre).tolist())
-    for blur_mm, samples in LEVELS:
-        improve(motion, blurred(target, blur_mm), blurred(source, blur_mm), region, samples)
+    for level in LEVELS:
+        improve(motion, target, source, region, level)
 
     matrix = np.eye(4)
     matrix[:3, :3] = np.reshape(motion.GetMatrix(), (3, 3))
     matrix[:3, 3] = motion.TransformPoint((0.0, 0.0, 0.0))
     aligned = resample(source.data, source.affine, region.shape, matrix @ target.affine, order=1)
     shared = region & (aligned > 0)
-    similarity = float(np.corrcoef(target.data[shared], aligned[shared])[0, 1])
-    if not similarity >= LEAST_SIMILARITY:
+    similarity = correlation(target.data[shared], aligned[shared])
+    if similarity < LEAST_SIMILARITY:
         raise PhaseError(
             f"the head does not match the first orientation's (correlation {similarity:.2f}). "
             "Check that the scans are of one subject, or process them apart."
@@ -56,12 +70,17 @@ def anatomy(field: TissueField) -> tuple[Volume, Mask]:
     brain = coarsen(field.brain_mask.astype(np.float32), factors) > 0.5
     box = bounding_box(brain, margin=12)
     magnitude, brain = coarsen(field.magnitude, factors)[box], brain[box]
-    flat = np.minimum(magnitude / local_mean(magnitude, brain, voxel_mm, BIAS_MM), 1.5)
+    # A local mean alone lags behind a steep bias at the brain's edge, which would shift the edge.
+    bright = brain & (magnitude > 0.7 * local_mean(magnitude, brain, voxel_mm, BIAS_MM))
+    logarithm = np.log(magnitude, where=bright, out=np.zeros_like(magnitude))
+    trend = fit_trend(logarithm, bright, voxel_mm, harmonic_degree=2, free_degree=2)
+    flat = magnitude / np.exp(trend)
+    flat = np.minimum(flat / local_mean(flat, brain, voxel_mm, BIAS_MM), 1.5)
     return Volume(flat, box_affine(affine, box)), dilate(brain, voxel_mm, RIM_MM)
 
 
 def improve(
-    motion: sitk.Euler3DTransform, target: Volume, source: Volume, region: Mask, samples: int
+    motion: sitk.Euler3DTransform, target: Volume, source: Volume, region: Mask, level: Level
 ) -> None:
     """Climb the correlation from `motion`, in place. One thread and a fixed seed make it repeat."""
     method = sitk.ImageRegistrationMethod()
@@ -70,16 +89,25 @@ def improve(
     method.SetMetricAsCorrelation()
     method.SetMetricFixedMask(itk_image(Volume(region.astype(np.uint8), target.affine)))
     method.SetMetricSamplingStrategy(method.RANDOM)
-    method.SetMetricSamplingPercentage(min(samples / region.sum(), 1.0), seed=1)
+    method.SetMetricSamplingPercentage(min(level.samples / region.sum(), 1.0), seed=1)
     method.MetricUseFixedImageGradientFilterOff()
     method.MetricUseMovingImageGradientFilterOff()
     method.SetInterpolator(sitk.sitkLinear)
     method.SetOptimizerAsRegularStepGradientDescent(
-        learningRate=1.0, minStep=0.01, numberOfIterations=150, gradientMagnitudeTolerance=1e-9
+        learningRate=level.first_step_mm,
+        minStep=level.last_step_mm,
+        numberOfIterations=150,
+        gradientMagnitudeTolerance=1e-9,
     )
-    method.SetOptimizerScales([2500.0] * 3 + [1.0] * 3)
+    method.SetOptimizerScales([LEVER_MM**2] * 3 + [1.0] * 3)
     method.SetInitialTransform(motion, inPlace=True)
-    method.Execute(itk_image(target), itk_image(source))
+    # ITK raises when the heads cease to overlap, which the final correlation reports better.
+    with suppress(RuntimeError):
+        method.Execute(*(itk_image(blurred(volume, level.blur_mm)) for volume in (target, source)))
+
+
+def correlation(a: FloatVolume, b: FloatVolume) -> float:
+    return float(np.corrcoef(a, b)[0, 1]) if a.size and a.std() * b.std() > 0 else 0.0
 
 
 def blurred(volume: Volume, sigma_mm: float) -> Volume:
