@@ -4,7 +4,7 @@ import numpy as np
 from scipy import fft
 
 from recon.groups import FoldedScan
-from recon.kspace import Complex, Double, Index
+from recon.kspace import Complex, Index
 from recon.misfit import Misfit
 
 PROBE_GROUPS = 96
@@ -27,19 +27,32 @@ def sense(maps: Complex, profiles: Complex, damping: float) -> Complex:
     return np.asarray(np.linalg.solve(normal, adjoint @ data)[..., 0].mT)
 
 
-def cartesian_misfit(scan: FoldedScan) -> Misfit:
-    """Return what SENSE leaves of some groups. The body may go on beyond the field of view."""
+def cartesian_misfits(scan: FoldedScan) -> tuple[Misfit, Misfit]:
+    """Return what SENSE leaves of some groups: in the field of view, and with what lies beyond."""
     numbers = np.random.default_rng(0).permutation(scan.count)[:PROBE_GROUPS]
     (_, maps), profiles = scan.rows(numbers), readout_profiles(scan, numbers)
     modelled = np.einsum("grcx,grx->gcx", maps, sense(maps, profiles, 1e-4))
+    model, in_view, whole = (
+        _samples(scan, modelled),
+        _samples(scan, profiles),
+        scan.samples(numbers),
+    )
+    return _misfit(in_view, model), _misfit(whole, model)
 
-    def power(in_view: Complex) -> Double:
-        lines = np.zeros((*in_view.shape[:2], scan.readout.length), dtype=np.complex64)
-        lines[..., _positions(scan)] = in_view
-        samples = fft.ifft(lines)[..., np.arange(scan.readout.samples) - scan.readout.centre]
-        return np.asarray((abs(samples) ** 2).sum(axis=(0, 1), dtype=np.float64))
 
-    return Misfit(power(profiles), power(profiles - modelled))
+def _samples(scan: FoldedScan, profiles: Complex) -> Complex:
+    readout = scan.readout
+    lines = np.zeros((*profiles.shape[:2], readout.length), dtype=np.complex64)
+    lines[..., _positions(scan)] = profiles
+    return np.asarray(
+        fft.ifft(lines, norm="forward")[..., np.arange(readout.samples) - readout.centre]
+    )
+
+
+def _misfit(data: Complex, model: Complex) -> Misfit:
+    return Misfit(
+        *((abs(each) ** 2).sum(axis=(0, 1), dtype=float) for each in (data, data - model))
+    )
 
 
 def _positions(scan: FoldedScan) -> Index:

@@ -7,7 +7,7 @@ from threadpoolctl import threadpool_limits
 
 from recon.autopsf.fit import fit_psf
 from recon.autopsf.probes import group_probes
-from recon.cartesian import cartesian_misfit
+from recon.cartesian import cartesian_misfits
 from recon.coils import Coils, calibrate_coils
 from recon.groups import FoldedScan, fold
 from recon.helix import remove_helix_ramp
@@ -118,7 +118,8 @@ def _check_encoding(
     """Fit the wave, or make sure that there is none."""
     if kspace.wave:
         return fit_psf(group_probes(scan), kspace.wave, progress)
-    return None, judge_cartesian(kspace, cartesian_misfit(scan).unexplained)
+    in_view, whole = cartesian_misfits(scan)
+    return None, judge_cartesian(kspace, in_view.unexplained, whole.unexplained)
 
 
 def _by_echo(warnings: list[list[str]]) -> list[str]:

@@ -1,7 +1,7 @@
 """Whether the data bear out their description. What is plainly wrong is refused; doubts are told.
 
 Shares are of the signal's amplitude, noise apart. The right model misses under 0.05 of simulated
-scans and of the real Cartesian files; one wave cycle too many or too few misses about 0.25.
+scans and of the real Cartesian files; a wave taken for none typically misses 0.45.
 """
 
 import numpy as np
@@ -16,8 +16,11 @@ UNCERTAIN_RAD = 0.12
 UNKNOWN_NOISE = 0.25  # the residual granted to noise where no noise scan tells
 
 
-def judge_cartesian(kspace: KSpace, unexplained: float) -> list[str]:
-    """Return the doubts about a scan that is described as Cartesian, or refuse it."""
+def judge_cartesian(kspace: KSpace, unexplained: float, of_whole_readout: float = 0.0) -> list[str]:
+    """Return the doubts about a scan that is described as Cartesian, or refuse it.
+
+    Signal beyond the field of view may be a neck, but it is all that one coil shows of a wave.
+    """
     oversampled = kspace.readout.length > 2 * kspace.grid.shape[0]
     missed = f"a Cartesian model leaves {unexplained:.0%} of the signal unexplained"
     remedy = (
@@ -28,6 +31,10 @@ def judge_cartesian(kspace: KSpace, unexplained: float) -> list[str]:
         raise DataError(f"the data look wave-encoded, but no wave is described: {missed}. {remedy}")
     if unexplained > (OVERSAMPLED_DOUBTFUL if oversampled else DOUBTFUL):
         return [f"The data may be wave-encoded, or the subject moved: {missed}. {remedy}"]
+    if oversampled and of_whole_readout > DOUBTFUL:
+        return [
+            f"The data may be wave-encoded: much signal lies beyond the field of view. {remedy}"
+        ]
     return []
 
 
@@ -39,7 +46,13 @@ def judge_fit(fit: WaveFit, unexplained: float) -> list[str]:
             "a wave is described, but the data are Cartesian. "
             "Remove the wave from the protocol, or correct its amplitude."
         )
-    doubts = _judge_wave(unexplained, _oddities(fit))
+    oddities = _oddities(fit)
+    if {"gain", "shape"} <= oddities.keys():  # either alone, the fit can put right
+        raise DataError(
+            f"the data do not fit the described wave: AutoPSF found {oddities['gain']}, and "
+            f"{oddities['shape']}. Check the wave's cycles."
+        )
+    doubts = _judge_wave(unexplained, list(oddities.values()))
     if fit.uncertainty_rad > UNCERTAIN_RAD:
         doubts.append(
             f"The image may have ghosts: AutoPSF knows the wave's phase only to "
@@ -68,13 +81,13 @@ def _judge_wave(unexplained: float, oddities: list[str]) -> list[str]:
     return []
 
 
-def _oddities(fit: WaveFit) -> list[str]:
+def _oddities(fit: WaveFit) -> dict[str, str]:
     """Return what working gradients would not have done."""
-    found = []
+    found = {}
     if np.abs(np.abs(fit.gain) - 1).max() > LIKELY_GAIN_ERROR:
-        found.append("gains of {:.2f} and {:.2f}".format(*np.abs(fit.gain)))
+        found["gain"] = "gains of {:.2f} and {:.2f}".format(*np.abs(fit.gain))
     if np.abs(fit.delay_s).max() > LIKELY_DELAY_S:
-        found.append("delays of {:.0f} and {:.0f} us".format(*np.multiply(fit.delay_s, 1e6)))
+        found["delay"] = "delays of {:.0f} and {:.0f} us".format(*np.multiply(fit.delay_s, 1e6))
     if fit.distortion > LIKELY_DISTORTION:
-        found.append(f"a shape that differs by {fit.distortion:.0%}")
+        found["shape"] = f"a shape that differs by {fit.distortion:.0%}"
     return found

@@ -131,6 +131,7 @@ def test_autopsf_needs_no_lattice(run):
         (played(), None, "look wave-encoded"),
         (0 * played(), WAVE, "are Cartesian"),
         (played(), corkscrew(READOUT, RADIUS, 2 * CYCLES), "do not fit the described wave"),
+        (played(), corkscrew(READOUT, RADIUS, CYCLES - 1), "do not fit the described wave"),
     ],
 )
 def test_a_plainly_wrong_description_is_refused(run, psf, wave, message):
@@ -182,3 +183,13 @@ def test_a_missing_wave_is_refused_without_a_lattice_too(run):
     lines = all_lines(GRID)[np.random.default_rng(0).random(24 * 24) < 0.5]
     with pytest.raises(DataError, match="look wave-encoded"):
         run(acquire(played(), None, lines))
+
+
+def test_a_missing_wave_is_noticed_with_one_coil():
+    kspace = scan(GRID, all_lines(GRID), Array(1), readout=READOUT, psf=1.5 * played())
+    try:
+        result = reconstruct(Acquisition((kspace,), None, None), progress=quiet)
+        told = " ".join(result.diagnostics.warnings)
+    except DataError as error:
+        told = str(error)
+    assert "wave-encoded" in told
