@@ -20,6 +20,7 @@ Strides = NDArray[np.int64]
 
 TURN = np.float32(2 * np.pi)
 BLOCKED = 255  # the cost of a step that leaves the mask
+SAFE = 40  # cheaper steps share a bucket: taken in any order, they run along rows, in cache
 DOUBTFUL = 110  # once steps cost this much, one neighbour is not enough to go by
 REACHED = 0
 SLOPE_SHARE = 0.8  # of a neighbour's slope; all of it would amplify noise
@@ -47,7 +48,7 @@ def turns(angle: np.float32) -> np.float32:
 
 @njit(cache=True, nogil=True, error_model="numpy")
 def step_costs(phase: FloatVolume, signal: FloatVolume, strides: Strides) -> Costs:
-    """Return 1 for a flawless step, up to BLOCKED. `signal` is zero outside the mask alone."""
+    """Return costs from SAFE to BLOCKED. `signal` is zero outside the mask alone."""
     zero, one = np.float32(0), np.float32(1)
     costs = np.full((3, phase.size), BLOCKED, np.uint8)
     for axis, s in enumerate(strides):
@@ -62,7 +63,8 @@ def step_costs(phase: FloatVolume, signal: FloatVolume, strides: Strides) -> Cos
             steady = max(one - abs(step - before) - abs(step - after), zero)
             weakest = min(in_b[i], in_c[i])
             trust = steady * np.sqrt((one - abs(step + step)) * weakest)
-            cost[i] = np.int32(np.float32(BLOCKED - 2) * (one - trust)) + 1 + (weakest == zero)
+            doubt = np.int32(np.float32(BLOCKED - 1) * (one - trust))
+            cost[i] = max(doubt, np.int32(SAFE)) + (weakest == zero)
     return costs
 
 
@@ -75,9 +77,9 @@ def integrate(phase: FloatVolume, costs: Costs, strides: Strides) -> None:
     cheapest = np.full(phase.size, BLOCKED, np.uint8)  # of the steps queued towards each voxel
     top = np.full(BLOCKED + 1, -1, np.int32)
     below = np.empty(costs.size, np.int32)
-    for worst_start in (DOUBTFUL // 4, BLOCKED):  # start each part at a good step, if it has one
+    for limit in (SAFE + 1, BLOCKED):  # start each part at a good step, if it has one
         for seed in range(phase.size):
-            if cheapest[seed] == REACHED or costs[2, seed] >= worst_start:
+            if cheapest[seed] == REACHED or costs[2, seed] >= limit:
                 continue
             here, bucket, doubtful = seed, BLOCKED, False
             while here >= 0:

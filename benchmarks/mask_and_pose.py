@@ -1,0 +1,63 @@
+"""What the automatic mask and registration cost on wave/sample, against the true ones.
+
+The sample gives its true brain for the first orientation, and says that the head turned by 13
+degrees. It does not give the shift. TRUE_POSE is therefore the registration's result, rounded.
+"""
+
+import os
+from pathlib import Path
+
+from inversion.methods import invert
+from inversion.metrics import nrmse_percent, slope
+from recon.recipe import reconstruct
+from waveqsm.io.nifti import read_volume
+from waveqsm.io.protocol import load_protocol
+from waveqsm.io.twix import read_scans
+from waveqsm.phase.alignment import IDENTITY, align
+from waveqsm.phase.field import tissue_field
+from waveqsm.phase.grids import resample
+from waveqsm.phase.morphology import erode
+from waveqsm.phase.registration import register
+from waveqsm.progress import silent
+from waveqsm.protocol.phase import PhaseSettings
+from waveqsm.simulate.geometry import pose
+from waveqsm.volume import Image, Pose, voxel_size_mm
+
+DATA = Path(os.environ.get("WAVEQSM_TEST_DATA", Path(__file__).parents[2] / "shared" / "data"))
+SAMPLE = DATA / "wave" / "sample"
+TRUE_POSE = Pose(pose((-13, 0, 0), (2.0, -1.7, 0.8)), similarity=1.0)
+
+
+def image(name: str) -> Image:
+    protocol = load_protocol(SAMPLE / "protocol.toml")
+    path, reference = SAMPLE / f"{name}.dat", SAMPLE / f"{name}_ref.dat"
+    (scan,) = read_scans(path, reference=reference, protocol=protocol)
+    echoes = reconstruct(scan.slabs[0], progress=silent).echoes
+    affine = scan.slabs[0].echoes[0].grid.affine
+    return Image(echoes, affine, scan.echo_times_s, scan.field_strength_t)
+
+
+def main() -> None:
+    images = [image("ori-1"), image("ori-2")]
+    shape, affine = images[0].echoes.shape[1:], images[0].affine
+    chi, brain = (read_volume(SAMPLE / "truth" / f"{name}.nii.gz") for name in ("chi", "brain"))
+    truth = resample(chi.data, chi.affine, shape, affine, order=1)
+    true_masks = [
+        resample(brain.data, motion.matrix @ brain.affine, shape, one.affine, order=1) > 0.5
+        for one, motion in zip(images, (IDENTITY, TRUE_POSE), strict=True)
+    ]
+    inner = erode(true_masks[0], voxel_size_mm(affine), 5)
+    print("| Mask | Pose | NRMSE | Slope |\n| --- | --- | --- | --- |")
+    for mask_name, masks in (("true", true_masks), ("automatic", [None, None])):
+        fields = [
+            tissue_field(one, PhaseSettings(), brain_mask=mask)
+            for one, mask in zip(images, masks, strict=True)
+        ]
+        for pose_name, motion in (("true", TRUE_POSE), ("automatic", register(*fields))):
+            found = invert(align(fields, [IDENTITY, motion]), "ndi", {}, silent).chi_ppm
+            scores = f"{nrmse_percent(found, truth, inner):.1f}% | {slope(found, truth, inner):.2f}"
+            print(f"| {mask_name} | {pose_name} | {scores} |", flush=True)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,63 @@
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from waveqsm.phase.background import BACKGROUND
+from waveqsm.phase.grids import coarse_affine, coarsen, refine
+from waveqsm.phase.polynomial import fit_trend
+from waveqsm.simulate import geometry
+
+# PDF also takes that part of a source's field which dipoles outside could have made.
+LOSS = {"vsharp": 0.02, "pdf": 0.3}
+
+
+def sphere_field(points, centre, radius, chi):
+    """Return the closed form, with B0 along z. It is zero inside."""
+    x, y, z = points - np.reshape(centre, (3, 1, 1, 1))
+    r = np.maximum(np.sqrt(x**2 + y**2 + z**2), 1e-3)
+    return (chi / 3 * (radius / r) ** 3 * (3 * (z / r) ** 2 - 1) * (r > radius)).astype("f4")
+
+
+@pytest.mark.parametrize("name", BACKGROUND)
+@pytest.mark.parametrize("voxel_mm", [(2, 2, 2), (1.5, 1.5, 4)], ids=["cubic", "thick"])
+def test_air_outside_goes_and_a_source_inside_stays_on_an_oblique_grid(name, voxel_mm):
+    shape = tuple(int(84 / size) for size in voxel_mm)
+    axes = geometry.rotation((25, -15, 0))
+    affine = geometry.Slab(np.multiply(shape, voxel_mm), axes, np.zeros(3)).affine(shape)
+    points = geometry.grid_points(affine, *map(np.arange, shape))
+    mask = np.linalg.norm(points, axis=0) < 38
+    own, air = sphere_field(points, (4, 0, 3), 8, 0.3), sphere_field(points, (0, 35, -50), 12, 9.4)
+    (kept, known), (leaked, _) = (
+        BACKGROUND[name](field, mask, np.ones(shape, np.float32), affine) for field in (own, air)
+    )
+    assert np.std(leaked[known]) < 0.01 * np.std(air[known])
+    assert np.std((kept - own)[known]) < LOSS[name] * np.std(own[known])
+    assert known.sum() > 0.8 * mask.sum()
+
+
+def test_a_trend_holds_harmonic_terms_and_only_the_free_ones_asked_for():
+    x, y, z = np.mgrid[-15:16, -15:16, -15:16:2] / 15
+    mask = x**2 + y**2 + z**2 < 1
+    harmonic, bowl = x**3 - 3 * x * z**2 + y, x**2 + y**2 + z**2
+
+    def misfit(values, free_degree):
+        trend = fit_trend(values, mask, (1, 1, 2), harmonic_degree=4, free_degree=free_degree)
+        return np.std((values - trend)[mask])
+
+    assert misfit(harmonic, 0) < 1e-5
+    assert misfit(harmonic + bowl, 2) < 1e-5
+    assert misfit(bowl, 0) == pytest.approx(np.std(bowl[mask]), rel=0.02)
+
+
+@given(st.tuples(*[st.integers(1, 4)] * 3), st.tuples(*[st.integers(17, 22)] * 3))
+def test_a_ramp_keeps_its_place_through_coarsening_and_back(factors, shape):
+    def ramp(affine, shape):
+        return geometry.grid_points(affine, *map(np.arange, shape)).sum(axis=0)
+
+    fine = ramp(np.eye(4), shape)
+    coarse = coarsen(fine, factors)
+    expected = ramp(coarse_affine(np.eye(4), factors), coarse.shape)
+    assert np.allclose(coarse[:-1, :-1, :-1], expected[:-1, :-1, :-1])
+    assert np.allclose(refine(coarse, factors, shape)[2:-6, 2:-6, 2:-6], fine[2:-6, 2:-6, 2:-6])
+    assert np.allclose(coarsen(np.ones(shape, np.float32), factors), 1)
