@@ -23,6 +23,7 @@ SPOILING_CYCLES_PER_VOXEL = 2
 NOISE_LINES = 16
 SETTLING_SHOTS = 64
 PROJECTION_LINES = 48
+SPARE_S = 0.2e-3  # without the wave, the prephasers may take a little longer
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,7 +44,11 @@ def write_sequence(
     sequence = pp.Sequence(SYSTEM, use_block_cache=False)
     step_per_m = 1e3 / np.array(scan.fov_mm)
     centre = np.array(scan.matrix[1:]) // 2
-    image, plain = _train(scan, wave, "yz"), _train(scan, wave, "", echoes=1)
+    image = _train(scan, wave, "yz", 1e-3 * np.array(scan.echo_times_ms))
+    # Calibration takes the earliest echo there is time for, before signal is lost near air.
+    early_s = 1e-3 * np.array(scan.echo_times_ms[:1]) - (image.gaps_s[0] - image.move_s[0])
+    early_s = np.minimum(early_s + SPARE_S, 1e-3 * scan.echo_times_ms[0])
+    plain = _train(scan, wave, "", early_s)
     shot_count = 0
 
     def play(train: Train, steps: Sequence[Sequence[int]] | Index, **labels: int) -> None:
@@ -67,7 +72,7 @@ def write_sequence(
             [("y", list(product(along_y, [0]))), ("z", list(product([0], along_z)))]
         ):
             play(plain, steps, SET=1 + 2 * number)
-            play(_train(scan, wave, axis, echoes=1), steps, SET=2 + 2 * number)
+            play(_train(scan, wave, axis, early_s), steps, SET=2 + 2 * number)
     play(image, [(0, 0)] * SETTLING_SHOTS)
     play(image, lines, REF=0, SET=0)
 
@@ -82,9 +87,8 @@ def write_sequence(
 
 
 def _train(
-    scan: SimulationSettings, wave: WaveSettings | None, axes: str, echoes: int | None = None
+    scan: SimulationSettings, wave: WaveSettings | None, axes: str, times_s: Double
 ) -> Train:
-    times_s = 1e-3 * np.array(scan.echo_times_ms[:echoes])
     pulse, excited = shots.excitation(1e-3 * scan.fov_mm[2], np.deg2rad(FLIP_DEG))
     polarities = [-1 if scan.bipolar and echo % 2 else 1 for echo in range(len(times_s))]
     adcs, read = zip(*(shots.readout(scan, wave, axes, sign) for sign in polarities), strict=True)
