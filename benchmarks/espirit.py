@@ -5,6 +5,8 @@
 Maps are compared as directions, |a - b (b^H a)| for unit coil vectors, since their phase is free.
 BART gets the k-space of our virtual coils, so both do the same work; our time includes finding
 those coils, and interpolating the maps to every voxel. BART's includes its files.
+In 3D BART gets a kernel of 4, about the size of ours. Its default of 6 takes it minutes where it
+is linked to the reference LAPACK, as Debian's is unless OpenBLAS is installed.
 """
 
 import os
@@ -37,7 +39,7 @@ def coil_images(kspace: KSpace, coils: Coils) -> Complex:
     return np.asarray(fft.fftshift(fft.fft2(hybrid), axes=(2, 3)))
 
 
-def ecalib(images: Complex) -> tuple[Complex, float]:
+def ecalib(images: Complex, kernel: int) -> tuple[Complex, float]:
     """Return BART's maps (coils, x, y, z), uncropped and otherwise by default, and its time."""
     axes = (1, 2, 3)
     kspace = np.moveaxis(fft.fftshift(fft.fftn(fft.ifftshift(images, axes), axes=axes), axes), 0, 3)
@@ -46,7 +48,7 @@ def ecalib(images: Complex) -> tuple[Complex, float]:
         (folder / "kspace.hdr").write_text(f"# Dimensions\n{' '.join(map(str, kspace.shape))}\n")
         kspace.ravel(order="F").tofile(folder / "kspace.cfl")
         start = time.perf_counter()
-        command = ["bart", "ecalib", "-m1", "-c0", "kspace", "maps"]
+        command = ["bart", "ecalib", "-m1", "-c0", f"-k{kernel}", "kspace", "maps"]
         subprocess.run(command, cwd=folder, check=True, capture_output=True)
         seconds = time.perf_counter() - start
         maps = np.fromfile(folder / "maps.cfl", np.complex64).reshape(kspace.shape, order="F")
@@ -65,7 +67,7 @@ def real_brain() -> None:
     images = coil_images(acquisition.echoes[0], coils)
     rss = np.linalg.norm(images, axis=0)
     head = ndimage.binary_fill_holes(rss[..., 0] > 0.1 * rss.max())[..., None]
-    ours, theirs, images = coils.volume()[:, head], ecalib(images)[0][:, head], images[:, head]
+    ours, theirs, images = coils.volume()[:, head], ecalib(images, 6)[0][:, head], images[:, head]
     print("| Real brain, in the head | Off BART's maps | Coil images left unexplained |")
     print("| --- | --- | --- |")
     print(f"| waveqsm | {missed(ours, theirs):.1%} | {missed(ours, images):.2%} |")
@@ -81,7 +83,7 @@ def simulated_volume(shape: tuple[int, ...]) -> None:
     coils = calibrate_coils(Acquisition((echo,), reference, None))
     ours = coils.volume()
     seconds = time.perf_counter() - start
-    theirs, their_seconds = ecalib(coil_images(reference, coils))
+    theirs, their_seconds = ecalib(coil_images(reference, coils), 4)
 
     r = small_head.positions_mm(grid)
     head = small_head.head(r) != 0

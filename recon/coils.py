@@ -107,7 +107,7 @@ def calibrate_coils(acquisition: Acquisition) -> Coils:
         mixing=mixing,
         maps=maps,
         support_depth_mm=depth_mm,
-        to_small_grid=np.linalg.solve(grid.affine, scan.grid.affine),
+        to_small_grid=np.linalg.solve(grid.affine, scan.grid.affine).astype(np.float64),
         shape=scan.grid.shape,
         whitened=whitening is not None,
         warnings=(*warnings, *doubts(block.mixed(mixing), grid, maps, head)),

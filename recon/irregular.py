@@ -56,7 +56,7 @@ def solve_irregular(
     normal = NormalOperator(maps, grid, readout, lines, psf)
     diagonal = len(lines) * readout.samples / scale**2
     image, iterations, explained = _least_squares(normal, adjoint, DAMPING * diagonal, progress)
-    spare = max(samples.size - np.count_nonzero(image), 0)
+    spare = max(samples.size - int(np.count_nonzero(image)), 0)
     noise_power = spare * readout.length / kspace.readout.length / scale**2
     if l1_wavelet:
         threshold = l1_wavelet * diagonal * typical_brightness(abs(image))
@@ -136,7 +136,7 @@ def _read(kspace: KSpace, readout: Readout, coils: Coils, progress: Progress) ->
 
 def _check_memory(kspace: KSpace, readout: Readout, coil_count: int) -> None:
     nx, ny, nz = kspace.grid.shape
-    threads = min(config.NUMBA_NUM_THREADS, coil_count)
+    threads = min(config.NUMBA_NUM_THREADS, coil_count)  # type: ignore[attr-defined]
     images = (coil_count + 10 + 3 * threads) * nx * ny * nz
     hybrids = max(8, 2 + threads) * readout.length * ny * nz
     needed = 8 * (images + hybrids + len(kspace.lines) * coil_count * readout.samples)

@@ -43,7 +43,7 @@ def point_spread(grid: Grid, readout: Readout, psf: Double | None) -> Complex:
     along_z = np.zeros((readout.length, len(z)), dtype=np.complex64)
     along_y[_kx_index(readout)] = np.exp(2j * np.pi * (np.outer(wy, y) + c[:, None]))
     along_z[_kx_index(readout)] = np.exp(2j * np.pi * np.outer(wz, z))
-    return along_y[:, :, None] * along_z[:, None, :]
+    return np.asarray(along_y[:, :, None] * along_z[:, None, :])
 
 
 class Sample(linop.Linop):  # type: ignore[misc]
@@ -55,7 +55,7 @@ class Sample(linop.Linop):  # type: ignore[misc]
         super().__init__((len(lines), shape[0], readout.samples), shape)
 
     def _apply(self, kspace: Complex) -> Complex:
-        return kspace[self.index]
+        return np.asarray(kspace[self.index])
 
     def _adjoint_linop(self) -> linop.Linop:
         return ZeroFill(self)

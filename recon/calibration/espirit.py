@@ -101,4 +101,4 @@ def power_iteration(matrices: Complex, start: Complex) -> Complex:
 
 
 def _offsets(kernel: Mask) -> Index:
-    return np.argwhere(kernel) - np.array(kernel.shape) // 2
+    return np.asarray(np.argwhere(kernel) - np.array(kernel.shape) // 2)

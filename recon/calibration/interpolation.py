@@ -8,7 +8,7 @@ from recon.kspace import Double, Float
 EXTRAPOLATION = 4.0  # nodes beyond the edge; further out the maps are constant
 
 
-@numba.njit(cache=True, nogil=True, fastmath=True)  # type: ignore[untyped-decorator]
+@numba.njit(cache=True, nogil=True, fastmath=True)
 def interpolate_rows(
     maps: Float, depth: Float, starts: Double, step: Double, out: Float, inside: Float
 ) -> None:
@@ -46,7 +46,7 @@ def interpolate_rows(
 Weights = tuple[np.float32, np.float32]
 
 
-@numba.njit(inline="always")  # type: ignore[untyped-decorator]
+@numba.njit(inline="always")
 def _cell(position: float, size: int) -> tuple[int, Weights]:
     """Return the node below a position, and the weights of it and the next."""
     position = min(max(position, -EXTRAPOLATION), size - 1 + EXTRAPOLATION)
@@ -54,7 +54,7 @@ def _cell(position: float, size: int) -> tuple[int, Weights]:
     return node, (np.float32(node + 1 - position), np.float32(position - node))
 
 
-@numba.njit(inline="always")  # type: ignore[untyped-decorator]
+@numba.njit(inline="always")
 def _trilinear(values: Float, i: int, j: int, k: int, u: Weights, v: Weights, w: Weights) -> float:
     total = 0.0
     for a in range(2):

@@ -24,7 +24,7 @@ INSIDE = COILS.support()
 def psf_of(cycles):
     if cycles is None:
         return None
-    return np.vstack([corkscrew(READOUT, 4, cycles).k_per_m, np.zeros(READOUT.samples)])
+    return np.vstack([corkscrew(READOUT, 2.5, cycles).k_per_m, np.zeros(READOUT.samples)])
 
 
 @pytest.mark.parametrize("cycles", [None, 3, 2.5])

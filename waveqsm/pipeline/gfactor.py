@@ -20,7 +20,7 @@ from waveqsm.simulate.gradients import corkscrew
 from waveqsm.simulate.plan import FineGrid
 from waveqsm.simulate.product import imaging_slab
 from waveqsm.simulate.sampling import all_lines, on_lattice
-from waveqsm.simulate.scene import own_subject, phantom_subject
+from waveqsm.simulate.scene import Subject, own_subject, phantom_subject
 from waveqsm.simulate.session import head_poses
 from waveqsm.volume import Mask, Volume
 
@@ -88,7 +88,7 @@ def _coarse_grid(settings: SimulationSettings) -> Grid:
 
 def _head_in_coils(settings: SimulationSettings, grid: Grid) -> tuple[Coils, Mask]:
     """Return the true, whitened coils with the head as their support, and the brain."""
-    subject = phantom_subject
+    subject: Subject = phantom_subject
     if settings.chi_file and settings.magnitude_file:
         subject = own_subject(settings.chi_file, settings.magnitude_file)
     spins = FineGrid(imaging_slab(settings), grid.shape, grid.shape)
