@@ -17,7 +17,8 @@ from waveqsm.progress import silent
 # The paper's lambda, and the damping that it amounts to on the real brain.
 DAMPINGS = {"0": 0.0, "0.1%": 0.015, "1%": 0.15}
 COLOURS = ("tab:blue", "tab:red", "tab:orange")
-SCORED_STEPS = np.unique(np.geomspace(1, 200, 22).round().astype(int)).tolist()
+# On the real brain, 110 of our steps go as far as the paper's 400.
+SCORED_STEPS = np.unique(np.geomspace(1, 110, 18).round().astype(int)).tolist()
 
 
 def figure1() -> None:
@@ -50,8 +51,10 @@ def _errors(problem: Problem, reference: FloatVolume, damping: float) -> list[fl
     grid = Grid.around(problem.mask, problem.voxel_size_mm)
     chi = np.zeros(grid.half_shape, np.complex64)
     steps = gradient_steps(grid, data_terms(problem, grid), damping, chi)
-    return [
-        nrmse_percent(unmask(to_values(grid, chi), problem.mask), reference, problem.mask)
-        for step, _ in zip(range(1, SCORED_STEPS[-1] + 1), steps, strict=False)
-        if step in SCORED_STEPS
-    ]
+    errors, costs = [], [np.inf, next(steps)]
+    for step in SCORED_STEPS:
+        while len(costs) <= step and costs[-2] - costs[-1] > 1e-5 * costs[-1]:  # until it settles
+            costs.append(next(steps))
+        chi_ppm = unmask(to_values(grid, chi), problem.mask)
+        errors.append(nrmse_percent(chi_ppm, reference, problem.mask))
+    return errors
