@@ -122,3 +122,9 @@ def test_a_script_named_recon_is_reported_by_name(tmp_path):
 
 def test_every_public_name_is_there_and_documented():
     assert all(getattr(waveqsm, name).__doc__ for name in waveqsm.__all__)
+
+
+def test_a_rule_may_name_a_protocol_in_the_home_folder(tmp_path, monkeypatch, refusal):
+    monkeypatch.setenv("HOME", str(tmp_path))
+    (tmp_path / "wave.toml").write_text('[phase]\nmask = "~edited.nii"\n')
+    assert "names a mask" in refusal("watch", tmp_path, "--rule", "a*=~/wave.toml", "-o", tmp_path)

@@ -49,5 +49,5 @@ def qsm(
     source = image_source(files, settings, Identity())
     folder = Folder(Path(output), progress)
     with working_in(folder, failure_page=False):
-        ((_, done),) = process([Subject((source,), (source.key,))], folder, to_map=True)
+        ((_, done),) = process([Subject((source,))], folder, to_map=True)
     return done

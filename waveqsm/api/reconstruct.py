@@ -5,7 +5,7 @@ from pathlib import Path
 from waveqsm.io.protocol import load_protocol
 from waveqsm.io.twix import read_header
 from waveqsm.pipeline.folder import Folder
-from waveqsm.pipeline.inputs import named_reference, patient_key, raw_sources
+from waveqsm.pipeline.inputs import named_reference, raw_sources
 from waveqsm.pipeline.process import Output, process, working_in
 from waveqsm.pipeline.sources import Subject
 from waveqsm.progress import Progress, silent
@@ -28,7 +28,10 @@ def reconstruct(
     settings = load_protocol(protocol).replacing("sequence", file=sequence and Path(sequence))
     header = read_header(Path(scan))
     calibration = Path(reference) if reference else named_reference(header.path)
-    subject = Subject(raw_sources(header, calibration, settings), patient_key(header.identity))
+    sources = raw_sources(header, calibration, settings)
+    is_foreign = calibration and read_header(calibration).identity.key != header.identity.key
+    doubts = ("The reference scan is of another patient or study.",) if is_foreign else ()
+    subject = Subject(sources, warnings=doubts)
     folder = Folder(Path(output), progress)
     with working_in(folder, failure_page=False):
         ((_, done),) = process([subject], folder, to_map=False)

@@ -1,11 +1,11 @@
 """Raw data, BIDS or DICOM to susceptibility maps."""
 
-from contextlib import nullcontext
+from contextlib import nullcontext, suppress
 from pathlib import Path
 
 from waveqsm.api.arguments import Paths, as_paths, map_protocol
-from waveqsm.errors import InputError
-from waveqsm.io.dicom import parse_destination, require_dicom
+from waveqsm.errors import InputError, PacsError
+from waveqsm.io.dicom import Destination, parse_destination, require_dicom
 from waveqsm.pipeline import cluster, delivery
 from waveqsm.pipeline.folder import Folder
 from waveqsm.pipeline.inputs import find_subjects
@@ -48,15 +48,25 @@ def run(
             raise InputError(f"{path} does not exist. Check the path.")
 
     folder, outputs = Folder(Path(output), progress), []
-    folder.journal.withhold(paths)
+    folder.journal.withhold(filter(None, [*paths, settings.sequence.file]))
     where = cluster.connect(scheduler) if scheduler else nullcontext(run_here)
-    with where as runner, working_in(folder, failure_page=True):
-        subjects = find_subjects(paths, settings, folder)
-        for plan, done in process(subjects, folder, to_map=True, runner=runner):
-            outputs.append(done)
-            if dicom or destination:
-                delivery.export(plan, folder, destination)
+    try:
+        with where as runner, working_in(folder, failure_page=True):
+            subjects = find_subjects(paths, settings, folder)
+            for plan, done in process(subjects, folder, to_map=True, runner=runner):
+                if dicom or destination:
+                    delivery.export(plan, folder, destination)
+                outputs.append(done)
+    except InputError:
+        if outputs:  # one subject's failure keeps no other from the PACS
+            with suppress(PacsError):
+                _send(folder, destination)
+        raise
+    _send(folder, destination)
+    return tuple(outputs)
+
+
+def _send(folder: Folder, destination: Destination | None) -> None:
     if destination:
         with folder.journal.heartbeat(), folder.exclusive():
             delivery.deliver_patiently(folder, destination)
-    return tuple(outputs)

@@ -1,6 +1,7 @@
 """The names and files of a BIDS derivative."""
 
 import json
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
@@ -12,6 +13,9 @@ from waveqsm.io.nifti import write_volume
 from waveqsm.volume import Volume
 
 _DESCRIPTION = "dataset_description.json"
+_OF_ECHOES = re.compile(
+    r"_run-\d+_(part-(mag|phase)_T2starw|echo-\d+_part-(mag|phase)_MEGRE|R2starmap)\.(nii\.gz|json)$"
+)
 _NOT_BIDS = ("*.html", "/dicom", "/work", "/logs", "*_regions.tsv", "*_desc-tissue_field.*")
 
 
@@ -37,10 +41,10 @@ class Names:
     def r2star(self, run: int) -> Path:
         return self._anat(f"run-{run}_R2starmap.nii.gz")
 
-    def of_run(self, run: int) -> list[Path]:
-        """Return the files that a run has at present."""
+    def of_echoes(self, run: int) -> list[Path]:
+        """Return what a run has at present of the files that come and go with its echoes."""
         pattern = self._anat(f"run-{run}_*")
-        return sorted(pattern.parent.glob(pattern.name))
+        return [path for path in pattern.parent.glob(pattern.name) if _OF_ECHOES.search(path.name)]
 
     @property
     def map(self) -> Path:

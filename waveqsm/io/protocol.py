@@ -54,7 +54,7 @@ def write_protocol(path: Path, protocol: Protocol) -> None:
 
 
 def locate_protocol(name_or_path: str | Path) -> Path:
-    path = Path(name_or_path)
+    path = _expanded(Path(name_or_path))  # a shell leaves it be in --rule 'a*=~/a.toml'
     if path.is_file():
         return path
     if preset := presets().get(str(name_or_path)):
@@ -95,10 +95,14 @@ def _decode(raw: bytes) -> str:
         return raw.decode("cp1252", errors="replace")  # as older Windows editors save a "µs"
 
 
+def _expanded(path: Path) -> Path:
+    return path.expanduser() if path.parts[:1] == ("~",) else path
+
+
 def _anchored(value: _Value, folder: Path) -> _Value:
     """Return `value` with every relative path in it placed under `folder`."""
     if isinstance(value, Path):
-        return typing.cast(_Value, folder / value.expanduser())
+        return typing.cast(_Value, folder / _expanded(value))
     if isinstance(value, Section):
         keys = value.model_fields_set
         return value.model_copy(update={k: _anchored(getattr(value, k), folder) for k in keys})

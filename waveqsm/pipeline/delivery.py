@@ -49,9 +49,13 @@ def export(plan: Plan, folder: Folder, destination: dicom.Destination | None) ->
 
 
 def deliver(folder: Folder, destination: dicom.Destination) -> None:
-    """Send every image in the outbox that the PACS has not yet accepted. Raises PacsError."""
-    for path in sorted(folder.root.glob(f"dicom/*/.*{_address(destination)}")):
-        if not path.name.startswith(".partial-") and not read_record(path, Parcel).delivered:
+    """Send every image in the outbox that the PACS has not yet accepted. Raises PacsError.
+
+    A series goes to the back when it is tried, so one that is refused holds up no other.
+    """
+    outbox = folder.root.glob(f"dicom/*/.[0-9]*{_address(destination)}")
+    for path in sorted(outbox, key=lambda path: (path.stat().st_mtime_ns, path)):
+        if not read_record(path, Parcel).delivered:
             series = path.with_name(path.name[1:].removesuffix(_address(destination)))
             _send(series, path, destination)
             folder.journal.say(f"{series.parent.name}: sent {series.name} to {destination}")
@@ -74,6 +78,7 @@ def deliver_patiently(folder: Folder, destination: dicom.Destination) -> None:
 
 def _send(series: Path, record: Path, destination: dicom.Destination) -> None:
     parcel = read_record(record, Parcel)
+    write_record(record, parcel)  # to the back, and nothing is sent that could not be noted
 
     def accepted(image: Path) -> None:
         parcel.accepted.append(image.name)

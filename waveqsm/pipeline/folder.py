@@ -23,6 +23,7 @@ class Folder:
         self.work = self.root / "work"
         self.report = self.root / "report.html"
         self.journal = Journal(self.root / "logs" / "waveqsm.log", progress)
+        self.journal.withhold([self.root])
 
     def lock(self, name: str) -> FileLock:
         """Return a lock that the system releases when its holder is killed."""

@@ -1,7 +1,9 @@
 """From the paths that a user gives to subjects, with every file checked before work starts."""
 
 import math
+import os
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 
 from waveqsm.errors import InputError
@@ -20,16 +22,15 @@ from waveqsm.scan import ScanHeader
 def find_subjects(inputs: Sequence[Path], protocol: Protocol, folder: Folder) -> list[Subject]:
     """Take twix files, and folders of twix, BIDS or DICOM files."""
     raw: list[Path] = []
-    subjects: list[Subject] = []
-    for path in inputs:
+    converted: list[Subject] = []
+    for path in _distinct(inputs):
         if path.name.lower().endswith((".nii", ".nii.gz")):
             raise InputError(f"{path} is a NIfTI file. Give its folder, or use `waveqsm qsm`.")
         if found := files_in(path, ".dat") if path.is_dir() else [path]:
             raw += found
         else:
-            subjects += [_of_images(one, protocol) for one in _images_in(path, folder)]
-    distinct = list({path.resolve(): path for path in raw}.values())
-    return _of_raw_files(distinct, set(inputs), protocol, folder) + subjects
+            converted += [_of_images(one, protocol) for one in _images_in(path, folder)]
+    return _of_raw_files(raw, set(inputs), protocol, folder) + _joined(converted)
 
 
 def files_in(folder: Path, suffix: str) -> list[Path]:
@@ -65,12 +66,6 @@ def image_source(files: images.ImageFiles, protocol: Protocol, identity: Identit
     return Source(files, protocol, identity, size, digest(str(files.images[0].resolve())))
 
 
-def patient_key(identity: Identity) -> tuple[str, ...]:
-    """Tell patients apart. Of an anonymous export, only the study is left to go by."""
-    patient = (identity.patient_id, identity.patient_name, identity.birth_date)
-    return (*patient, identity.study_uid, identity.study_date) if identity.is_anonymous else patient
-
-
 def _of_raw_files(
     paths: Sequence[Path], named: set[Path], protocol: Protocol, folder: Folder
 ) -> list[Subject]:
@@ -78,9 +73,9 @@ def _of_raw_files(
     for path in _with_named_references(paths):
         folder.journal.withhold_raw(path)
         header = read_header(path)
-        patients.setdefault(patient_key(header.identity), []).append(header)
+        patients.setdefault(header.identity.key, []).append(header)
     subjects = []
-    for key, headers in patients.items():
+    for headers in patients.values():
         if not named.intersection(header.path for header in headers):
             headers.sort(key=lambda one: (one.identity.study_date, one.measurement_id))
         pairs = pair(headers)
@@ -101,20 +96,45 @@ def _of_raw_files(
             for header in headers
             if is_reference(header) and header not in used
         )
-        subjects.append(Subject(tuple(sources), key, warnings=warnings))
+        if len({source.identity.study_date for source in sources}) > 1:
+            warnings += (
+                "Scans of several days make this one map. For a map each, run them apart.",
+            )
+        subjects.append(Subject(tuple(sources), warnings=warnings))
     return subjects
 
 
 def named_reference(scan: Path) -> Path | None:
-    """Return X_ref.dat if it lies beside X.dat."""
-    reference = scan.parent / f"{scan.stem}_ref{scan.suffix}"
-    return reference if reference.is_file() else None
+    """Return X_ref.dat, in any case, if it lies beside X.dat."""
+    beside = files_in(scan.parent, scan.suffix.lower())
+    named = [path for path in beside if path.stem.lower() == f"{scan.stem}_ref".lower()]
+    return min(named, key=lambda path: not path.stem.startswith(scan.stem), default=None)
 
 
 def _with_named_references(paths: Sequence[Path]) -> list[Path]:
-    given = {path.resolve() for path in paths}
-    references = filter(None, map(named_reference, paths))
-    return [*paths, *(path for path in references if path.resolve() not in given)]
+    """Two scans' references may be links to one file, and each keeps the name that pairs it."""
+    paths = _distinct(paths)
+    references = list(filter(None, map(named_reference, paths)))
+    targets = set(map(os.path.realpath, references))
+    return [*(path for path in paths if os.path.realpath(path) not in targets), *references]
+
+
+def _distinct(paths: Sequence[Path]) -> list[Path]:
+    """Return each file under the first of its names."""
+    first: dict[str, Path] = {}
+    for path in paths:
+        first.setdefault(os.path.realpath(path), path)
+    return list(first.values())
+
+
+def _joined(subjects: Sequence[Subject]) -> list[Subject]:
+    """One study's orientations may come in a folder each."""
+    joined: dict[tuple[str, ...], Subject] = {}
+    for one in subjects:
+        if (earlier := joined.setdefault(one.key, one)) is not one:
+            sources, warnings = earlier.sources + one.sources, earlier.warnings + one.warnings
+            joined[one.key] = replace(earlier, sources=sources, warnings=warnings)
+    return list(joined.values())
 
 
 def _images_in(path: Path, folder: Folder) -> list[images.Subject]:
@@ -129,8 +149,6 @@ def _images_in(path: Path, folder: Folder) -> list[images.Subject]:
 
 def _of_images(found: images.Subject, protocol: Protocol) -> Subject:
     sources = tuple(image_source(files, protocol, found.identity) for files in found.orientations)
-    is_labelled = sources[0].path.name.startswith("sub-") and "_part-" in sources[0].path.name
+    is_labelled = any(path.match("sub-*_part-*") for path in found.orientations[0].images)
     stem = f"sub-{found.label}" + (f"_ses-{found.session}" if found.session else "")
-    study = (*patient_key(found.identity), found.identity.study_uid)
-    key = (sources[0].key,) if found.identity.is_anonymous else study
-    return Subject(sources, key, stem if is_labelled else "", found.warnings)
+    return Subject(sources, stem if is_labelled else "", found.warnings)

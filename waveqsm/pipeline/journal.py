@@ -33,8 +33,8 @@ class Journal:
         self._identities = self._identities.union(identities)
 
     def withhold_raw(self, path: Path) -> None:
-        """Learn of a twix file, and of its patient if even its header can be read."""
-        self.withhold([path])
+        """Learn of a twix file, the sequences beside it and, if it can be read, its patient."""
+        self.withhold([path, *path.parent.glob("*.[sS][eE][qQ]")])
         with suppress(InputError):
             self.withhold([], identity(find_measurements(path)[-1].header))
 

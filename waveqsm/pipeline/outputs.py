@@ -107,7 +107,7 @@ def _load_position(stored: Stored, index: int, source: Source) -> Position:
 
 def _write_position(names: Names, source: Source, position: Position) -> list[Path]:
     run, image, field = position.run, position.imaged.image, position.field
-    earlier, written = names.of_run(run), []
+    earlier, written = names.of_echoes(run), []
     with ThreadPoolExecutor(2) as pool:
         for index, echo in enumerate(image.echoes):
             paths = [names.part(run, index + 1, len(image.echoes), p) for p in ("mag", "phase")]

@@ -75,5 +75,8 @@ def _nearest(
     later = np.subtract.outer(
         [scan.measurement_id for scan in scans], [one.measurement_id for one in references]
     )
-    rows, columns = linear_sum_assignment((later - 0.25) ** 2)  # in a tie, the one taken before
+    distance = (later - 0.25) ** 2  # in a tie, the one taken before
+    # The numbers start afresh when the scanner does, so they say nothing across studies.
+    apart = [[scan.identity.study != one.identity.study for one in references] for scan in scans]
+    rows, columns = linear_sum_assignment(distance + distance.sum() * np.array(apart))
     return [(scans[row], references[column]) for row, column in zip(rows, columns, strict=True)]

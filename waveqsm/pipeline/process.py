@@ -8,6 +8,7 @@ from pathlib import Path
 
 from waveqsm.errors import InputError, NoRoomError
 from waveqsm.io import store
+from waveqsm.io.derivative import Names
 from waveqsm.io.nifti import read_stored
 from waveqsm.pipeline import budget
 from waveqsm.pipeline.folder import Folder
@@ -57,8 +58,9 @@ def process(
     subjects: Sequence[Subject], folder: Folder, *, to_map: bool, runner: Runner = run_here
 ) -> Iterator[tuple[Plan, Output]]:
     """Yield each subject as it is finished. One that fails does not keep the others waiting."""
-    _check_given_regions(subjects)
+    _check_given_regions(subjects, folder)
     plans = [prepare(subject, folder, to_map=to_map) for subject in subjects]
+    _refuse_namesakes(plans)
     for one in plans:
         for run, source in zip(one.runs, one.subject.sources, strict=True):
             folder.journal.say(f"{one.names.stem} run-{run}: {source.description}")
@@ -84,8 +86,9 @@ def prepare(subject: Subject, folder: Folder, *, to_map: bool) -> Plan:
     """Name and plan a subject. If an output file has changed, its writing is planned again."""
     for source in subject.sources:
         folder.journal.withhold(source.files.paths, source.identity)
+    subject = subject.without_copies()
     names, runs = enrol(subject, folder.root)
-    _refuse_overwriting(subject, names.map.parent)
+    _refuse_overwriting(subject, names, runs)
     planned = plan(subject, names, runs, folder.work, to_map=to_map)
     receipt = planned.outputs.path
     if store.is_whole(receipt) and not store.load(receipt, Receipt).holds(folder.root):
@@ -99,9 +102,14 @@ def afford(tasks: Sequence[Task], folder: Folder, *, here: bool) -> None:
         budget.check_memory(tasks)
 
 
-def _check_given_regions(subjects: Sequence[Subject]) -> None:
-    phase = subjects[0].sources[0].protocol.phase
-    for path in filter(None, (phase.mask, phase.reference_region, phase.labels)):
+def _given_regions(subject: Subject) -> list[Path]:
+    phase = subject.sources[0].protocol.phase
+    return list(filter(None, (phase.mask, phase.reference_region, phase.labels)))
+
+
+def _check_given_regions(subjects: Sequence[Subject], folder: Folder) -> None:
+    for path in _given_regions(subjects[0]):
+        folder.journal.withhold([path], *(one.sources[0].identity for one in subjects))
         read_stored(path)
         if len(subjects) > 1:
             raise InputError(
@@ -110,12 +118,26 @@ def _check_given_regions(subjects: Sequence[Subject]) -> None:
             )
 
 
-def _refuse_overwriting(subject: Subject, place: Path) -> None:
+def _refuse_namesakes(plans: Sequence[Plan]) -> None:
+    stems = [one.names.stem for one in plans]
+    for index, stem in enumerate(stems):
+        if stem in stems[:index]:
+            raise InputError(
+                f"{plans[index].subject.sources[0].path} is of {stem}, as is an earlier input. "
+                "Give each data set an output folder of its own."
+            )
+
+
+def _refuse_overwriting(subject: Subject, names: Names, runs: Sequence[int]) -> None:
     for source in subject.sources:
-        if source.path.resolve().parent == place.resolve():
+        if source.path.resolve().parent == names.map.parent.resolve():
             raise InputError(
                 f"{source.path} lies where the output would go. Choose another output folder."
             )
+    ours = {path.resolve() for path in (names.map_mask, *map(names.brain_mask, runs))}
+    for path in _given_regions(subject):
+        if path.resolve() in ours:
+            raise InputError(f"{path} would be overwritten. Give a copy of it, by another name.")
 
 
 def _output(done: Plan, folder: Folder) -> Output:

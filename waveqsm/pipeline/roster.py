@@ -12,6 +12,7 @@ from pathlib import Path
 
 from pydantic import Field
 
+from waveqsm.errors import InputError
 from waveqsm.io.derivative import Names
 from waveqsm.io.records import Record, read_record, write_record
 from waveqsm.pipeline.sources import Subject
@@ -28,6 +29,11 @@ def enrol(subject: Subject, root: Path) -> tuple[Names, tuple[int, ...]]:
     path = root / ".subjects.json"
     roster = read_record(path, Roster)
     before = roster.model_copy(deep=True)
+    if subject.stem in roster.stems.values():
+        raise InputError(
+            f"{subject.sources[0].path} is of {subject.stem}, and {root} has another subject of "
+            "that name. Choose another output folder."
+        )
     stem = subject.stem or roster.stems.setdefault(
         _disguise(subject.key, roster.salt), _free_stem(roster, root)
     )

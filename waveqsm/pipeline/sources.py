@@ -1,10 +1,12 @@
 """What a run starts from: subjects, each with the files of its head positions."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from waveqsm.identity import Identity, withhold
+from waveqsm.io.fingerprint import digest, fingerprint
 from waveqsm.io.images import ImageFiles
+from waveqsm.progress import printable
 from waveqsm.protocol import Protocol
 
 
@@ -45,6 +47,13 @@ class Source:
         return self.files.paths[0]
 
     @property
+    def content(self) -> str:
+        """Is the same for every copy of the scan."""
+        if isinstance(self.files, ImageFiles):
+            return digest(*map(fingerprint, self.files.images))
+        return digest(fingerprint(self.path), self.files.repetition)
+
+    @property
     def description(self) -> str:
         if isinstance(self.files, ImageFiles):
             first, *others = self.files.images
@@ -57,7 +66,7 @@ class Source:
         )
 
     def withhold(self, text: str) -> str:
-        return withhold(text, self.files.paths, [self.identity])
+        return printable(withhold(text, self.files.paths, [self.identity]))
 
 
 @dataclass(frozen=True)
@@ -65,6 +74,25 @@ class Subject:
     """The head positions that give one map. The first sets its grid and its protocol."""
 
     sources: tuple[Source, ...]
-    key: tuple[str, ...]  # tells it from other subjects; may name the patient, so is never kept
     stem: str = ""  # sub-X or sub-X_ses-Y, where a BIDS input has named it
     warnings: tuple[str, ...] = ()
+
+    @property
+    def key(self) -> tuple[str, ...]:
+        """Tells it from other patients and later visits. May name the patient, so is never kept."""
+        first = self.sources[0]
+        is_raw = isinstance(first.files, RawFiles)
+        if first.identity.is_anonymous and not first.identity.study:
+            return (first.content if is_raw else first.key,)
+        study = min(source.identity.study for source in self.sources)
+        return (*first.identity.key, study, "raw" if is_raw else "images")
+
+    def without_copies(self) -> "Subject":
+        """A scan that was exported twice is one head position."""
+        kept: dict[str, Source] = {}
+        notes = [
+            f"{source.withhold(source.path.name)} is a copy of another scan, and was left out."
+            for source in self.sources
+            if kept.setdefault(source.content, source) is not source
+        ]
+        return replace(self, sources=tuple(kept.values()), warnings=(*self.warnings, *notes))

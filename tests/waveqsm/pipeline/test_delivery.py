@@ -3,9 +3,13 @@ import pytest
 
 import waveqsm
 from tests.pacs import Pacs
-from tests.sessions import ANNA, stored
+from tests.sessions import ANNA, BORIS, stored
+from tests.simulation import simulate_tiny
 from waveqsm.io import dicom
+from waveqsm.io.atomic import write_text
+from waveqsm.io.records import write_record
 from waveqsm.pipeline import delivery
+from waveqsm.pipeline.folder import Folder
 
 
 def test_sending_goes_on_where_it_broke_off(scans, finished, tmp_path, monkeypatch):
@@ -48,3 +52,31 @@ def test_a_negated_map_is_marked_on_the_terminal_and_in_the_pacs(scans, finished
     assert any(text.startswith("Sign: ") for text in output.warnings)
     image = pydicom.dcmread(next(finished.glob("dicom/*/*-map/*.dcm")))
     assert "FAILED CHECKS" in image.SeriesDescription
+
+
+def test_a_series_that_is_refused_holds_up_no_other(tmp_path, monkeypatch):
+    destination, sent = dicom.parse_destination("PACS@127.0.0.1:104"), []
+    for subject in ("sub-01", "sub-02"):
+        series = tmp_path / "dicom" / subject / "1-map"
+        write_record(series.with_name(f".1-map{delivery._address(destination)}"), delivery.Parcel())
+        write_text(series / "0001.dcm", "")
+
+    def refuse_the_first(paths, destination, accepted):
+        if "sub-01" in paths[0].parts:
+            raise waveqsm.PacsError("Refused.")
+        sent.extend(path.parts[-3] for path in paths)
+
+    monkeypatch.setattr(dicom, "send", refuse_the_first)
+    monkeypatch.setattr(delivery, "PAUSES_S", (0.02, 0.02))
+    with pytest.raises(waveqsm.PacsError):
+        delivery.deliver_patiently(Folder(tmp_path, print), destination)
+    assert sent == ["sub-02"]
+
+
+def test_a_subject_that_fails_keeps_no_other_from_the_pacs(scans, finished, tmp_path):
+    bad = simulate_tiny(tmp_path / "bad", identity=BORIS, wave={"amplitude_mT_m": 4, "cycles": 3})
+    with Pacs(tmp_path / "pacs") as pacs:
+        options = {"protocol": scans / "protocol.toml", "send": pacs.destination}
+        with pytest.raises(waveqsm.InputError, match="wave"):
+            waveqsm.run([bad, scans], output=finished, **options)
+        assert len(pacs.received()) == 2 * 40

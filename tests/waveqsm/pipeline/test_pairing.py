@@ -1,3 +1,4 @@
+from dataclasses import replace
 from pathlib import Path
 
 import pytest
@@ -51,3 +52,10 @@ def test_references_before_or_after_each_scan_pair_up_in_any_file_order(gaps, si
     headers = [one for n in numbers for one in (header(f"scan{n}", n), prescan(n + side))]
     random.shuffle(headers)
     assert pairs(*headers) == {f"scan{n}": f"prescan{n + side}" for n in numbers}
+
+
+def test_a_reference_stays_within_its_study():
+    monday, friday = Identity(study_date="20240205"), Identity(study_date="20240209")
+    first = [replace(one, identity=monday) for one in (prescan(10), header("monday", 14))]
+    second = [replace(one, identity=friday) for one in (prescan(13), header("friday", 11))]
+    assert pairs(*first, *second) == {"monday": "prescan10", "friday": "prescan13"}

@@ -117,8 +117,9 @@ def test_a_refused_reconstruction_leaves_no_folder(scans, tmp_path):
 
 def test_one_mask_is_not_put_on_two_heads(scans, tmp_path):
     other = simulate_session(tmp_path / "other", identity=BORIS, **ONE_POSITION)
+    options = {"protocol": scans / "protocol.toml", "mask": scans / "truth/brain.nii.gz"}
     with pytest.raises(waveqsm.InputError, match="one head only"):
-        waveqsm.run([scans, other], mask=scans / "truth/brain.nii.gz", output=tmp_path / "out")
+        waveqsm.run([scans, other], output=tmp_path / "out", **options)
 
 
 def test_another_bids_data_set_is_not_written_into(scans, tmp_path):

@@ -14,7 +14,7 @@ from tests.simulation import simulate_tiny
 from waveqsm.identity import Identity
 from waveqsm.io.fingerprint import digest
 from waveqsm.pipeline.journal import Journal
-from waveqsm.pipeline.watch.inbox import Inbox
+from waveqsm.pipeline.watch.inbox import Arrival, Inbox
 from waveqsm.pipeline.watch.ledger import MOST_CRASHES, Ledger
 from waveqsm.pipeline.watch.studies import studies
 from waveqsm.protocol import Protocol
@@ -147,3 +147,33 @@ def test_a_scan_that_keeps_killing_the_watcher_is_given_up(tmp_path):
         unfinished[-1].__enter__()
     with pytest.raises(waveqsm.InputError, match="died 5 times"), Ledger(path).attempt(key, path):
         pass
+
+
+def test_a_protocol_that_is_changed_back_maps_again(tmp_path):
+    ledger = Ledger(tmp_path / "ledger.json")
+    ledger.close(["scan-first", "other-first"])
+    ledger.close(["scan-second"])
+    keys = ("scan-first", "scan-second", "other-first")
+    assert [ledger.is_open(key) for key in keys] == [True, False, False]
+
+
+def test_a_copy_that_keeps_the_files_date_is_a_new_arrival(inbox):
+    scan, files = simulate_tiny(inbox / ".scanner"), Inbox(inbox, 0, Journal(inbox / "log", print))
+    signatures = set()
+    for _ in range(2):
+        copy = shutil.copy2(scan, inbox / "scan.dat")
+        files.look()
+        signatures.add(files.files[copy].signature)
+        time.sleep(0.02)  # a tick of the file system's clock
+    assert len(signatures) == 2
+
+
+def test_a_study_is_never_mapped_without_a_scan_that_is_waiting(inbox):
+    for number in (1, 2):
+        simulate_tiny(inbox / str(number), identity=ANNA, first_measurement_id=10 * number)
+    (inbox / "1/ori-1_ref.dat").unlink()
+    files = Inbox(inbox, 0, Journal(inbox / "log", print))
+    files.look()
+    assert [len(jobs) for _, jobs in studies(files, {})] == [2]
+    files.files[inbox / "arriving.dat"] = Arrival("", 0)
+    assert not list(studies(files, {}))

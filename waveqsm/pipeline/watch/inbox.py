@@ -62,8 +62,9 @@ class Inbox:
         found = {}
         for path in sorted(self._folder.rglob("*.[dD][aA][tT]")):
             parts = path.relative_to(self._folder).parts
-            if not any(part.startswith(".") for part in parts) and path.is_file():
-                with suppress(OSError):  # it may have been moved since
-                    status = path.stat()
-                    found[path] = digest(parts, status.st_size, status.st_mtime_ns)
+            with suppress(OSError):  # it may have been moved since
+                if not any(part.startswith(".") for part in parts) and path.is_file():
+                    status = path.stat()  # many tools give a copy the original's st_mtime
+                    times = status.st_mtime_ns, status.st_ctime_ns
+                    found[path] = digest(parts, status.st_size, times)
         return found

@@ -33,7 +33,10 @@ class Ledger:
 
     def close(self, keys: Sequence[str], fault: str | None = None) -> None:
         if fault is None:
-            self._entries.mapped.update(keys)
+            # Maps with other settings have been overwritten, and are due again if those return.
+            files = tuple(f"{key.partition('-')[0]}-" for key in keys)
+            kept = {key for key in self._entries.mapped if not key.startswith(files)}
+            self._entries.mapped = kept.union(keys)
         else:
             self._entries.faults.update(dict.fromkeys(keys, fault))
         write_record(self._path, self._entries)

@@ -5,7 +5,6 @@ from dataclasses import dataclass
 from fnmatch import fnmatchcase
 
 from waveqsm.io.fingerprint import digest
-from waveqsm.pipeline.inputs import patient_key
 from waveqsm.pipeline.pairing import Pair, pair
 from waveqsm.pipeline.watch.inbox import Inbox
 from waveqsm.protocol import Protocol
@@ -20,28 +19,31 @@ class Job:
 
     pair: Pair
     protocol: Protocol | None  # None where no rule takes the scan
-    key: str
+    key: str  # a digest of the files, a hyphen, and a digest of the settings
 
 
 def studies(
     inbox: Inbox, rules: Mapping[str, Protocol]
 ) -> Iterator[tuple[tuple[str, ...], list[Job]]]:
-    """Yield each subject and study's key, with its scans in measurement order."""
+    """Yield each subject and study's key, with its scans in measurement order.
+
+    A study waits as a whole, or a map would lack a scan that an earlier one had.
+    """
     groups: dict[tuple[str, ...], list[ScanHeader]] = {}
     for header in sorted(inbox.headers, key=lambda header: header.measurement_id):
         groups.setdefault(_study_key(header), []).append(header)
     for key, headers in groups.items():
-        ready = [one for one in pair(headers) if _is_sure(one) or not inbox.is_busy]
-        yield key, [_job(one, inbox, rules) for one in ready]
+        pairs = pair(headers)
+        if all(map(_is_sure, pairs)) or not inbox.is_busy:
+            yield key, [_job(one, inbox, rules) for one in pairs]
 
 
 def _study_key(header: ScanHeader) -> tuple[str, ...]:
     """A scan that names neither its patient nor its study is joined by its reference alone."""
     identity = header.identity
-    study = identity.study_uid or identity.study_date + identity.study_time
-    if identity.is_anonymous and not study:
+    if identity.is_anonymous and not identity.study:
         return (str(header.path.parent), header.path.stem.lower().removesuffix("_ref"))
-    return (*patient_key(identity), study)
+    return (*identity.key, identity.study)
 
 
 def _is_sure(one: Pair) -> bool:
@@ -57,4 +59,4 @@ def _job(one: Pair, inbox: Inbox, rules: Mapping[str, Protocol]) -> Job:
     protocol = next((rules[rule] for rule in rules if fnmatchcase(name, rule.lower())), None)
     files = [inbox.files[header.path].signature for header in (one.scan, one.reference) if header]
     settings = protocol and protocol.model_dump_json(exclude_defaults=True)
-    return Job(one, protocol, digest(files, settings))
+    return Job(one, protocol, f"{digest(files)}-{digest(settings)}")

@@ -58,7 +58,7 @@ class Watcher:
                 try:
                     with self.folder.exclusive():
                         self._forget_old_results()
-                        self._map(key, jobs)
+                        self._map(jobs)
                     self._setbacks.pop(key, None)
                 except NoRoomError as error:
                     self._set_back(key, jobs[0].pair.scan.path.name, str(error))
@@ -67,26 +67,26 @@ class Watcher:
         self._show([job for _, jobs in found for job in jobs])
         self.folder.journal.doing("watching")
 
-    def _map(self, key: tuple[str, ...], jobs: Sequence[Job]) -> None:
+    def _map(self, jobs: Sequence[Job]) -> None:
         """Admit the scans one by one, so that a bad one costs only itself. Then map the rest."""
         sources: list[Source] = []
         for job in jobs:
             if not self.ledger.fault(job.key):
                 try:
                     with self.ledger.attempt(job.key, job.pair.scan.path):
-                        sources += self._admit(job, sources, key)
+                        sources += self._admit(job, sources)
                 except Exception as error:
                     self._fail([job], error)
         if new := [job for job in jobs if self.ledger.is_open(job.key)]:
             try:
                 with self.ledger.attempt(f"map {new[-1].key}", new[-1].pair.scan.path):
-                    self._publish(Subject(tuple(sources), key))
+                    self._publish(Subject(tuple(sources)))
             except Exception as error:
                 self._fail(new, error)
             else:
                 self.ledger.close([job.key for job in new])
 
-    def _admit(self, job: Job, earlier: list[Source], key: tuple[str, ...]) -> tuple[Source, ...]:
+    def _admit(self, job: Job, earlier: list[Source]) -> tuple[Source, ...]:
         """Take a scan as far as its registration to the first."""
         scan = job.pair.scan
         if job.protocol is None:
@@ -95,7 +95,7 @@ class Watcher:
                 "If it should be mapped, add a rule for it."
             )
         sources = raw_sources(scan, job.pair.reference_path, job.protocol)
-        plan = prepare(Subject((*earlier, *sources), key), self.folder, to_map=True)
+        plan = prepare(Subject((*earlier, *sources)), self.folder, to_map=True)
         tasks = outstanding(plan.map.needs if plan.map else ())
         afford(tasks, self.folder, here=True)
         run_here(tasks, self.folder.journal)
@@ -145,6 +145,6 @@ class Watcher:
                 self._shown = failures
 
     def _forget_old_results(self) -> None:
-        for path in self.folder.work.glob("*.h5"):
+        for path in self.folder.work.glob(f"*-{'[0-9a-f]' * 20}.h5"):
             if time.time() - path.stat().st_mtime > STORE_LIFE_S:
                 path.unlink()
