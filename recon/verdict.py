@@ -12,7 +12,7 @@ from recon.result import WaveFit
 DOUBTFUL, UNEXPLAINED = 0.15, 0.35
 OVERSAMPLED_DOUBTFUL, OVERSAMPLED_UNEXPLAINED = 0.06, 0.12  # little but a wave needs over 2x
 LIKELY_GAIN_ERROR, LIKELY_DELAY_S, LIKELY_DISTORTION = 0.06, 40e-6, 0.03
-UNCERTAIN_RAD = 0.12
+UNCERTAIN_RAD = 0.2
 UNKNOWN_NOISE = 0.25  # the residual granted to noise where no noise scan tells
 
 

@@ -69,9 +69,10 @@ def _descend(probes: Probes, start: Start, psf: Double, terms: Double, limit: in
         covariance = np.linalg.inv(cost.curvature * np.outer(scale, scale) + np.eye(len(scale)))
         step = covariance @ (cost.slope * scale - added)
         added, psf = added + step, psf + (step * scale).reshape(3, -1) @ terms
-        if step @ to_radians @ step < SETTLED_RAD**2:
+        uncertainty_rad = float(np.sqrt(np.trace(covariance @ to_radians)))
+        if np.sqrt(step @ to_radians @ step) < max(SETTLED_RAD, uncertainty_rad / 2):
             break
-    return Estimate(start, psf, cost.misfit, float(np.sqrt(np.trace(covariance @ to_radians))))
+    return Estimate(start, psf, cost.misfit, uncertainty_rad)
 
 
 def _levers_m(grid: Grid) -> Double:
