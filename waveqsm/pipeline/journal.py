@@ -9,8 +9,7 @@ from pathlib import Path
 
 from waveqsm.errors import InputError
 from waveqsm.identity import Identity, withhold
-from waveqsm.io.twix.measurements import find_measurements
-from waveqsm.io.twix.summary import identity
+from waveqsm.io.twix import read_identity
 from waveqsm.progress import Progress, printable
 
 HEARTBEAT_S = 30.0
@@ -36,7 +35,7 @@ class Journal:
         """Learn of a twix file, the sequences beside it and, if it can be read, its patient."""
         self.withhold([path, *path.parent.glob("*.[sS][eE][qQ]")])
         with suppress(InputError):
-            self.withhold([], identity(find_measurements(path)[-1].header))
+            self.withhold([], read_identity(path))
 
     def discreet(self, text: str) -> str:
         """Return the text on one line, free of control characters and patient identifiers."""

@@ -40,7 +40,8 @@ def opened(path: Path) -> Iterator[FileIO]:
         raise InputError(f"{path} cannot be read: {error.strerror}. Check the path.") from error
 
 
-def find_measurements(path: Path) -> list[Measurement]:
+def find_measurements(path: Path, *, first_only: bool = False) -> list[Measurement]:
+    """`first_only` serves for a header from a file that may have been cut off after it."""
     with opened(path) as file:
         size = os.fstat(file.fileno()).st_size
         opening = file.read(DIRECTORY.itemsize)
@@ -57,6 +58,8 @@ def find_measurements(path: Path) -> list[Measurement]:
         starts = entries["off_"].tolist()
         if starts[0] < DIRECTORY.itemsize or starts != sorted(set(starts)):
             raise _foreign(path)
+        if first_only:
+            return [_measurement(path, file, 0, starts[0], size, is_vb=False)]
         # The lengths in the directory are not used to find the ends: scanners may write 0 there.
         promised = starts[-1] + int(entries["len_"][-1])
         if promised > size + 512 or starts[-1] + 8 > size:  # 512: the padding that may follow

@@ -18,9 +18,9 @@ _UID = re.compile(r"\d+(\.\d+){4,}")
 _REFERENCE_NAME = re.compile(r"(?<![a-z])(ref|refscan|reference|acs|calib\w*)(?![a-z])", re.I)
 
 
-def check_complete(path: Path) -> None:
-    """Raise InputError unless `path` is a twix file whose scan reaches its end marker."""
-    index_lines(find_measurements(path)[-1])
+def read_identity(path: Path) -> Identity:
+    """Return whose file this is, even if it is truncated."""
+    return identity(find_measurements(path, first_only=True)[0].header)
 
 
 def read_header(path: Path) -> ScanHeader:

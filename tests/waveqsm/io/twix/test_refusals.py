@@ -18,7 +18,7 @@ from tests.waveqsm.io.twix.files import (
     simulated,
 )
 from waveqsm.errors import InputError
-from waveqsm.io.twix import check_complete, read_header
+from waveqsm.io.twix import read_header, read_identity
 from waveqsm.simulate.quirks import Quirks
 
 
@@ -42,7 +42,7 @@ def assert_refused(path, cause, **options):
 )
 def test_a_foreign_file_is_refused_by_every_entry_point(content, cause, tmp_path):
     (path := tmp_path / "a.dat").write_bytes(content)
-    for entry in (read, read_header, check_complete):
+    for entry in (read, read_header, read_identity):
         with pytest.raises(InputError, match=cause):
             entry(path)
 
@@ -62,8 +62,8 @@ def test_a_file_cut_anywhere_is_truncated(quirks, share, preallocated):
     part = whole[: int(share * len(whole))]
     (path := scratch() / "cut.dat").write_bytes(part.ljust(preallocated * len(whole), b"\0"))
     with pytest.raises(InputError, match="cut.dat" if preallocated else "truncated"):
-        check_complete(path)
-    check_complete(simulated(quirks))
+        read_header(path)
+    read_header(simulated(quirks))
 
 
 def test_a_cut_between_lines_is_known_by_the_missing_end_marker(tmp_path):
