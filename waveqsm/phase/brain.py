@@ -35,7 +35,7 @@ def find_brain(magnitude: FloatVolume, affine: Affine) -> Mask:
             "found. Check the image and its voxel size, or give a mask."
         )
     level = np.where(tissue & (flat <= TISSUE_LEVEL), 1, flat)  # ventricles must not stop it
-    pressure = np.clip((level - BRAIN_LEVEL) / (1 - BRAIN_LEVEL), -1, 1)
+    pressure = np.clip((level - BRAIN_LEVEL) / (1 - BRAIN_LEVEL), -1, 1, dtype=np.float32)
     balloon = inflate(pressure, voxel_mm, brain_centre_mm(thick, voxel_mm, b0_direction(affine)))
     core = erode(tissue & balloon, voxel_mm, BRIDGE_MM)
     core = largest_part(core if core.any() else thick)  # too small an object collapses the balloon

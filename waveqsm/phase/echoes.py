@@ -37,10 +37,12 @@ class LineFit:
         self.weight += weight
 
     def slope(self) -> FloatVolume:
-        return self.covariance / self.spread
+        slope: FloatVolume = self.covariance / self.spread
+        return slope
 
     def at(self, time: float) -> FloatVolume:
-        return self.mean_value + self.slope() * (time - self.mean_time)
+        value: FloatVolume = self.mean_value + self.slope() * (time - self.mean_time)
+        return value
 
 
 @dataclass(frozen=True, eq=False)

@@ -10,7 +10,7 @@ from scipy import fft
 from waveqsm.volume import FloatVolume, Vector3
 
 Spectrum = NDArray[np.complex64]
-THREADS: int = numba.config.NUMBA_NUM_THREADS
+THREADS: int = numba.config.NUMBA_NUM_THREADS  # type: ignore[attr-defined]
 
 
 @dataclass(frozen=True)

@@ -91,7 +91,7 @@ def integrate(phase: FloatVolume, costs: Costs, strides: Strides) -> None:
                         if cost < cheapest[there]:
                             cheapest[there] = cost
                             below[3 * lower + axis], top[cost] = top[cost], 3 * lower + axis
-                            bucket = min(bucket, cost)
+                            bucket = min(bucket, int(cost))
                 here = -1
                 while here < 0 and bucket < BLOCKED:
                     step = top[bucket]

@@ -20,9 +20,8 @@ def phase_quality(phase: FloatVolume, mask: Mask) -> FloatVolume:
     """
     total, count = np.zeros((2, *mask.shape), np.float32)
     for axis in range(3):
-        rows, inside, summed, counted = (
-            np.moveaxis(volume, axis, 0) for volume in (phase, mask, total, count)
-        )
+        rows, summed, counted = (np.moveaxis(volume, axis, 0) for volume in (phase, total, count))
+        inside = np.moveaxis(mask, axis, 0)
         whole = inside[2:] & inside[1:-1] & inside[:-2]
         summed[1:-1] += np.cos(np.minimum(abs(np.diff(rows, 2, axis=0)), np.pi)) * whole
         counted[1:-1] += whole
@@ -33,7 +32,8 @@ def phase_quality(phase: FloatVolume, mask: Mask) -> FloatVolume:
 
 def trust(quality: FloatVolume) -> FloatVolume:
     """Return the share of its weight that a voxel keeps: all, unless its quality is poor."""
-    return np.minimum(quality / LEAST_QUALITY, 1)
+    share: FloatVolume = np.minimum(quality / LEAST_QUALITY, 1)
+    return share
 
 
 def trusted_region(quality: FloatVolume, field_ppm: FloatVolume, voxel_mm: Vector3) -> Mask:
@@ -51,10 +51,9 @@ def trim_rim(field_ppm: FloatVolume, mask: Mask, voxel_mm: Vector3) -> Mask:
     if not (inner & ~rim).any():
         return mask
     scale = np.array(voxel_mm) / max(BEND_MM, *voxel_mm)
-    bend = sum(
-        ndimage.correlate1d(field_ppm, np.array([1, -2, 1]) / scale[axis] ** 2, axis)
-        for axis in range(3)
-    )
+    bend = np.zeros_like(field_ppm)
+    for axis in range(3):
+        bend += ndimage.correlate1d(field_ppm, np.array([1, -2, 1]) / scale[axis] ** 2, axis)
     bend = abs(local_mean(bend, inner, voxel_mm, BEND_MM))
     limit = max(SHARPEST_BEND_PPM, 4 * float(np.median(bend[inner & ~rim])))
     kept: Mask = ndimage.binary_dilation(inner & ~(rim & (bend > limit)))

@@ -64,7 +64,7 @@ def mask_on_grid(mask: Volume, shape: tuple[int, ...], affine: Affine) -> Mask:
     """
     values = np.nan_to_num(mask.data).reshape(*mask.data.shape[:3], -1)
     inside = (values > (0.5 if 0.5 < values.max() <= 1 else 0)).all(axis=-1)
-    return nearest(inside.astype(np.int32), mask.affine, shape, affine) != 0
+    return nearest(inside.astype(np.int32), mask.affine, shape, affine).astype(bool)
 
 
 def labels_on_grid(labels: Volume, shape: tuple[int, ...], affine: Affine) -> Labels:

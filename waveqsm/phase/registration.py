@@ -74,7 +74,7 @@ def anatomy(field: TissueField) -> tuple[Volume, Mask]:
     bright = brain & (magnitude > 0.7 * local_mean(magnitude, brain, voxel_mm, BIAS_MM))
     logarithm = np.log(magnitude, where=bright, out=np.zeros_like(magnitude))
     trend = fit_trend(logarithm, bright, voxel_mm, harmonic_degree=2, free_degree=2)
-    flat = magnitude / np.exp(trend)
+    flat = magnitude * np.exp(-trend, dtype=np.float32)
     flat = np.minimum(flat / local_mean(flat, brain, voxel_mm, BIAS_MM), 1.5)
     return Volume(flat, box_affine(affine, box)), dilate(brain, voxel_mm, RIM_MM)
 

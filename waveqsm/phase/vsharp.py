@@ -6,6 +6,7 @@ from waveqsm.phase.fourier import PaddedGrid
 from waveqsm.volume import Affine, FloatVolume, Mask, voxel_size_mm
 
 LARGEST_RADIUS_MM = 12.0
+RADII_IN_A_SLAB = 6  # a larger ball fits few of its voxels, and the rest come out too weak
 RADII = 6
 THRESHOLD = 0.02
 
@@ -19,10 +20,12 @@ def vsharp(
     voxel takes the largest ball S that fits in the mask, and the largest is then deconvolved.
     """
     grid = PaddedGrid(field.shape, voxel_size_mm(affine), margin_mm=LARGEST_RADIUS_MM)
+    thinnest_mm = min(np.multiply(field.shape, grid.voxel_mm))
+    largest_mm = min(max(thinnest_mm / RADII_IN_A_SLAB, 2 * max(grid.voxel_mm)), LARGEST_RADIUS_MM)
     field_spectrum = grid.spectrum(field * mask)
     mask_spectrum = grid.spectrum(mask.astype(np.float32))
     filtered, known = np.zeros_like(field), np.zeros_like(mask)
-    for radius_mm in np.geomspace(min(grid.voxel_mm), LARGEST_RADIUS_MM, RADII):
+    for radius_mm in np.geomspace(min(grid.voxel_mm), largest_mm, RADII):
         ball, least_weight = spherical_mean(grid, radius_mm)
         fits = grid.volume(ball * mask_spectrum) > 1 - least_weight / 2
         np.copyto(filtered, grid.volume((1 - ball) * field_spectrum), where=fits)
@@ -40,7 +43,7 @@ def spherical_mean(grid: PaddedGrid, radius_mm: float) -> tuple[FloatVolume, flo
     reach = [max(int(radius_mm / size + 1e-6), 1) for size in grid.voxel_mm]
     steps = np.ix_(*(np.arange(-n, n + 1) for n in reach))
     squares = [(step * size) ** 2 for step, size in zip(steps, grid.voxel_mm, strict=True)]
-    ball = (sum(squares) <= radius_mm**2 + 1e-6).astype(np.float64)
+    ball = np.where(sum(squares) <= radius_mm**2 + 1e-6, 1.0, 0.0)
     moments = [(ball * square).sum() for square in squares]
     for step, square, moment, size in zip(steps, squares, moments, grid.voxel_mm, strict=True):
         neighbours = (abs(step) == 1) & (sum(squares) == square)
