@@ -4,6 +4,8 @@
 
 The command's time includes Python's start, reading and writing; the steps' time includes none of
 them. Both minimise the same cost. The step is the paper's: 1 for W = magnitude / maximum.
+The cost that both minimise includes sources outside the mask. A written map has lost those, so its
+cost is higher, and is given too.
 """
 
 import json
