@@ -23,7 +23,6 @@ BLOCKED = 255  # the cost of a step that leaves the mask
 SAFE = 40  # cheaper steps share a bucket: taken in any order, they run along rows, in cache
 DOUBTFUL = 110  # once steps cost this much, one neighbour is not enough to go by
 REACHED = 0
-SLOPE_SHARE = 0.8  # of a neighbour's slope; all of it would amplify noise
 
 
 def unwrap_by_path(phase: FloatVolume, magnitude: FloatVolume, mask: Mask) -> FloatVolume:
@@ -113,14 +112,17 @@ def integrate(phase: FloatVolume, costs: Costs, strides: Strides) -> None:
 def predict(phase: FloatVolume, state: NDArray[np.uint8], voxel: int, strides: Strides) -> float:
     """Return the mean of what the unwrapped neighbours expect, each following its own slope.
 
-    This carries on where a field is so steep that a step exceeds half a turn.
+    This carries on where a field is so steep that a step exceeds half a turn. A slope counts
+    only as far as the last two steps agree on it, so noise and sharp edges are not continued.
     """
     total, count = 0.0, 0
     for stride in strides:
         for near in (voxel - stride, voxel + stride):
             if state[near] == REACHED:
-                far = 2 * near - voxel
-                slope = phase[near] - phase[far] if state[far] == REACHED else 0.0
-                total += phase[near] + SLOPE_SHARE * slope
+                far, farther, slope = 2 * near - voxel, 3 * near - 2 * voxel, 0.0
+                if state[far] == REACHED and state[farther] == REACHED:
+                    last, earlier = phase[near] - phase[far], phase[far] - phase[farther]
+                    slope = min(max(last, min(earlier, 0.0)), max(earlier, 0.0))
+                total += phase[near] + slope
                 count += 1
     return total / count
