@@ -8,4 +8,4 @@ from waveqsm.errors import InputError
 def require_dicom() -> None:
     """Say what to install, if anything. Call it before a run starts."""
     if not (find_spec("pydicom") and find_spec("pynetdicom")):
-        raise InputError("DICOM output needs an extra: pip install 'waveqsm[dicom]'")
+        raise InputError("DICOM output needs the extra `dicom`. In a clone: pip install '.[dicom]'")

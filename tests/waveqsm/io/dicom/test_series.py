@@ -172,4 +172,4 @@ def test_without_the_extra_one_line_says_what_to_install():
         "import waveqsm.io.images, waveqsm.io.dicom; waveqsm.io.dicom.require_dicom()"
     )
     done = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True)
-    assert done.stderr.endswith("needs an extra: pip install 'waveqsm[dicom]'\n")
+    assert done.stderr.endswith("In a clone: pip install '.[dicom]'\n")
