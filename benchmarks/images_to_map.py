@@ -1,7 +1,7 @@
 """`waveqsm.qsm` on the simulated head, from NIfTI files to map and report.
 
 Without arguments: 1 mm with five echoes, then 3 mm with two short ones. With `0.5`: the paper's
-7 T scan, which takes several minutes and some 10 GiB.
+7 T scan, which takes some minutes.
 """
 
 import resource
