@@ -16,7 +16,6 @@ from waveqsm.report.pictures import magnitude_window
 from waveqsm.report.slices import CHI_PPM, FIELD_PPM
 from waveqsm.report.views import around, views_of
 
-
 BLACK = -CHI_PPM  # outside the mask
 
 

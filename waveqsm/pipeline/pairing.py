@@ -30,11 +30,11 @@ def is_reference(header: ScanHeader) -> bool:
     return _ends_in_ref(header) or header.looks_like_reference
 
 
-def pair(headers: Sequence[ScanHeader]) -> list[Pair]:
+def pair(headers: Sequence[ScanHeader], *, more_may_come: bool = False) -> list[Pair]:
     """Pair one subject's files, keeping the order of the scans.
 
-    X_ref.dat belongs to X.dat and to no other. Any other reference belongs to the nearest scan in
-    measurement order that has no reference lines of its own.
+    X_ref.dat belongs to X.dat, and waits for it if more files may come. Any other reference belongs
+    to the nearest scan in measurement order that has no reference lines of its own.
     """
     by_name = {
         scan.path: reference
@@ -45,7 +45,8 @@ def pair(headers: Sequence[ScanHeader]) -> list[Pair]:
     scans = [header for header in headers if header.path in by_name or not is_reference(header)]
     wanting = [scan for scan in scans if scan.path not in by_name and not scan.has_reference]
     taken = [*scans, *by_name.values()]
-    free = [header for header in headers if header not in taken and not _awaits_its_scan(header)]
+    taken += filter(_awaits_its_scan, headers) if more_may_come else []
+    free = [header for header in headers if header not in taken]
     by_order = {scan.path: reference for scan, reference in _nearest(wanting, free)}
     return [Pair(scan, (by_name | by_order).get(scan.path)) for scan in scans]
 

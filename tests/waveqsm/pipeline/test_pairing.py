@@ -27,8 +27,10 @@ def test_a_name_counts_for_more_than_the_measurement_order():
     assert pairs(*headers) == {"a": "a_ref", "b": "b_ref"}
 
 
-def test_a_named_reference_serves_no_other_scan():
-    assert pairs(header("a_ref", 1), header("b", 2)) == {"b": None}
+def test_a_named_reference_serves_another_scan_only_if_its_own_cannot_come():
+    headers = header("a_ref", 1), header("b", 2)
+    assert pairs(*headers) == {"b": "a_ref"}
+    assert pair(headers, more_may_come=True)[0].reference is None
 
 
 def test_the_scanners_own_names_pair_by_measurement_order():

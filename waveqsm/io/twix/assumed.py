@@ -16,10 +16,12 @@ from waveqsm.io.twix.samples import Samples
 from waveqsm.protocol.sequence import SequenceSettings
 
 
-def assumed_layout(lines: Lines, settings: SequenceSettings) -> Layout:
+def assumed_layout(lines: Lines, settings: SequenceSettings, as_reference: bool) -> Layout:
     """Take the line counters as ky and kz, on the protocol's matrix or else on a square one."""
     header = lines.measurement.header
-    image = lines[lines.is_image]
+    is_integrated = (lines.is_image & lines.is_reference).any()
+    image = lines[lines.is_image | (lines.is_reference & is_integrated)]
+    reference = lines[lines.is_reference & ~is_integrated]
     count = image.shared("SamplesInScan", "number of samples")
     shape = settings.matrix or (count, count, 1)
     fov_mm = settings.fov_mm or [a(header).fov_mm for a in (read_axis, phase_axis, slice_axis)]
@@ -31,20 +33,22 @@ def assumed_layout(lines: Lines, settings: SequenceSettings) -> Layout:
     if settings.dwell_us:
         dwell_s = 1e-6 * settings.dwell_us
 
-    def encoded(echo: Lines) -> Encoded:
-        steps = _steps(echo, shape)
+    def encoded(echo: Lines, is_central: bool = as_reference) -> Encoded:
+        steps = _steps(echo, shape, is_central)
         refusals.refuse_absurd_size(header.path, shape, steps)
         refusals.refuse_mixed_images(echo, steps)
         backward = echo.flagged("REFLECT")
         samples = Samples.of(echo, find_coils(echo), backward)
-        if not peaks_at_centre(samples, steps):
+        is_strong_throughout = is_central and np.ptp(steps[:, 0]) < shape[1] // 2
+        if samples.count != count or not (is_strong_throughout or peaks_at_centre(samples, steps)):
             raise _needs_sequence(lines)
         readout = Readout(count, count // 2, count, dwell_s, bool(backward.all()))
         return Encoded(samples, steps, grid, readout)
 
     planned = len(np.unique(image.counter("Eco")))
+    own = encoded(split(reference, "Eco", 1, "echoes")[0], True) if len(reference) else None
     repetitions = tuple(
-        (Slab(tuple(encoded(echo) for echo in split(repetition, "Eco", planned, "echoes")), None),)
+        (Slab(tuple(encoded(echo) for echo in split(repetition, "Eco", planned, "echoes")), own),)
         for repetition in split(image, "Rep", 1, "repetitions")
     )
     warning = (
@@ -65,10 +69,12 @@ def peaks_at_centre(samples: Samples, steps: Index) -> bool:
     return bool(central.max() > 1.1 * remote.max())
 
 
-def _steps(lines: Lines, shape: tuple[int, int, int]) -> Index:
+def _steps(lines: Lines, shape: tuple[int, int, int], is_central: bool) -> Index:
     counters = np.column_stack([lines.counter("Lin"), lines.counter("Par")])
     for along, size in zip(counters.T, shape[1:], strict=True):
-        if not size - largest_gap(along) <= along.max() < size:
+        reaches_edge = along.max() >= size - largest_gap(along)
+        is_centred = is_central and abs(along.min() + along.max() - size) <= 2
+        if along.max() >= size or not (reaches_edge or is_centred):
             raise _needs_sequence(lines)
     return np.asarray(counters - np.array(shape[1:]) // 2)
 

@@ -29,21 +29,23 @@ class Contents:
         return self.lines.measurement.header
 
 
-def open_contents(path: Path, sequence: Path | None, settings: SequenceSettings) -> Contents:
+def open_contents(
+    path: Path, sequence: Path | None, settings: SequenceSettings, *, as_reference: bool = False
+) -> Contents:
     *adjustments, measurement = find_measurements(path)
     refuse_other_kinds(measurement.header)
     lines = index_lines(measurement)
     if not (lines.is_image | lines.is_reference).any():
         raise InputError(f"{path} holds no image lines, only noise or adjustments. {SUPPORTED}")
-    sequence = sequence or settings.file
+    sequence, as_reference = sequence or settings.file, as_reference or not lines.is_image.any()
     if sequence is None and measurement.header.is_pulseq:
         sequence = sequence_beside(measurement.header)
     if sequence:
         layout = sequence_layout(lines, sequence)
     elif measurement.header.is_pulseq:
-        layout = assumed_layout(_with_image(lines), settings)
+        layout = assumed_layout(_with_image(lines), settings, as_reference)
     else:
-        layout = product_layout(_with_image(lines))
+        layout = product_layout(_with_image(lines), as_reference)
     if settings.echo_times_ms is not None:
         layout = _with_echo_times(path, layout, settings.echo_times_ms)
     return Contents(lines, adjustments, layout, sequence)

@@ -19,7 +19,7 @@ from waveqsm.io.twix.samples import Samples
 Axes = tuple[Axis, Axis, Axis]
 
 
-def product_layout(lines: Lines) -> Layout:
+def product_layout(lines: Lines, as_reference: bool) -> Layout:
     header = lines.measurement.header
     refusals.refuse_echo_trains(lines)
     image, reference = lines[lines.is_image], lines[lines.is_reference]
@@ -34,6 +34,8 @@ def product_layout(lines: Lines) -> Layout:
         fitted(header, phase_axis(header), steps[:, 0], "lines"),
         replace(across, fov_mm=spacing_mm),
     )
+    if as_reference:  # which may hold only the centre of the matrix that its header states
+        axes = axes[0], replace(axes[1], fraction=0), replace(axes[2], fraction=0)
     numbers = [int(slices[place].counter("Sli")[0]) for place in order]
     planned = 1 + int(header.within("lRepetitions", 0, 65535, 0))
     repetitions = tuple(

@@ -42,14 +42,17 @@ def reference_oversampling(samples: Samples, steps: Index, of_image: float) -> f
     """Return the oversampling of reference lines that have a readout of their own.
 
     The header gives only the image's. A wave scan's reference may keep the usual factor of 2,
-    and then the object reaches past the band that the image's factor would leave it.
+    and then the object reaches past the band that the image's factor would leave it. A neck that
+    leaves the field of view does so too, but weakly and on one side.
     """
     if of_image <= 2:
         return of_image
     line = samples.read(_central_row(steps))[0].astype(np.complex128)
     profile = (np.abs(np.fft.fft(line)) ** 2).sum(axis=0)
-    outside = np.abs(np.fft.fftfreq(samples.count)) > 0.5 / of_image
-    return 2.0 if profile[outside].sum() > 0.1 * profile.sum() else of_image
+    place = np.fft.fftfreq(samples.count)
+    profile -= np.median(profile[np.abs(place) > 0.25])  # the noise
+    sides = [profile[side * place > 0.5 / of_image].sum() / profile.sum() for side in (-1, 1)]
+    return 2.0 if sum(sides) > 0.1 or min(sides) > 0.001 else of_image
 
 
 def _centre_after_reflection(samples: Samples, steps: Index, stated: int, base: int) -> int:

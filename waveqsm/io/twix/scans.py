@@ -25,7 +25,9 @@ def read_scans(
     """Return one Scan for each repetition. The samples stay on disk until they are asked for."""
     scan = open_contents(path, sequence, protocol.sequence)
     layout, first = scan.layout, scan.layout.first
-    separate = open_contents(reference, None, SequenceSettings()) if reference else None
+    separate = None
+    if reference:
+        separate = open_contents(reference, None, SequenceSettings(), as_reference=True)
     wave = None if scan.sequence else describe_wave(scan.header, protocol, first.readout)
     coils = first.samples.coils
     noise = find_noise(scan, coils) or (find_noise(separate, coils) if separate else None)
@@ -50,6 +52,8 @@ def read_scans(
     warnings = layout.warnings + (wave.warnings if wave else ())
     if scan.sequence and protocol.wave and first.wave is None:
         warnings += (f"{scan.sequence.name} plays no wave, so the protocol's was not used.",)
+    if wave and first.samples.backward.any() != first.readout.backward:
+        warnings += ("Lines of one echo run both ways. Turned round, all are given one wave.",)
     warnings += separate.layout.warnings if separate else ()
     return [
         Scan(
@@ -68,11 +72,6 @@ def _with_wave(slab: Slab, settings: WaveSettings) -> Slab:
     """Attach the wave to the echoes, and to reference lines that are image lines as well."""
 
     def waved(encoded: Encoded) -> Encoded:
-        if encoded.samples.backward.any() != encoded.readout.backward:
-            raise InputError(
-                f"{encoded.samples.lines.measurement.path}: the lines of one echo run in both "
-                "directions, so no single wave describes them. Give a scan in which they do not."
-            )
         return replace(encoded, wave=nominal_wave(settings, encoded.readout))
 
     reference = slab.reference

@@ -33,7 +33,7 @@ def studies(
     for header in sorted(inbox.headers, key=lambda header: header.measurement_id):
         groups.setdefault(_study_key(header), []).append(header)
     for key, headers in groups.items():
-        pairs = pair(headers)
+        pairs = pair(headers, more_may_come=True)
         if all(map(_is_sure, pairs)) or not inbox.is_busy:
             yield key, [_job(one, inbox, rules) for one in pairs]
 
