@@ -3,9 +3,8 @@
 import logging
 from dataclasses import dataclass
 from pathlib import Path
-from typing import IO, Any
+from typing import IO, TYPE_CHECKING, Any
 
-import nibabel
 import numpy as np
 from isal import igzip
 from numpy.typing import NDArray
@@ -13,6 +12,9 @@ from numpy.typing import NDArray
 from waveqsm.errors import InputError
 from waveqsm.io.atomic import replacing
 from waveqsm.volume import Affine, FloatVolume, Volume, b0_direction, voxel_size_mm
+
+if TYPE_CHECKING:  # nibabel takes longer to import than a raw file takes to refuse
+    from nibabel import Nifti1Header
 
 _MM_PER_UNIT = {1: 1000.0, 3: 0.001}  # by NIfTI's codes for metres and microns
 _VOXEL_RANGE_MM = (0.005, 50.0)
@@ -89,7 +91,9 @@ def onto_grid(volume: Volume, shape: tuple[int, ...], affine: Affine) -> Volume:
 
 def write_volume(path: Path, volume: Volume) -> None:
     """Write a mask as uint8 and anything else as float32. A name ending in .gz is compressed."""
-    header = nibabel.Nifti1Header()
+    from nibabel import Nifti1Header
+
+    header = Nifti1Header()
     header.set_data_dtype(np.uint8 if volume.data.dtype == bool else np.float32)
     header.set_data_shape(volume.data.shape)
     header.set_qform(volume.affine, code="scanner")
@@ -139,7 +143,9 @@ def _open(path: Path) -> IO[bytes]:
     return igzip.open(path, "rb") if compressed else path.open("rb")
 
 
-def _read(path: Path) -> tuple[nibabel.Nifti1Header, NDArray[Any]]:
+def _read(path: Path) -> tuple["Nifti1Header", NDArray[Any]]:
+    import nibabel
+
     paired = path.suffix in (".hdr", ".img")
     with _open(path.with_suffix(".hdr") if paired else path) as file:
         block = file.read(nibabel.Nifti2Header.sizeof_hdr)
@@ -158,7 +164,7 @@ def _read(path: Path) -> tuple[nibabel.Nifti1Header, NDArray[Any]]:
     return header, values.T
 
 
-def _geometry(header: nibabel.Nifti1Header) -> tuple[Affine, list[str]]:
+def _geometry(header: "Nifti1Header") -> tuple[Affine, list[str]]:
     """Return the sform, else the qform, else the bare voxel sizes; and what to warn of."""
     forms = [header.get_sform(coded=True)[0], header.get_qform(coded=True)[0]]
     forms = [form for form in forms if form is not None and _spans_space(form)]
@@ -187,7 +193,7 @@ def _spans_space(affine: Affine) -> bool:
     return bool(np.isfinite(affine).all() and np.linalg.matrix_rank(affine[:3, :3]) == 3)
 
 
-def _write(file: IO[bytes] | igzip.IGzipFile, header: nibabel.Nifti1Header, data: Any) -> None:
+def _write(file: IO[bytes] | igzip.IGzipFile, header: "Nifti1Header", data: Any) -> None:
     """Write the header, then the voxels with x fastest, transposing a slab at a time."""
     header.write_to(file)
     data = np.atleast_3d(data)

@@ -4,7 +4,6 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from nibabel import orientations
 from numpy.typing import NDArray
 
 from waveqsm.volume import Volume, voxel_size_mm
@@ -28,6 +27,8 @@ class Stack:
 
 def stack_slices(volume: Volume) -> Stack:
     """Swap and reverse axes, without interpolation: axial, unless thick slices lie otherwise."""
+    from nibabel import orientations
+
     stored = orientations.io_orientation(volume.affine)
     sizes = np.array(voxel_size_mm(volume.affine))
     normal = int(stored[sizes.argmax(), 0]) if sizes.max() > 1.2 * np.median(sizes) else 2
