@@ -71,13 +71,15 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder", nargs="?", type=Path, default=Path(tempfile.gettempdir(), "7t"))
     parser.add_argument("--run", action="store_true")
+    parser.add_argument("--output", type=Path, help="a new folder in which to keep the results")
     options = parser.parse_args()
     count, folder = "3" if options.run else "1", options.folder
     if not (folder / f"ori-{count}.dat").exists():
         run_command("simulate", "-p", "7t-wave-0.5mm", "--orientations", count, "-o", folder)
     print("| | Seconds | Of one scan's time | Peak GiB | Error |\n| --- | --- | --- | --- | --- |")
     with tempfile.TemporaryDirectory() as scratch:
-        (three_orientations if options.run else one_orientation)(folder, Path(scratch, "out"))
+        output = options.output or Path(scratch, "out")
+        (three_orientations if options.run else one_orientation)(folder, output)
 
 
 if __name__ == "__main__":

@@ -45,4 +45,4 @@ def main(sizes: list[int], scratch: Path) -> None:
 
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as scratch:
-        main([int(size) for size in sys.argv[1:]] or [120, 180, 300], Path(scratch))
+        main([int(size) for size in sys.argv[1:]] or [120, 280], Path(scratch))

@@ -19,14 +19,14 @@ PROFILE_MM = 12.0
 
 def score_map(path: Path, truth: Path) -> tuple[float, float]:
     """Return a map's NRMSE in percent, and its slope."""
-    found = read_volume(path)
+    found = _sample(path)
     chi, inside = _on_grid_of(found, truth / "chi.nii.gz"), _inside(found, truth)
     return metrics.nrmse_percent(found.data, chi, inside), metrics.slope(found.data, chi, inside)
 
 
 def score_magnitude(path: Path, truth: Path) -> float:
     """Return a magnitude's error in percent, once a smooth receive profile is divided out."""
-    found = read_volume(path)
+    found = _sample(path)
     true, inside = _on_grid_of(found, truth / "magnitude.nii.gz"), _inside(found, truth)
     ours, theirs = (
         local_mean(image, inside, voxel_size_mm(found.affine), PROFILE_MM)
@@ -34,6 +34,13 @@ def score_magnitude(path: Path, truth: Path) -> float:
     )
     error = (found.data * theirs / ours - true)[inside]
     return float(100 * np.linalg.norm(error) / np.linalg.norm(true[inside]))
+
+
+def _sample(path: Path) -> Volume:
+    """Take a voxel a millimetre of a finer image, unsmoothed: a fair sample, and far quicker."""
+    found = read_volume(path)
+    x, y, z = (max(1, int(1.01 / size)) for size in voxel_size_mm(found.affine))
+    return Volume(found.data[::x, ::y, ::z], found.affine @ np.diag([x, y, z, 1]))
 
 
 def _on_grid_of(found: Volume, path: Path) -> FloatVolume:

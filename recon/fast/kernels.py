@@ -7,7 +7,7 @@ Images are (rows, x), complex. Maps are (rows, blocks, x) and data (blocks, samp
 import numpy as np
 
 from recon.fast.fft import Plan, to_image, to_k_space
-from recon.fast.lanes import Place, conj, kernel, load, pick, spread, store, total
+from recon.fast.lanes import Place, add_product, conj, kernel, load, pick, spread, store, total
 from recon.kspace import Complex, Float, Index
 
 SKEW = 5  # spare values between the rows of `work`, so that they share no cache set
@@ -132,9 +132,9 @@ def _mix_rows(work: Float, stride: int, mix: Complex, pairs: Index) -> None:
             a = b = c = spread(0)
             for source in range(rows):
                 value = load(work, sources + source)
-                a = a + value * pick(mix, k * offsets + pairs[first, source])
-                b = b + value * pick(mix, k * offsets + pairs[second, source])
-                c = c + value * pick(mix, k * offsets + pairs[third, source])
+                a = add_product(a, value, pick(mix, k * offsets + pairs[first, source]))
+                b = add_product(b, value, pick(mix, k * offsets + pairs[second, source]))
+                c = add_product(c, value, pick(mix, k * offsets + pairs[third, source]))
             store(work, first * stride + k, a)
             store(work, second * stride + k, b)
             store(work, third * stride + k, c)

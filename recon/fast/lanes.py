@@ -22,14 +22,15 @@ Function = TypeVar("Function")
 Place = int | np.intp  # kernels pass np.intp(0), or Numba would compile anew for the literal
 
 WIDTH = 8
-FAST = ("fast",)
+# Sums keep their order. If free to change it, fresh and cached code round differently.
+FAST = ("contract",)
 VECTOR = ir.VectorType(ir.FloatType(), WIDTH)
 PAIR = ir.LiteralStructType([VECTOR, VECTOR])
 
 
 def kernel(function: Function) -> Function:
     return cast(
-        Function, njit(cache=True, nogil=True, fastmath=True, error_model="numpy")(function)
+        Function, njit(cache=True, nogil=True, fastmath=set(FAST), error_model="numpy")(function)
     )
 
 
@@ -152,10 +153,27 @@ def total(typing: Any, value: Any) -> Any:
         name = f"llvm.vector.reduce.fadd.v{WIDTH}f32"
         add = cgutils.get_or_insert_function(builder.module, kind, name)
         parts = _parts(builder, arguments[0])
-        sums = [builder.call(add, [ir.FloatType()(0), part], fastmath=FAST) for part in parts]
+        zero = ir.FloatType()(-0.0)
+        sums = [builder.call(add, [zero, part], fastmath=("reassoc",)) for part in parts]
         return cgutils.make_anonymous_struct(builder, sums)
 
     return types.complex64(value), emit
+
+
+@_instruction
+def add_product(typing: Any, start: Any, left: Any, right: Any) -> Any:
+    """start + left right, in the order that makes it four fused multiply-adds."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        (real, imaginary), (a, b), (c, d) = (_parts(builder, value) for value in arguments)
+        ac, bd, ad, bc = (
+            builder.fmul(*two, flags=FAST) for two in ((a, c), (b, d), (a, d), (b, c))
+        )
+        real = builder.fsub(builder.fadd(real, ac, flags=FAST), bd, flags=FAST)
+        imaginary = builder.fadd(builder.fadd(imaginary, ad, flags=FAST), bc, flags=FAST)
+        return cgutils.make_anonymous_struct(builder, [real, imaginary])
+
+    return LANES(start, left, right), emit
 
 
 @_instruction

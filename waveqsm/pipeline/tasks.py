@@ -5,6 +5,8 @@ from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
+from threadpoolctl import threadpool_limits
+
 from waveqsm.errors import NoRoomError
 from waveqsm.io import store
 from waveqsm.pipeline.journal import Journal
@@ -49,10 +51,17 @@ def outstanding(goals: Iterable[Task]) -> list[Task]:
 
 
 def perform(task: Task, progress: Progress) -> float:
-    """Compute and store the task's result, and return the seconds that it took."""
+    """Compute and store the task's result, and return the seconds that it took.
+
+    BLAS gets one thread: its sums depend on their number, and the stages have their own.
+    """
+    import scipy.linalg  # noqa: F401 - brings a second BLAS, which must be loaded to be limited
+
     start = time.perf_counter()
     try:
-        store.save(task.path, task.compute(progress), time.perf_counter() - start)
+        with threadpool_limits(1, "blas"):
+            result = task.compute(progress)
+        store.save(task.path, result, time.perf_counter() - start)
     except MemoryError as error:
         raise NoRoomError(
             f"{task.name} ran out of memory. Close other programs, and give the same command again."
