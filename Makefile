@@ -7,7 +7,7 @@ demo: .venv/.product
 	$(BIN)/waveqsm demo -o demo
 
 test: .venv/.development
-	$(BIN)/pytest -n 2 --dist loadfile
+	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n 2 --dist loadfile
 
 lint: .venv/.development
 	$(BIN)/ruff check .

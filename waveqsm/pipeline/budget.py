@@ -1,4 +1,7 @@
-"""Memory and disk, estimated before the work starts. The factors are peaks that were measured."""
+"""Memory and disk, estimated before the work starts.
+
+The bytes a voxel lie a little above the peaks of the 0.5 mm 7 T scan with the default methods.
+"""
 
 import shutil
 import sys
@@ -18,24 +21,25 @@ _LIBRARIES = 0.3 * _GIB
 
 def image_cost(size: Size) -> Cost:
     image = 8 * size.voxels * size.echoes
-    return Cost(_LIBRARIES + size.input_bytes + 3 * image, image)
+    compressed = 0.7 * size.input_bytes
+    return Cost(_LIBRARIES + compressed + 2.5 * image, image)
 
 
 def field_cost(size: Size) -> Cost:
-    return Cost(_LIBRARIES + size.voxels * (50 + 16 * size.echoes), 18 * size.voxels)
+    return Cost(_LIBRARIES + size.voxels * (24 + 16 * size.echoes), 18 * size.voxels)
 
 
 def pose_cost(size: Size) -> Cost:
-    return Cost(_LIBRARIES + 45 * size.voxels, 0)
+    return Cost(_LIBRARIES + 40 * size.voxels, 0)
 
 
 def map_cost(size: Size, positions: int) -> Cost:
-    return Cost(_LIBRARIES + size.voxels * (45 + 25 * positions), 5 * size.voxels)
+    return Cost(_LIBRARIES + size.voxels * (40 + 12 * positions), 5 * size.voxels)
 
 
 def output_cost(size: Size, positions: int) -> Cost:
-    disk = size.voxels * positions * (8 * size.echoes + 4)
-    return Cost(_LIBRARIES + size.voxels * (45 + 16 * size.echoes), disk)
+    disk = size.voxels * positions * (6 * size.echoes + 2)
+    return Cost(_LIBRARIES + size.voxels * (42 + 16 * size.echoes), disk)
 
 
 def check_disk(tasks: Sequence[Task], folder: Path) -> None:
