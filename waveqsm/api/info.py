@@ -78,7 +78,7 @@ def info(
     line_step, partition_step, shift = _lattice(lines)
     return ScanInfo(
         path=Path(path),
-        name=header.text("tProtocolName"),
+        name=identity(header).redact(header.text("tProtocolName")),
         sequence=header.sequence_name,
         sequence_file=scan.sequence,
         software=header.parameter("SoftwareVersions"),
