@@ -66,7 +66,13 @@ def test_the_yarra_mode_leaves_images_directly_in_the_output_folder(tmp_path):
     (tmp_path / "waveqsm").symlink_to(BIN / "waveqsm")
     (tmp_path / "out").mkdir()
     (arguments,) = re.findall(r'Args="(.*)"', (ROOT / "docs/site/waveqsm.mode").read_text())
-    macros = {"%rid": scans, "%rif": "ori-1.dat", "%rod": "out", "%tmp": "tmp", "/etc/waveqsm": scans}
+    macros = {
+        "%rid": scans,
+        "%rif": "ori-1.dat",
+        "%rod": "out",
+        "%tmp": "tmp",
+        "/etc/waveqsm": scans,
+    }
     for macro, value in (macros | {"wave.toml": "protocol.toml"}).items():
         arguments = arguments.replace(macro, str(value))
     subprocess.run([script, *arguments.split()], cwd=tmp_path, check=True)
