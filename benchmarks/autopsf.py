@@ -17,13 +17,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 import waveqsm
-from benchmarks.wave_scans import describe, image_error, open_scan, true_psf
+from benchmarks.wave_scans import describe, fold_scan, image_error, true_psf
 from recon.autopsf.fit import fit_psf
 from recon.autopsf.probes import group_probes
-from recon.coils import calibrate_coils
-from recon.groups import fold
 from recon.kspace import DataError
-from recon.lattice import find_lattice
 from recon.unfold import unfold
 from waveqsm.progress import silent
 
@@ -59,12 +56,7 @@ def random_scan(seed: int) -> dict[str, Any]:
 
 def run_case(seed: int, folder: Path) -> Outcome:
     waveqsm.simulate_scans(describe(folder, 16.0, **random_scan(seed)), folder)
-    acquisition = open_scan(folder)
-    kspace = acquisition.echoes[0]
-    lattice = find_lattice(kspace.lines)
-    assert lattice is not None
-    assert kspace.wave is not None
-    scan = fold(kspace, lattice, calibrate_coils(acquisition), silent)
+    kspace, scan = fold_scan(folder)
     try:
         fit, warnings = fit_psf(group_probes(scan), kspace.wave, silent)
     except DataError:

@@ -14,8 +14,8 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks.wave_scans import (
+    fold_scan,
     image_error,
-    open_scan,
     output_error,
     run_command,
     time_recon,
@@ -23,9 +23,6 @@ from benchmarks.wave_scans import (
 )
 from recon.autopsf.fit import fit_psf
 from recon.autopsf.probes import group_probes
-from recon.coils import calibrate_coils
-from recon.groups import fold
-from recon.lattice import find_lattice
 from recon.unfold import unfold
 from waveqsm.progress import silent
 from waveqsm.truth import score_map
@@ -37,12 +34,7 @@ def one_orientation(folder: Path, output: Path) -> None:
     seconds, memory = time_recon(folder, output)
     row("`recon`, file to NIfTI", seconds, f"{memory:.1f}", f"{output_error(folder, output):.2f}%")
 
-    acquisition = open_scan(folder)
-    kspace = acquisition.echoes[0]
-    lattice = find_lattice(kspace.lines)
-    assert lattice is not None
-    assert kspace.wave is not None
-    scan = fold(kspace, lattice, calibrate_coils(acquisition), silent)
+    kspace, scan = fold_scan(folder)
     start = time.perf_counter()
     fit, _ = fit_psf(group_probes(scan), kspace.wave, silent)
     residuals = f"residual {fit.residual_before:.1%} to {fit.residual_after:.1%}"

@@ -12,10 +12,14 @@ from typing import Any, NamedTuple
 import numpy as np
 import tomli_w
 
-from recon.kspace import Acquisition, Complex, Double, Grid
+from recon.coils import calibrate_coils
+from recon.groups import FoldedScan, fold
+from recon.kspace import Acquisition, Complex, Double, Grid, KSpace
+from recon.lattice import find_lattice
 from waveqsm.io.nifti import write_volume
 from waveqsm.io.protocol import load_protocol
 from waveqsm.io.twix import read_scans
+from waveqsm.progress import silent
 from waveqsm.truth import score_magnitude
 from waveqsm.volume import Volume
 
@@ -68,6 +72,15 @@ def open_scan(folder: Path) -> Acquisition:
         folder / "ori-1.dat", reference=folder / "ori-1_ref.dat", protocol=protocol
     )
     return scan.slabs[0]
+
+
+def fold_scan(folder: Path) -> tuple[KSpace, FoldedScan]:
+    acquisition = open_scan(folder)
+    kspace = acquisition.echoes[0]
+    lattice = find_lattice(kspace.lines)
+    assert lattice is not None
+    assert kspace.wave is not None
+    return kspace, fold(kspace, lattice, calibrate_coils(acquisition), silent)
 
 
 def true_psf(folder: Path) -> Double:

@@ -76,8 +76,12 @@ class Grid:
 
 
 def bounding_box(mask: Mask, margin: int = 0) -> tuple[slice, ...]:
+    """Return the smallest box that holds a mask, widened by `margin` voxels where there is room."""
     spans = (np.flatnonzero(mask.any(axis=others)) for others in ((1, 2), (0, 2), (0, 1)))
-    return tuple(slice(max(span[0] - margin, 0), span[-1] + 1 + margin) for span in spans)
+    return tuple(
+        slice(max(int(span[0]) - margin, 0), min(int(span[-1]) + 1 + margin, size))
+        for span, size in zip(spans, mask.shape, strict=True)
+    )
 
 
 def fast_size(least: int) -> int:

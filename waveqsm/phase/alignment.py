@@ -5,8 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from inversion.grid import bounding_box
 from inversion.problem import Orientation, Problem
-from waveqsm.phase.grids import bounding_box, box_affine, embed, resample
+from waveqsm.phase.grids import box_affine, embed, resample
 from waveqsm.volume import Affine, Mask, Pose, TissueField, Vector3, b0_direction, voxel_size_mm
 
 IDENTITY = Pose(np.eye(4), similarity=1.0)

@@ -2,11 +2,12 @@
 
 import numpy as np
 
+from inversion.grid import bounding_box
 from waveqsm.phase.background import BACKGROUND, remove_leftovers
 from waveqsm.phase.brain import find_brain
 from waveqsm.phase.checks import check_image, check_signal, check_usable, doubts
 from waveqsm.phase.echoes import Complex, Unwrap, fit_frequency, fit_r2star
-from waveqsm.phase.grids import Box, bounding_box, embed, local_mean
+from waveqsm.phase.grids import Box, embed, local_mean
 from waveqsm.phase.laplacian_unwrap import unwrap_by_laplacian
 from waveqsm.phase.path_unwrap import unwrap_by_path
 from waveqsm.phase.quality import phase_quality, trust, trusted_region

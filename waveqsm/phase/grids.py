@@ -14,15 +14,6 @@ Scalar = TypeVar("Scalar", bound=np.generic)
 Signal = TypeVar("Signal", np.float32, np.complex64)
 
 
-def bounding_box(mask: Mask, margin: int = 0) -> Box:
-    """Return the smallest box that holds a mask, widened by `margin` voxels where there is room."""
-    spans = (np.flatnonzero(mask.any(axis=others)) for others in ((1, 2), (0, 2), (0, 1)))
-    return tuple(
-        slice(max(int(span[0]) - margin, 0), min(int(span[-1]) + 1 + margin, size))
-        for span, size in zip(spans, mask.shape, strict=True)
-    )
-
-
 def box_affine(affine: Affine, box: Box) -> Affine:
     shift = np.eye(4)
     shift[:3, 3] = [side.start for side in box]

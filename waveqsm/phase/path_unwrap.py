@@ -12,7 +12,8 @@ import numpy as np
 from numba import njit
 from numpy.typing import NDArray
 
-from waveqsm.phase.grids import bounding_box, embed
+from inversion.grid import bounding_box
+from waveqsm.phase.grids import embed
 from waveqsm.volume import FloatVolume, Mask
 
 Costs = NDArray[np.uint8]  # (axis, voxel): of the step from a voxel to the next along an axis

@@ -7,9 +7,9 @@ import numpy as np
 import SimpleITK as sitk
 from scipy import ndimage
 
+from inversion.grid import bounding_box
 from waveqsm.phase.errors import PhaseError
 from waveqsm.phase.grids import (
-    bounding_box,
     box_affine,
     coarse_affine,
     coarsen,
