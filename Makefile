@@ -20,7 +20,7 @@ lint: .venv/.development
 	touch $@
 
 .venv/.development: pyproject.toml | $(BIN)/python
-	$(BIN)/python -m pip install --quiet --editable '.[dicom,cluster,dev]'
+	$(BIN)/python -m pip install --quiet --editable '.[dicom,cluster,learned,dev]'
 	touch $@
 
 $(BIN)/python:

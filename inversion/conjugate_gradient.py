@@ -43,6 +43,11 @@ class Descent:
             for term, residual, change in zip(self.terms, self.residuals, changes, strict=True)
         )
 
+    def hold(self, values: FloatVolume) -> None:
+        """Move these values out of `chi` and the penalty. They stay in the model of the field."""
+        self.chi -= to_spectrum(self.grid, values)
+        self.gradient_norm = 0.0
+
     def _data_gradient(self, linear: bool) -> Spectrum:
         """Return the sum of D' W^2 sin(s r) / s."""
         first, *others = (

@@ -4,6 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 from inversion import direct, gradient_descent, ndi, regularised, single_step
+from inversion.learned.method import learned
 from inversion.problem import DataError, Problem, Progress, Settings, Solution
 from inversion.repair import repaired
 
@@ -25,6 +26,8 @@ METHODS = {
     "fansi": Method(regularised.fansi, ("variation_ppm_mm", "damping", "iterations")),
     "medi": Method(regularised.medi, ("variation_ppm_mm", "damping", "iterations")),
     "tgv": Method(regularised.tgv, ("variation_ppm_mm", "damping", "iterations")),
+    "vandi": Method(learned, ()),
+    "unet": Method(learned, ()),
     "single-step": Method(
         single_step.single_step,
         ("damping", "smoothing_mm2", "iterations"),
@@ -48,9 +51,16 @@ def choose(name: str, settings: Settings) -> Method:
     method = METHODS[name]
     for key, value in settings.items():
         if key not in method.settings:
-            raise DataError(f"{name} has no setting {key}. It has {', '.join(method.settings)}.")
+            known = ", ".join(method.settings) or "none"
+            raise DataError(f"{name} has no setting {key}. It has {known}.")
         if key == "iterations" and not (value >= 1 and value % 1 == 0):
             raise DataError(f"iterations is {value}. Give a whole number, 1 or more.")
         if key != "iterations" and not 0 <= value <= 100:
             raise DataError(f"{key} is {value}. Give a number from 0 to 100.")
     return method
+
+
+def refuse_unused_network(name: str, *, has_weights: bool, device: str) -> None:
+    if METHODS[name].solve is not learned and (has_weights or device != "cpu"):
+        given = "weights" if has_weights else "device"
+        raise DataError(f"{name} takes no {given}. Choose the method vandi or unet.")

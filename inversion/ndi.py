@@ -35,6 +35,15 @@ def ndi_smooth(problem: Problem, settings: Settings, progress: Progress) -> Solu
 def solve(
     problem: Problem, grid: Grid, terms: Sequence[DataTerm], settings: Settings, progress: Progress
 ) -> Solution:
+    descent, costs, warnings = descend(grid, terms, settings, progress)
+    chi_ppm = unmask(to_values(grid, descent.chi), problem.mask)
+    return Solution(chi_ppm, costs, {**settings, "iterations": len(costs)}, warnings)
+
+
+def descend(
+    grid: Grid, terms: Sequence[DataTerm], settings: Settings, progress: Progress
+) -> tuple[Descent, tuple[float, ...], tuple[str, ...]]:
+    """Return the finished search, its cost after each step, and any warning."""
     penalty = settings["damping"] + settings.get("smoothing_mm2", 0) * squared_gradient(grid)
     limit = int(settings.get("iterations", MOST_ITERATIONS))
     descent, costs, converged = Descent(grid, terms, penalty), list[float](), False
@@ -43,6 +52,5 @@ def solve(
         converged = len(costs) > LINEAR_STEPS and costs[-2] - costs[-1] <= TOLERANCE * costs[-1]
         progress("Inverting", len(costs), limit)
     progress("Inverting", limit, limit)
-    chi_ppm = unmask(to_values(grid, descent.chi), problem.mask)
     warnings = () if converged or "iterations" in settings else (UNFINISHED,)
-    return Solution(chi_ppm, tuple(costs), {**settings, "iterations": len(costs)}, warnings)
+    return descent, tuple(costs), warnings

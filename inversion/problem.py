@@ -6,6 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from inversion.learned.model import Model
+
 FloatVolume = NDArray[np.float32]
 Mask = NDArray[np.bool_]
 Vector3 = tuple[float, float, float]
@@ -35,6 +37,7 @@ class Problem:
     orientations: tuple[Orientation, ...]
     mask: Mask
     voxel_size_mm: Vector3
+    model: Model | None = None  # for a learned method
 
 
 @dataclass(frozen=True, eq=False)

@@ -38,7 +38,7 @@ def repaired(problem: Problem) -> tuple[Problem, list[str]]:
             )
         orientations.append(_within(orientation, known))
     x, y, z = map(float, problem.voxel_size_mm)  # NumPy's doubles would turn float32 into float64
-    return Problem(tuple(orientations), problem.mask, (x, y, z)), warnings
+    return replace(problem, orientations=tuple(orientations), voxel_size_mm=(x, y, z)), warnings
 
 
 def _within(orientation: Orientation, known: Mask) -> Orientation:

@@ -25,6 +25,7 @@ __all__ = [
     "reconstruct",
     "run",
     "simulate_scans",
+    "train",
     "watch",
 ]
 
@@ -41,6 +42,7 @@ if TYPE_CHECKING:
     from waveqsm.api.reconstruct import reconstruct
     from waveqsm.api.run import run
     from waveqsm.api.simulate import simulate_scans
+    from waveqsm.api.train import train
     from waveqsm.api.watch import watch
     from waveqsm.pipeline.process import Output
 else:

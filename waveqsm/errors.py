@@ -24,3 +24,13 @@ def blame(path: Path | str, *kinds: type[Exception]) -> Iterator[None]:
         yield
     except kinds as error:
         raise InputError(f"{path}: {error}") from error
+
+
+@contextmanager
+def needing_memory(work: str) -> Iterator[None]:
+    try:
+        yield
+    except MemoryError as error:
+        raise NoRoomError(
+            f"{work} ran out of memory. Close other programs, and give the same command again."
+        ) from error

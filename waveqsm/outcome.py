@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import Any
 
 from recon.result import Diagnostics
 from waveqsm.volume import Affine, FloatVolume, Image, Mask, Pose, TissueField, Vector3
@@ -28,6 +29,7 @@ class Mapped:
     settings: Mapping[str, float]  # every value that the inversion used
     sign_warning: str | None  # set when veins and nuclei came out diamagnetic
     warnings: tuple[str, ...]
+    model: Mapping[str, Any] | None = None  # which weights a learned method ran on
 
 
 @dataclass(frozen=True, eq=False)

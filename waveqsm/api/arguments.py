@@ -24,14 +24,18 @@ def map_protocol(
     mask: str | Path | None,
     labels: str | Path | None,
     method: str | None,
+    weights: str | Path | None,
+    device: str | None,
 ) -> Protocol:
     """Return the protocol with what was given beside it. Another method brings its own settings."""
     settings = load_protocol(protocol).replacing(
         "phase", mask=mask and Path(mask).absolute(), labels=labels and Path(labels).absolute()
     )
-    if method is None or method == settings.inversion.method:
-        return settings
+    kept = settings.inversion.model_dump(exclude_unset=True)
+    keys = kept if method in (None, settings.inversion.method) else {"method": method}
+    given = {"weights": weights and Path(weights).absolute(), "device": device}
+    keys |= {key: value for key, value in given.items() if value}
     try:
-        return settings.model_copy(update={"inversion": InversionSettings(method=method)})
+        return settings.model_copy(update={"inversion": InversionSettings.model_validate(keys)})
     except ValidationError as error:
         raise InputError(f"method: {error.errors()[0]['ctx']['error']}") from error

@@ -8,12 +8,14 @@ from pathlib import Path
 import numpy as np
 
 from inversion import methods
+from inversion.learned.model import Model
 from inversion.problem import DataError, Orientation, Problem
 from waveqsm import __version__
-from waveqsm.errors import InputError, blame
+from waveqsm.errors import InputError, blame, needing_memory
 from waveqsm.io.atomic import replacing
 from waveqsm.io.fields import Fields, read_fields
 from waveqsm.io.nifti import write_volume
+from waveqsm.pipeline.models import load_model
 from waveqsm.progress import Progress, silent
 from waveqsm.volume import Vector3, Volume, radians_per_ppm, voxel_size_mm
 
@@ -40,6 +42,8 @@ def invert(
     b0_directions: Sequence[Sequence[float]] | None = None,
     method: str = "ndi",
     settings: Mapping[str, float] | None = None,
+    weights: str | Path | None = None,
+    device: str = "cpu",
     output: str | Path,
     progress: Progress = silent,
 ) -> Inversion:
@@ -48,17 +52,20 @@ def invert(
     All images share the first field's grid, in any storage order. There is one `magnitude` for all
     fields or one for each. `b0_directions` gives B0 for each field in that file's voxel axes;
     a single field may leave it to the affine. `settings` overrides what the method would choose.
-    For the method "single-step", `fields` are wrapped phase images in radians.
+    For the method "single-step", `fields` are wrapped phase images in radians. "vandi" and "unet"
+    run on `device`, with the file `weights` from `train`; "vandi" has shipped ones.
     """
     paths, magnitudes, output = _paths(fields), _paths(magnitude or []), Path(output)
     sidecar = _sidecar_of(output, inputs=[*paths, *magnitudes, Path(mask)])
     scale = _phase_scale(te_ms, b0_t)
     with blame("method", DataError):
         wrapped = methods.choose(method, settings or {}).takes_wrapped_phase
+        methods.refuse_unused_network(method, has_weights=bool(weights), device=device)
+    model = load_model(method, Path(weights) if weights else None, device)
     directions = [] if b0_directions is None else list(b0_directions)
     given = read_fields(paths, Path(mask), magnitudes, directions, scale if wrapped else None)
-    with blame(", ".join(map(str, paths)), DataError):
-        solution = methods.invert(_problem(given, scale), method, settings or {}, progress)
+    with blame(", ".join(map(str, paths)), DataError), needing_memory("The inversion"):
+        solution = methods.invert(_problem(given, scale, model), method, settings or {}, progress)
     warnings = (*given.warnings, *solution.warnings)
     description = {
         "Units": "ppm",
@@ -70,6 +77,7 @@ def invert(
         "B0Directions": given.b0_directions,
         "Method": method,
         "Settings": {name: float(value) for name, value in solution.settings.items()},
+        **({"Model": model.about} if model else {}),
         "Costs": solution.costs,
         "Warnings": warnings,
         "GeneratedBy": [{"Name": "waveqsm", "Version": __version__}],
@@ -80,7 +88,7 @@ def invert(
     return Inversion(output, sidecar, solution.settings, warnings)
 
 
-def _problem(given: Fields, scale: float) -> Problem:
+def _problem(given: Fields, scale: float, model: Model | None) -> Problem:
     """Reverse the axes, which puts NIfTI's arrays in C order without a copy."""
 
     def backwards(vector: Vector3) -> Vector3:
@@ -93,7 +101,7 @@ def _problem(given: Fields, scale: float) -> Problem:
         )
     )
     mask = np.ascontiguousarray(given.mask.T)
-    return Problem(orientations, mask, backwards(voxel_size_mm(given.affine)))
+    return Problem(orientations, mask, backwards(voxel_size_mm(given.affine)), model)
 
 
 def _paths(given: Paths) -> list[Path]:

@@ -9,6 +9,7 @@ from waveqsm.identity import Identity
 from waveqsm.io.images import ImageFiles
 from waveqsm.pipeline.folder import Folder
 from waveqsm.pipeline.inputs import image_source
+from waveqsm.pipeline.models import check_model
 from waveqsm.pipeline.process import Output, process, working_in
 from waveqsm.pipeline.sources import Subject
 from waveqsm.progress import Progress, silent
@@ -25,6 +26,8 @@ def qsm(
     mask: str | Path | None = None,
     labels: str | Path | None = None,
     method: str | None = None,
+    weights: str | Path | None = None,
+    device: str | None = None,
     protocol: str | Path | None = None,
     output: str | Path,
     progress: Progress = silent,
@@ -32,9 +35,13 @@ def qsm(
     """Map magnitude and phase, or real and imaginary parts, into the folder `output`.
 
     Each part is one 4D file, or a file an echo. Echo times and field strength default to those in
-    the JSON sidecars. `mask`, `labels` and `method` take the place of the protocol's.
+    the JSON sidecars. `mask`, `labels`, `method`, `weights` and `device` take the place of the
+    protocol's.
     """
-    settings = map_protocol(protocol, mask=mask, labels=labels, method=method)
+    settings = map_protocol(
+        protocol, mask=mask, labels=labels, method=method, weights=weights, device=device
+    )
+    check_model(settings.inversion)
     times_ms = [te_ms] if isinstance(te_ms, int | float) else te_ms
     files = ImageFiles(
         as_paths(magnitude),

@@ -9,6 +9,7 @@ from waveqsm.io.dicom import Destination, parse_destination, require_dicom
 from waveqsm.pipeline import cluster, delivery
 from waveqsm.pipeline.folder import Folder
 from waveqsm.pipeline.inputs import find_subjects
+from waveqsm.pipeline.models import check_model
 from waveqsm.pipeline.process import Output, process, working_in
 from waveqsm.pipeline.tasks import run_here
 from waveqsm.progress import Progress, silent
@@ -22,6 +23,8 @@ def run(
     mask: str | Path | None = None,
     labels: str | Path | None = None,
     method: str | None = None,
+    weights: str | Path | None = None,
+    device: str | None = None,
     dicom: bool = False,
     send: str | None = None,
     scheduler: str | None = None,
@@ -31,12 +34,16 @@ def run(
     """Map each subject in twix files, or in folders of twix, BIDS or DICOM files.
 
     Each imaging scan of a subject is one head orientation, and the first sets the grid. A call
-    goes on from what an earlier one left in the folder `output`. `sequence`, `mask`, `labels` and
-    `method` take the place of the protocol's. `dicom` writes DICOM series too, and `send` stores
-    them at AET@host:port, raising PacsError if it cannot. `scheduler` is a Dask address.
+    goes on from what an earlier one left in the folder `output`. `sequence`, `mask`, `labels`,
+    `method`, `weights` and `device` take the place of the protocol's. `dicom` writes DICOM series
+    too, and `send` stores them at AET@host:port, raising PacsError if it cannot. `scheduler` is a
+    Dask address.
     """
     paths = as_paths(inputs)
-    settings = map_protocol(protocol, mask=mask, labels=labels, method=method)
+    settings = map_protocol(
+        protocol, mask=mask, labels=labels, method=method, weights=weights, device=device
+    )
+    check_model(settings.inversion, here=not scheduler)
     settings = settings.replacing("sequence", file=sequence and Path(sequence).absolute())
     destination = None if send is None else parse_destination(send)
     if dicom or destination:

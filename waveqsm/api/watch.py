@@ -10,6 +10,7 @@ from waveqsm.errors import InputError
 from waveqsm.io.dicom import parse_destination, require_dicom
 from waveqsm.io.protocol import load_protocol
 from waveqsm.pipeline.folder import Folder
+from waveqsm.pipeline.models import check_model
 from waveqsm.pipeline.watch.inbox import Inbox
 from waveqsm.pipeline.watch.ledger import Ledger
 from waveqsm.pipeline.watch.watcher import Watcher
@@ -72,4 +73,5 @@ def _protocol_for_all(name_or_path: str | Path | None) -> Protocol:
             f"{name_or_path} names a mask, labels or a reference region, which fit one head only. "
             "Remove them from a protocol that is watched for."
         )
+    check_model(protocol.inversion)
     return protocol

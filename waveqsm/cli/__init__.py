@@ -5,7 +5,7 @@ import sys
 import typer
 
 from waveqsm import InputError, PacsError, __version__
-from waveqsm.cli import maps, scans, site
+from waveqsm.cli import maps, scans, site, train
 from waveqsm.cli.terminal import say
 
 app = typer.Typer(
@@ -28,6 +28,7 @@ for command in (
     scans.gfactor,
     scans.export_seq,
     site.watch,
+    train.train,
 ):
     app.command()(command)
 

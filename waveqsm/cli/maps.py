@@ -27,6 +27,8 @@ def qsm(
     mask: options.Mask = None,
     labels: options.Labels = None,
     method: options.Method = None,
+    weights: options.Weights = None,
+    device: options.Device = None,
     protocol: options.Protocol = None,
 ) -> None:
     """Magnitude and phase images to a map."""
@@ -41,6 +43,8 @@ def qsm(
             mask=mask,
             labels=labels,
             method=method,
+            weights=weights,
+            device=device,
             protocol=protocol,
             output=output,
             progress=progress,
@@ -62,6 +66,8 @@ def invert(
         Option(metavar="X,Y,Z", help="B0 in voxel axes, one a field. Default: from the affine."),
     ] = None,
     method: options.Method = None,
+    weights: options.Weights = None,
+    device: options.Device = None,
     set_: Annotated[
         list[str] | None,
         Option("--set", metavar="NAME=VALUE", help="Override a method's setting. Repeats."),
@@ -83,6 +89,8 @@ def invert(
             b0_directions=[options.numbers(text, "--b0-dir") for text in b0_dir or ()] or None,
             method=method or "ndi",
             settings=settings,
+            weights=weights,
+            device=device or "cpu",
             output=output,
             progress=progress,
         )

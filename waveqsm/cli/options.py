@@ -29,9 +29,15 @@ Method = Annotated[
     Option(
         "--method",
         metavar="NAME",
-        help="ndi (default), ndi-smooth, ndi-gradient, tkd, l2, cosmos, fansi, medi or tgv. "
-        "`invert` also has single-step, which takes wrapped phase in place of fields.",
+        help="ndi (default), ndi-smooth, ndi-gradient, tkd, l2, cosmos, fansi, medi, tgv, vandi or "
+        "unet. `invert` also has single-step, which takes wrapped phase in place of fields.",
     ),
+]
+Weights = Annotated[
+    Path | None, Option("--weights", metavar="FILE", help="For vandi or unet, from `train`.")
+]
+Device = Annotated[
+    str | None, Option("--device", metavar="NAME", help="For a network: cpu (default) or cuda.")
 ]
 Json = Annotated[bool, Option("--json", help="Print JSON.")]
 Dicom = Annotated[bool, Option("--dicom", help="Write map and magnitude as DICOM too.")]

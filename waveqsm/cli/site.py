@@ -29,6 +29,8 @@ def run(
     mask: options.Mask = None,
     labels: options.Labels = None,
     method: options.Method = None,
+    weights: options.Weights = None,
+    device: options.Device = None,
     dicom: options.Dicom = False,
     send: options.Send = None,
     scheduler: Annotated[
@@ -44,6 +46,8 @@ def run(
             mask=mask,
             labels=labels,
             method=method,
+            weights=weights,
+            device=device,
             dicom=dicom,
             send=send,
             scheduler=scheduler,

@@ -33,8 +33,9 @@ def pose_cost(size: Size) -> Cost:
     return Cost(_LIBRARIES + 40 * size.voxels, 0)
 
 
-def map_cost(size: Size, positions: int) -> Cost:
-    return Cost(_LIBRARIES + size.voxels * (40 + 12 * positions), 5 * size.voxels)
+def map_cost(size: Size, positions: int, *, learned: bool) -> Cost:
+    network = _GIB + size.voxels * (30 + 10 * positions) if learned else 0
+    return Cost(_LIBRARIES + network + size.voxels * (40 + 12 * positions), 5 * size.voxels)
 
 
 def output_cost(size: Size, positions: int) -> Cost:

@@ -14,6 +14,7 @@ from waveqsm.io.derivative import Names
 from waveqsm.io.fingerprint import digest, fingerprint
 from waveqsm.io.images import ImageFiles
 from waveqsm.pipeline import budget, stages
+from waveqsm.pipeline.models import weights_file
 from waveqsm.pipeline.outputs import Stored, write_outputs
 from waveqsm.pipeline.sources import Source, Subject
 from waveqsm.pipeline.tasks import Task
@@ -110,14 +111,17 @@ def _pose(work: Path, fixed: Task, label: str, source: Source, moving: Task) -> 
 
 
 def _map(work: Path, label: str, first: Source, fields: list[Task], poses: list[Task]) -> Task:
-    settings = first.protocol.inversion.model_dump(exclude_defaults=True)
+    inversion = first.protocol.inversion
+    settings = inversion.model_dump(exclude={"weights", "device"}, exclude_defaults=True)
+    if weights := _fingerprint(weights_file(inversion.method, inversion.weights)):
+        settings["weights"] = weights
     region = _fingerprint(first.protocol.phase.reference_region)
     return Task(
         f"{label} inversion",
         _place(work, "map", [*fields, *poses], settings, region),
-        partial(stages.make_map, first, _paths(fields), _paths(poses)),
+        partial(stages.make_map, first, _paths(fields), _paths(poses), weights),
         (*fields, *poses),
-        budget.map_cost(first.size, len(fields)),
+        budget.map_cost(first.size, len(fields), learned=weights is not None),
     )
 
 

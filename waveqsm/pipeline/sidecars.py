@@ -55,6 +55,7 @@ def for_map(
         "Reference": "given region" if protocol.phase.reference_region else "whole-brain mean",
         "Method": protocol.inversion.method,
         "MethodSettings": dict(mapped.settings),
+        **({"Model": mapped.model} if mapped.model else {}),
         "Settings": _settings(sources[0], leave_out=set()),
         "Warnings": warnings,
     }

@@ -11,10 +11,12 @@ import numpy as np
 
 from waveqsm.errors import InputError, blame
 from waveqsm.io import store
+from waveqsm.io.fingerprint import fingerprint
 from waveqsm.io.images import ImageFiles, read_image
 from waveqsm.io.nifti import read_mask
 from waveqsm.outcome import Imaged, Mapped
 from waveqsm.phase.errors import PhaseError
+from waveqsm.pipeline.models import load_model
 from waveqsm.pipeline.sources import Source
 from waveqsm.progress import Progress
 from waveqsm.volume import Affine, Mask, Pose, TissueField, voxel_size_mm
@@ -55,8 +57,13 @@ def make_pose(source: Source, fixed: Path, moving: Path, progress: Progress) -> 
 
 
 def make_map(
-    first: Source, fields: Sequence[Path], poses: Sequence[Path], progress: Progress
+    first: Source,
+    fields: Sequence[Path],
+    poses: Sequence[Path],
+    planned_weights: str | None,
+    progress: Progress,
 ) -> Mapped:
+    """`planned_weights` is the fingerprint that the result will be stored under."""
     from inversion.methods import invert
     from inversion.problem import DataError
     from waveqsm.phase.alignment import IDENTITY, align
@@ -64,12 +71,16 @@ def make_map(
     from waveqsm.phase.sign import check_sign
 
     settings, region = first.protocol.inversion, first.protocol.phase.reference_region
+    model = load_model(settings.method, settings.weights, settings.device)
+    if settings.weights and fingerprint(settings.weights) != planned_weights:
+        raise InputError(f"{settings.weights} changed during the run. Give the command again.")
     affine = store.load(fields[0], TissueField).affine
     with blame(first.path, DataError, PhaseError):
         problem = align(
             (store.load(path, TissueField) for path in fields),
             [IDENTITY, *(store.load(path, Pose) for path in poses)],
         )
+        problem = replace(problem, model=model)
         solution = invert(problem, settings.method, settings.overrides(), progress)
     mask = problem.mask
     with blame(region or first.path, PhaseError):
@@ -83,6 +94,7 @@ def make_map(
         settings=solution.settings,
         sign_warning=check_sign(chi_ppm, mask, problem.voxel_size_mm),
         warnings=solution.warnings,
+        model=model.about if model else None,
     )
 
 

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from threadpoolctl import threadpool_limits
 
-from waveqsm.errors import NoRoomError
+from waveqsm.errors import needing_memory
 from waveqsm.io import store
 from waveqsm.pipeline.journal import Journal
 from waveqsm.progress import Progress
@@ -58,14 +58,10 @@ def perform(task: Task, progress: Progress) -> float:
     import scipy.linalg  # noqa: F401 - brings a second BLAS, which must be loaded to be limited
 
     start = time.perf_counter()
-    try:
+    with needing_memory(task.name):
         with threadpool_limits(1, "blas"):
             result = task.compute(progress)
         store.save(task.path, result, time.perf_counter() - start)
-    except MemoryError as error:
-        raise NoRoomError(
-            f"{task.name} ran out of memory. Close other programs, and give the same command again."
-        ) from error
     return time.perf_counter() - start
 
 

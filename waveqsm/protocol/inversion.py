@@ -1,10 +1,11 @@
 """The [inversion] table: dipole inversion."""
 
+from pathlib import Path
 from typing import Self
 
 from pydantic import model_validator
 
-from inversion.methods import choose
+from inversion.methods import choose, refuse_unused_network
 from waveqsm.protocol.section import Section
 
 
@@ -17,10 +18,12 @@ class InversionSettings(Section):
     variation_ppm_mm: float | None = None
     threshold: float | None = None
     iterations: int | None = None
+    weights: Path | None = None  # of a learned method; None takes the shipped ones
+    device: str = "cpu"  # as torch names it
 
     def overrides(self) -> dict[str, float]:
         """Return the `settings` of `inversion.methods.invert`."""
-        return self.model_dump(exclude={"method"}, exclude_none=True)
+        return self.model_dump(exclude={"method", "weights", "device"}, exclude_none=True)
 
     @model_validator(mode="after")
     def _method_takes_the_settings(self) -> Self:
@@ -29,4 +32,5 @@ class InversionSettings(Section):
                 f"{self.method} starts from wrapped phase, not from a tissue field. "
                 "Give the phase image to `waveqsm invert`, or choose another method."
             )
+        refuse_unused_network(self.method, has_weights=bool(self.weights), device=self.device)
         return self

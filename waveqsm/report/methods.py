@@ -27,6 +27,13 @@ INVERSION = {
     "fansi": "nonlinear total-variation inversion, in the manner of FANSI [fansi]",
     "medi": "morphology-enabled dipole inversion (MEDI) [medi]",
     "tgv": "total generalised variation [tgv]",
+    "vandi": "variational nonlinear dipole inversion (VaNDI) [ndi]",
+    "unet": "a 3D UNet that refines nonlinear dipole inversion [ndi]",
+}
+TRAINING_DATA = {
+    "synthetic": "synthetic heads",
+    "ndi": "NDI maps from several head orientations",
+    "cosmos": "COSMOS maps",
 }
 
 
@@ -84,6 +91,9 @@ def _inversion(mapped: Mapped, protocol: Protocol) -> Iterator[str]:
     count = len(mapped.b0_directions)
     source = f"{count} head orientations" if count > 1 else "one head orientation"
     yield f"Susceptibility was found from {source} by {INVERSION[protocol.inversion.method]}."
+    if mapped.model:
+        data = TRAINING_DATA.get(mapped.model["Training"].get("target"), "other data")
+        yield f"The network (checksum {mapped.model['Checksum']}) was last trained on {data}."
     region = "a supplied region" if protocol.phase.reference_region else "the brain"
     yield f"Values are relative to the mean in {region}."
 

@@ -1,10 +1,12 @@
 """Which of the inbox's files make one map, and with which protocol."""
 
 from collections.abc import Iterator, Mapping
+from contextlib import suppress
 from dataclasses import dataclass
 from fnmatch import fnmatchcase
 
-from waveqsm.io.fingerprint import digest
+from waveqsm.errors import InputError
+from waveqsm.io.fingerprint import digest, fingerprint
 from waveqsm.pipeline.pairing import Pair, pair
 from waveqsm.pipeline.watch.inbox import Inbox
 from waveqsm.protocol import Protocol
@@ -59,4 +61,8 @@ def _job(one: Pair, inbox: Inbox, rules: Mapping[str, Protocol]) -> Job:
     protocol = next((rules[rule] for rule in rules if fnmatchcase(name, rule.lower())), None)
     files = [inbox.files[header.path].signature for header in (one.scan, one.reference) if header]
     settings = protocol and protocol.model_dump_json(exclude_defaults=True)
-    return Job(one, protocol, f"{digest(files)}-{digest(settings)}")
+    weights = []
+    if protocol and protocol.inversion.weights:
+        with suppress(InputError):  # the scan then fails, and is a new job when the file is back
+            weights.append(fingerprint(protocol.inversion.weights))
+    return Job(one, protocol, f"{digest(files)}-{digest(settings, *weights)}")
