@@ -5,7 +5,7 @@
 The command's time includes Python's start, reading and writing; the steps' time includes none of
 them. Both minimise the same cost. The step is the paper's: 1 for W = magnitude / maximum.
 The cost that both minimise includes sources outside the mask. A written map has lost those, so its
-cost is higher, and is given too.
+cost is higher, and is given too. VaNDI, which has no cost, is timed beside them.
 """
 
 import json
@@ -14,6 +14,7 @@ import sys
 import tempfile
 import time
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from scipy import fft
@@ -57,20 +58,26 @@ class PlainNdi:
         return float(np.sum(misfit + self.damping * chi**2, dtype=np.float64)) / self.scale**2
 
 
-def time_command(output: Path) -> float:
+def time_command(output: Path, method: str) -> float:
     folder, start = DATA / "challenge2016", time.perf_counter()
     command = [Path(sys.executable).with_name("waveqsm"), "invert", folder / "phs_tissue.nii.gz"]
     images = ["--mask", folder / "msk.nii.gz", "--mag", folder / "magn.nii.gz", "-o", output]
-    subprocess.run([*command, *images, "--te", "25", "--b0", "3"], check=True, capture_output=True)
+    options = ["--te", "25", "--b0", "3", "--method", method]
+    subprocess.run([*command, *images, *options], check=True, capture_output=True)
     return time.perf_counter() - start
+
+
+def median_of_three(method: str) -> tuple[float, FloatVolume, dict[str, Any]]:
+    """Return the command's time, map and sidecar."""
+    with tempfile.TemporaryDirectory() as folder:
+        output = Path(folder, "chi.nii.gz")
+        seconds = sorted(time_command(output, method) for _ in range(3))[1]
+        return seconds, read_volume(output).data, json.loads(Path(folder, "chi.json").read_text())
 
 
 def main() -> None:
     brain = real_brain()
-    with tempfile.TemporaryDirectory() as folder:
-        seconds = sorted(time_command(Path(folder, "chi.nii.gz")) for _ in range(3))[1]
-        ours = read_volume(Path(folder, "chi.nii.gz")).data
-        sidecar = json.loads(Path(folder, "chi.json").read_text())
+    seconds, ours, sidecar = median_of_three("ndi")
     plain = PlainNdi(brain.problem, sidecar["Settings"]["damping"])
     start = time.perf_counter()
     theirs = plain.solve()
@@ -93,6 +100,9 @@ def main() -> None:
             for name, taken, cost, chi in contenders
         ),
     )
+    learned_seconds, learned, _ = median_of_three("vandi")
+    row = f"{learned_seconds:.1f}", f"{learned_seconds / seconds:.1f}x", score(learned, brain)
+    print_table(["", "Time (s)", "Against NDI's", "NRMSE"], [["`--method vandi`", *row]])
 
 
 if __name__ == "__main__":

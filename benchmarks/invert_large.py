@@ -1,6 +1,6 @@
-"""NDI of three orientations at the size of the paper's 7 T scan: 480x480x360 at 0.5 mm.
+"""An inversion of three orientations at the size of the paper's 7 T scan: 480x480x360 at 0.5 mm.
 
-    python -m benchmarks.invert_large [VOXEL_MM]
+    python -m benchmarks.invert_large [METHOD [VOXEL_MM]]
 
 A coarser voxel gives a quick trial. The head is simulated in a process of its own, so the peak
 memory is that of the inversion with its inputs.
@@ -11,6 +11,7 @@ import sys
 import tempfile
 import time
 from concurrent.futures import ProcessPoolExecutor
+from dataclasses import replace
 from multiprocessing import get_context
 from pathlib import Path
 from resource import RUSAGE_SELF, getrusage
@@ -22,6 +23,7 @@ from benchmarks.paper.subjects import SNR, nods, upright
 from inversion.methods import invert
 from inversion.metrics import nrmse_percent, slope
 from inversion.problem import Orientation, Problem
+from waveqsm.pipeline.models import load_model
 from waveqsm.progress import silent
 from waveqsm.simulate.field import tissue_field
 from waveqsm.simulate.phantom import head_phantom
@@ -49,14 +51,14 @@ def simulate(voxel_mm: float, path: Path) -> None:
         pickle.dump((Problem(tuple(orientations), mask, (voxel_mm,) * 3), chi), file, protocol=5)
 
 
-def main(voxel_mm: float = 0.5) -> None:
+def main(method: str = "ndi", voxel_mm: str = "0.5") -> None:
     with tempfile.TemporaryDirectory() as folder:
         with ProcessPoolExecutor(1, get_context("spawn")) as process:
-            process.submit(simulate, voxel_mm, Path(folder, "head")).result()
+            process.submit(simulate, float(voxel_mm), Path(folder, "head")).result()
         with Path(folder, "head").open("rb") as file:
             problem, truth = pickle.load(file)
     start = time.perf_counter()
-    solution = invert(problem, "ndi", {}, silent)
+    solution = invert(replace(problem, model=load_model(method, None, "cpu")), method, {}, silent)
     seconds, peak_gib = time.perf_counter() - start, getrusage(RUSAGE_SELF).ru_maxrss / 2**20
     pair = solution.chi_ppm, truth, problem.mask
     row = {
@@ -71,4 +73,4 @@ def main(voxel_mm: float = 0.5) -> None:
 
 
 if __name__ == "__main__":
-    main(*map(float, sys.argv[1:]))
+    main(*sys.argv[1:])

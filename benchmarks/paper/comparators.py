@@ -66,7 +66,7 @@ def table1() -> None:
             )
             for name, reference in contest.references.items()
         ]
-        rows.append(["Data consistency", *(f"{_inconsistency(chi, problem):.3f}" for chi in maps)])
+        rows.append(["Data consistency", *(f"{inconsistency(chi, problem):.3f}" for chi in maps)])
         rows.append(["Time (s)", *(f"{seconds:.2f}" for seconds in contest.seconds.values())])
         print_table([title, *contest.maps], rows)
 
@@ -110,7 +110,7 @@ def _tune(problem: Problem, method: str, cosmos: FloatVolume) -> dict[str, float
     return settings(minimize_scalar(error, bounds=np.log(bounds), options={"xatol": 0.25}).x)
 
 
-def _inconsistency(chi: FloatVolume, problem: Problem) -> float:
+def inconsistency(chi: FloatVolume, problem: Problem) -> float:
     """Return |D chi - f| / |f| in the mask, for the masked map."""
     grid, (orientation,) = Grid.around(problem.mask, problem.voxel_size_mm), problem.orientations
     kernel = dipole_kernel(grid, orientation.b0_direction)

@@ -49,12 +49,12 @@ def score(chi: FloatVolume, subject: Subject) -> str:
 
 
 def save(figure: Figure, name: str) -> None:
-    """Write a PNG of 32 even levels, which keeps the repository light."""
+    """Write a light PNG of 33 even levels. With 32, zero would lie between two and speckle."""
     path, full = ROOT / "docs" / "figures" / f"{name}.png", io.BytesIO()
     path.parent.mkdir(exist_ok=True)
     figure.savefig(full, dpi=90, format="png")
     coarse = (
-        Image.open(full).convert("RGB").point(lambda level: round(level * 31 / 255) * 255 // 31)
+        Image.open(full).convert("RGB").point(lambda level: round(level * 32 / 255) * 255 // 32)
     )
     coarse.quantize(256).save(path, optimize=True)
     print(f"Drew {path.relative_to(ROOT)}\n")

@@ -76,11 +76,11 @@ def simulated_head(
     affine[:3, 3] = -FIELD_OF_VIEW_MM / 2 - [0, 0, 5]
     head = head_phantom((x, y, z), affine)
     chi = (head.chi_ppm - head.chi_ppm[head.brain].mean()) * head.brain
-    mask, scale = _halved(head.brain) == 1, radians_per_ppm(b0_t, echo_time_s)
-    magnitude = _halved(head.magnitude * np.exp(-head.r2star_per_s * b0_t / 3 * echo_time_s))
+    mask, scale = halved(head.brain) == 1, radians_per_ppm(b0_t, echo_time_s)
+    magnitude = halved(head.magnitude * np.exp(-head.r2star_per_s * b0_t / 3 * echo_time_s))
     random, orientations = np.random.default_rng(0), []
     for direction in directions:
-        field = _halved(tissue_field(chi, upright(direction) @ affine))
+        field = halved(tissue_field(chi, upright(direction) @ affine))
         noise = random.standard_normal((2, *mask.shape), np.float32)
         signal = magnitude + np.median(magnitude[mask]) / SNR * (noise[0] + 1j * noise[1])
         field += np.angle(signal) / scale
@@ -89,12 +89,12 @@ def simulated_head(
     # A voxel keeps its label only if the structure fills it.
     labels = head.labels[::2, ::2, ::2] * (np.ptp(_blocks(head.labels), axis=(1, 3, 5)) == 0)
     problem = Problem(tuple(orientations), mask, (voxel_mm, voxel_mm, voxel_mm))
-    return Subject(problem, _halved(chi), tuple(view), labels)
+    return Subject(problem, halved(chi), tuple(view), labels)
 
 
 def upright(direction: Vector3) -> NDArray[np.float64]:
     """Return a rotation that turns `direction` onto the magnet's axis."""
-    across = np.cross((0, 1, 0), direction)
+    across = np.cross((0.0, 1.0, 0.0), direction)
     across /= np.linalg.norm(across)
     rotation = np.eye(4)
     rotation[:3, :3] = across, np.cross(direction, across), direction
@@ -106,6 +106,6 @@ def _blocks(volume: NDArray[np.generic]) -> NDArray[np.generic]:
     return volume.reshape(x // 2, 2, y // 2, 2, z // 2, 2)
 
 
-def _halved(volume: NDArray[np.generic]) -> FloatVolume:
+def halved(volume: NDArray[np.generic]) -> FloatVolume:
     halved: FloatVolume = _blocks(volume).mean(axis=(1, 3, 5), dtype=np.float32)
     return halved

@@ -4,8 +4,11 @@ from dataclasses import replace
 
 import numpy as np
 
+from inversion.learned.model import Model
+from inversion.learned.networks import arrays_of, untrained
 from inversion.methods import invert
 from inversion.problem import Orientation, Problem
+from waveqsm.pipeline.models import load_model
 
 OBLIQUE = (0.36, -0.48, 0.8)
 SPREAD = [(0, 0, 1), (0.5, 0, 0.75**0.5), (-0.25, 0.1875**0.5, 0.75**0.5), OBLIQUE]
@@ -52,7 +55,25 @@ def changed(problem, **fields):
 
 
 def solve(problem, method="ndi", **settings):
-    return invert(problem, method, settings, lambda *_: None)
+    return invert(with_model(problem, method), method, settings, lambda *_: None)
+
+
+def with_model(problem, method):
+    """Give VaNDI its shipped weights, and the UNet random ones."""
+    if problem.model:
+        return problem
+    model = random_model("unet") if method == "unet" else load_model(method, None, "cpu")
+    return replace(problem, model=model)
+
+
+def random_model(network):
+    """Return a model in which every layer acts. An untrained one has layers of zeros."""
+    random = np.random.default_rng(0)
+    parameters = {
+        name: values if values.any() else np.array(random.normal(0, 0.15, values.shape), "f")
+        for name, values in arrays_of(untrained(network, 0, "cpu")).items()
+    }
+    return Model(network, parameters)
 
 
 def difference(chi, reference):

@@ -7,6 +7,7 @@ from scipy import fft, optimize
 from inversion.data_term import data_terms
 from inversion.differences import divergence, gradient, length
 from inversion.grid import Grid
+from inversion.learned.model import METHOD_OF
 from inversion.methods import METHODS, invert
 from inversion.metrics import nrmse_percent, slope
 from inversion.problem import DataError
@@ -21,6 +22,7 @@ from tests.inversion.sources import (
     difference,
     points,
     solve,
+    with_model,
 )
 
 PROBLEM, TRUTH = balls()
@@ -38,6 +40,7 @@ COARSE = (3, 3, 3)
         ("fansi", 35, 0.85),
         ("medi", 35, 0.85),
         ("tgv", 35, 0.85),
+        ("vandi", 28, 0.9),
         ("single-step", 70, 0.55),
     ],
 )
@@ -50,7 +53,7 @@ def test_one_orientation_gives_two_spheres_their_sign_and_size(method, most_erro
     assert least_slope < slope(solution.chi_ppm, TRUTH, PROBLEM.mask) < 1.05
 
 
-@pytest.mark.parametrize("method", ["ndi", "cosmos", "tkd", "l2", "fansi", "single-step"])
+@pytest.mark.parametrize("method", ["ndi", "cosmos", "tkd", "l2", "fansi", "vandi", "single-step"])
 def test_four_orientations_recover_the_spheres(method):
     problem, truth = balls(SPREAD, voxel_size_mm=(2, 2, 2))
     chi = solve(problem, method).chi_ppm
@@ -131,7 +134,7 @@ def test_medi_without_a_magnitude_says_that_it_is_fansi():
 def test_reported_settings_reproduce_the_map_and_progress_completes(method):
     problem, _ = balls(SPREAD[:2], voxel_size_mm=(4, 4, 4))
     calls = []
-    solution = invert(problem, method, {}, lambda *call: calls.append(call))
+    solution = invert(with_model(problem, method), method, {}, lambda *call: calls.append(call))
     assert calls[-1][1] == calls[-1][2]
     assert set(solution.settings) == set(METHODS[method].settings)
     np.testing.assert_array_equal(
@@ -142,7 +145,8 @@ def test_reported_settings_reproduce_the_map_and_progress_completes(method):
 @pytest.mark.parametrize("method", METHODS)
 def test_no_field_gives_no_susceptibility(method):
     problem, _ = balls(SPREAD[:2], [((0, 0, 0), 5, 1e-50)], noise_ppm=0, voxel_size_mm=(5, 5, 5))
-    assert not solve(problem, method).chi_ppm.any()
+    rounding_ppm = 1e-9 if method in METHOD_OF.values() else 0  # activations subtract their offset
+    assert np.abs(solve(problem, method).chi_ppm).max() <= rounding_ppm
 
 
 def test_nans_get_no_weight_and_are_counted():
@@ -162,6 +166,7 @@ def test_nans_get_no_weight_and_are_counted():
         (changed(PROBLEM, weight=0 * TRUTH), "ndi", {}, "no voxel"),
         (PROBLEM, "cosmos", {}, "several head orientations"),
         (replace(PROBLEM, orientations=(ORIENTATION,) * 3), "cosmos", {}, "one direction"),
+        (PROBLEM, "vandi", {"damping": 1}, "It has none"),
         (PROBLEM, "nid", {}, "Choose one of ndi"),
         (PROBLEM, "tkd", {"damping": 1}, "It has threshold"),
         (PROBLEM, "ndi", {"damping": np.nan}, "Give a number"),

@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from benchmarks.paper.lesions import with_lesions
 from benchmarks.paper.subjects import real_brain
 from inversion.damping import read_damping
 from inversion.data_term import data_terms
@@ -24,6 +25,7 @@ from tests.inversion.sources import ball_field, solve
         ("fansi", 60, 0.70),
         ("medi", 74, 0.70),
         ("tgv", 74, 0.70),
+        ("vandi", 57, 0.72),
     ],
 )
 def test_defaults_come_close_to_cosmos(method, most_error, least_slope):
@@ -41,3 +43,16 @@ def test_a_bleed_hardly_changes_the_damping():
     bleed = ball_field(np.argwhere(problem.mask), (55, 100, 90), 8, 1.0, (0, 0, 1))
     bleeding = replace(term, field_ppm=term.field_ppm + np.float32(bleed))
     assert read_damping(grid, [bleeding]) == pytest.approx(read_damping(grid, [term]), rel=0.2)
+
+
+@pytest.mark.usefixtures("data")
+def test_vandi_returns_lesions_unlike_those_it_learned_and_adds_nothing_else():
+    lesions = with_lesions(real_brain())
+    vandi, ndi = (
+        solve(lesions.problem, method).chi_ppm - solve(real_brain().problem, method).chi_ppm
+        for method in ("vandi", "ndi")
+    )
+    assert lesions.recovered(vandi) == pytest.approx({"bleed": 1, "calcification": 1}, abs=0.2)
+    for percent in (50, 99, 100):
+        stray, streaks = (np.percentile(lesions.stray_ppm(one), percent) for one in (vandi, ndi))
+        assert stray < 0.6 * streaks

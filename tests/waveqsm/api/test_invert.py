@@ -144,15 +144,58 @@ def test_inverting_imports_no_slow_library():
     loaded = subprocess.run(
         [sys.executable, "-c", code], capture_output=True, text=True, check=True
     )
-    assert not {"numba", "scipy.fft", "scipy.ndimage", "pydantic"} & set(loaded.stdout.split())
+    assert not {"numba", "scipy.fft", "scipy.ndimage", "pydantic", "torch"} & set(
+        loaded.stdout.split()
+    )
 
 
 def test_a_protocol_can_give_every_setting_and_only_those_of_its_method():
     every = {name for method in METHODS.values() for name in method.settings}
-    assert set(InversionSettings.model_fields) == every | {"method"}
+    assert set(InversionSettings.model_fields) == every | {"method", "weights", "device"}
     assert InversionSettings().overrides() == {}
     assert InversionSettings(method="tkd", threshold=0.2).overrides() == {"threshold": 0.2}
     with pytest.raises(ValidationError, match="no setting threshold"):
         InversionSettings(threshold=0.2)
     with pytest.raises(ValidationError, match="wrapped phase"):
         InversionSettings(method="single-step")
+
+
+@pytest.mark.filterwarnings("error")
+def test_vandi_takes_negative_magnitudes_for_zero():
+    rough = np.where(PROBLEM.mask, MAGNITUDE, -1)
+    rough[14, 10, 8] = -0.1
+    maps = (
+        invert(method="vandi", magnitude=save("m.nii", one))[0] for one in (rough, rough.clip(0))
+    )
+    assert difference(*maps) < 1e-3
+
+
+def test_vandi_runs_on_shipped_weights_in_any_storage_order_and_names_them():
+    chi, result = invert(method="vandi")
+    assert difference(chi, solve(PROBLEM, "vandi").chi_ppm) < 0.01
+    assert json.loads(result.sidecar.read_text())["Model"]["Training"]["target"] == "synthetic"
+    sagittal, _ = invert(method="vandi", fields=save("sagittal.nii.gz", FIELD, SAGITTAL))
+    assert difference(sagittal, nibabel.load(save("same.nii", chi, SAGITTAL)).get_fdata()) < 0.01
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"method": "unet"}, "waveqsm train --network unet"),
+        ({"method": "vandi", "device": "cuda:99"}, "cannot compute on 'cuda:99'"),
+        ({"method": "vandi", "device": "meta"}, "cannot compute on 'meta'"),
+        ({"weights": "some.safetensors"}, "ndi takes no weights"),
+        ({"device": "cuda"}, "ndi takes no device"),
+    ],
+)
+def test_a_network_that_cannot_run_is_refused(options, message):
+    with pytest.raises(waveqsm.InputError, match=message):
+        invert(**options)
+
+
+def test_without_torch_only_the_networks_ask_for_the_extra(monkeypatch):
+    monkeypatch.setitem(sys.modules, "torch", None)
+    assert difference(invert()[0], CHI) < 1e-3
+    for call in (lambda: invert(method="vandi"), lambda: waveqsm.train(synthetic=2, output="t")):
+        with pytest.raises(waveqsm.InputError, match=r"^.*pip install '\.\[learned\]'$"):
+            call()

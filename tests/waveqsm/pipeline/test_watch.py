@@ -177,3 +177,17 @@ def test_a_study_is_never_mapped_without_a_scan_that_is_waiting(inbox):
     assert [len(jobs) for _, jobs in studies(files, {})] == [2]
     files.files[inbox / "arriving.dat"] = Arrival("", 0)
     assert not list(studies(files, {}))
+
+
+def test_weights_that_are_replaced_or_restored_make_a_new_job(inbox, tmp_path):
+    simulate_tiny(inbox / "1")
+    files, weights = Inbox(inbox, 0, Journal(inbox / "log", print)), tmp_path / "w.safetensors"
+    files.look()
+    rules = {"*": Protocol().replacing("inversion", method="vandi", weights=weights)}
+    keys = []
+    for content in (b"first", b"second", b"first", b"first"):
+        keys += [job.key for _, jobs in studies(files, rules) for job in jobs]
+        weights.write_bytes(content)
+    missing, first, second, again = keys
+    assert len({missing, first, second}) == 3
+    assert again == first
