@@ -70,20 +70,25 @@ def send(
 
 def _associate(destination: Destination, timeout_s: float) -> "Association":
     from pydicom.uid import ExplicitVRLittleEndian, ImplicitVRLittleEndian
-    from pynetdicom import AE
+    from pynetdicom import AE, evt
+    from pynetdicom.pdu import A_ASSOCIATE_RJ
 
     entity = AE(OUR_TITLE)
     entity.add_requested_context(MR_IMAGE_STORAGE, [ExplicitVRLittleEndian, ImplicitVRLittleEndian])
     entity.connection_timeout = entity.acse_timeout = timeout_s
     entity.dimse_timeout = entity.network_timeout = timeout_s
     unreachable = f"{destination} does not answer. Check that it is up, and its host and port."
+    replies: set[type] = set()  # `is_rejected` misses a refusal that comes very quickly
     try:
         association = entity.associate(
-            destination.host, destination.port, ae_title=destination.title
+            destination.host,
+            destination.port,
+            ae_title=destination.title,
+            evt_handlers=[(evt.EVT_PDU_RECV, lambda event: replies.add(type(event.pdu)))],
         )
     except (OSError, UnicodeError) as error:  # the name has no address
         raise PacsError(unreachable) from error
-    if association.is_rejected or association.rejected_contexts:
+    if A_ASSOCIATE_RJ in replies or association.rejected_contexts:
         raise PacsError(
             f"{destination} refuses the connection. Check its title, and have it accept "
             f"MR images from {OUR_TITLE}."

@@ -1,8 +1,10 @@
 import socket
+import time
 
 import numpy as np
 import pydicom
 import pytest
+from pynetdicom.acse import ACSE
 
 from tests.pacs import Pacs
 from waveqsm.errors import InputError
@@ -58,6 +60,18 @@ def test_a_pacs_that_refuses_or_aborts_has_accepted_nothing(tmp_path, paths, opt
     with Pacs(tmp_path / "pacs", option) as pacs, pytest.raises(PacsError, match=message):
         send(paths, pacs.destination, accepted.append)
     assert accepted == []
+
+
+def test_a_refusal_that_outruns_the_asking_thread_is_still_a_refusal(tmp_path, paths, monkeypatch):
+    ask = ACSE.send_request
+
+    def ask_and_dawdle(self):
+        ask(self)
+        time.sleep(0.3)
+
+    monkeypatch.setattr(ACSE, "send_request", ask_and_dawdle)
+    with Pacs(tmp_path / "pacs", "--refuse") as pacs, pytest.raises(PacsError, match="refuses"):
+        send(paths, pacs.destination)
 
 
 def test_a_pacs_that_cannot_store_is_reported_with_its_status(tmp_path, paths):
