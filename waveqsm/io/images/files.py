@@ -40,6 +40,7 @@ class Subject:
     orientations: tuple[ImageFiles, ...]
     identity: Identity = field(default_factory=Identity)
     warnings: tuple[str, ...] = ()
+    notes: tuple[str, ...] = ()  # choices that are certain
 
 
 def choose_parts(parts: Mapping[Part, Sequence[Path]]) -> ImageFiles:

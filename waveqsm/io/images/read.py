@@ -26,7 +26,9 @@ from waveqsm.volume import FloatVolume, Image
 @dataclass(frozen=True, eq=False)
 class LoadedImage:
     image: Image  # its echoes are (coil, echo, x, y, z) where `uncombined`
-    warnings: tuple[str, ...]  # every repair and assumption
+    warnings: tuple[str, ...]  # assumptions, and repairs that may be wrong
+    notes: tuple[str, ...] = ()  # repairs that are certain
+    sign_known: bool = True  # whether the vendor's phase has the sign that waveqsm expects
 
     @property
     def uncombined(self) -> bool:
@@ -56,7 +58,9 @@ def read_image(files: ImageFiles) -> LoadedImage:
         warnings.append(f"{path.name} was read as {len(coils)} uncombined coils.")
     field = field_strength_t([*second, *first], files.field_strength_t, warnings)
     image = Image(coils if len(coils) > 1 else coils[0], affine, other.echo_times_s, field)
-    return LoadedImage(image, tuple(dict.fromkeys(warnings + vendor_warnings(second[0]))))
+    warnings += vendor_warnings(second[0])
+    sign_known = any(file.is_siemens for file in (*second, *first))
+    return LoadedImage(image, tuple(dict.fromkeys(warnings)), sign_known=sign_known)
 
 
 def _sidecars(files: ImageFiles) -> tuple[list[Sidecar], list[Sidecar], bool]:

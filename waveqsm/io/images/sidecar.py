@@ -69,6 +69,10 @@ class Sidecar:
         return len(self.difference_times_s) == 2 or "phasediff" in self.image.name.lower()
 
     @property
+    def is_siemens(self) -> bool:
+        return "siemens" in self.text("Manufacturer").lower()
+
+    @property
     def coil(self) -> str:
         return entities(self.image).get("coil") or self.text("CoilString")
 
