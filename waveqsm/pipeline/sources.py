@@ -76,6 +76,7 @@ class Subject:
     sources: tuple[Source, ...]
     stem: str = ""  # sub-X or sub-X_ses-Y, where a BIDS input has named it
     warnings: tuple[str, ...] = ()
+    notes: tuple[str, ...] = ()  # choices that are certain
 
     @property
     def key(self) -> tuple[str, ...]:
@@ -90,9 +91,9 @@ class Subject:
     def without_copies(self) -> "Subject":
         """A scan that was exported twice is one head position."""
         kept: dict[str, Source] = {}
-        notes = [
+        copies = [
             f"{source.withhold(source.path.name)} is a copy of another scan, and was left out."
             for source in self.sources
             if kept.setdefault(source.content, source) is not source
         ]
-        return replace(self, sources=tuple(kept.values()), warnings=(*self.warnings, *notes))
+        return replace(self, sources=tuple(kept.values()), warnings=(*self.warnings, *copies))
