@@ -74,7 +74,7 @@ def read_toml(path: Path) -> dict[str, Any]:
         raise InputError(f"{path} cannot be read: {error.strerror}. Check the path.") from error
     if len(raw) > _LARGEST_BYTES:
         raise InputError(f"{path} is too large to be a protocol. Give a .toml file.")
-    text = _decode(raw).replace("\r\n", "\n").replace("\r", "\n").replace("\xa0", " ")
+    text = decode_text(raw).replace("\r\n", "\n").replace("\r", "\n").replace("\xa0", " ")
     if not text.strip():
         raise InputError(f"{path} is empty. Fill it in, or leave the protocol out.")
     try:
@@ -86,7 +86,8 @@ def read_toml(path: Path) -> dict[str, Any]:
         ) from error
 
 
-def _decode(raw: bytes) -> str:
+def decode_text(raw: bytes) -> str:
+    """Return the text of a file in UTF-8, UTF-16 or Windows-1252."""
     if raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
         return raw.decode("utf-16", errors="replace")
     try:
@@ -119,7 +120,8 @@ def _explain(fault: Any) -> str:
         lacking = "a value" if isinstance(fault["loc"][-1], int) else "its value"
         return f"{key} lacks {lacking}. Add it."
     if fault["type"] == "value_error":
-        return f"{key}: {fault['ctx']['error']}" if key else str(fault["ctx"]["error"])
+        text = str(fault["ctx"]["error"])
+        return text if text.startswith(key) else f"{key}: {text}"
     if fault["type"] == "model_type":
         return f"{key} must be a table. Write [{key}] on a line of its own, and its keys below."
     return f"{key} = {fault['input']!r} is not allowed. {fault['msg']}."

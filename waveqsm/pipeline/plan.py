@@ -78,6 +78,8 @@ def _image(work: Path, label: str, source: Source) -> Task:
             exclude_defaults=True,
         )
         tables = {name: table for name, table in keys.items() if table}
+        if trajectory := tables.get("wave", {}).get("trajectory_file"):
+            tables["wave"] = {"trajectory_file": fingerprint(trajectory)}
         step, settings = "reconstruction", (tables, files.repetition)
     return Task(
         f"{label} {step}",

@@ -7,7 +7,9 @@ import numpy as np
 from scipy.interpolate import CubicSpline
 
 from waveqsm.errors import InputError
+from waveqsm.io.trajectory import read_trajectory
 from waveqsm.protocol.simulation import GradientErrors
+from waveqsm.protocol.wave import WaveSettings
 from waveqsm.simulate.geometry import Doubles, Slab
 from waveqsm.volume import PROTON_HZ_PER_T
 
@@ -22,8 +24,17 @@ def no_wave(times_s: Doubles) -> Doubles:
     return np.zeros((2, len(times_s)))
 
 
+def described(wave: WaveSettings, times_s: Doubles) -> Waveform:
+    """Return a protocol's wave, for a readout that is sampled at these times."""
+    if wave.trajectory_file:
+        return read_trajectory(wave.trajectory_file, times_s)
+    amplitude_t_m, phase_rad, frequency_hz = wave.sinusoid(times_s[0] + times_s[-1])
+    omega = 2 * np.pi * frequency_hz
+    radius = PROTON_HZ_PER_T * np.array(amplitude_t_m)[:, None] / omega
+    return lambda t: -radius * np.cos(np.add.outer(phase_rad, omega * t))  # centred on each line
+
+
 def corkscrew(amplitude_t_m: float, frequency_hz: float, slew_t_m_s: float | None) -> Waveform:
-    """Return the integrals of G sin(w t) and G cos(w t): a helix centred on each line."""
     omega = 2 * np.pi * frequency_hz
     amplitude = amplitude_t_m if slew_t_m_s is None else min(amplitude_t_m, slew_t_m_s / omega)
     radius = PROTON_HZ_PER_T * amplitude / omega

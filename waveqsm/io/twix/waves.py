@@ -4,8 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from recon.autopsf.terms import swing_per_m
 from recon.kspace import Readout, Wave
+from recon.sinusoid import best_frequency_hz
 from waveqsm.errors import InputError
+from waveqsm.io.trajectory import read_trajectory
 from waveqsm.io.twix.header import Header, to_number
 from waveqsm.protocol import Protocol
 from waveqsm.protocol.wave import WavePointers, WaveSettings
@@ -25,16 +28,18 @@ class WaveDescription:
 
 
 def nominal_wave(settings: WaveSettings, readout: Readout) -> Wave:
-    """Return gamma times the integrals of G sin(wt) and G cos(wt): a helix about each line.
+    """Return the measured wave, or gamma times the integrals of G sin(wt + phase): a helix.
 
-    A sequence that does not centre the helix adds only a linear phase to the image.
+    A sequence that does not centre the helix on its line adds only a linear phase to the image.
     """
-    frequency_hz = settings.cycles / (readout.samples * readout.dwell_s)
+    times_s = readout.times_s
+    if settings.trajectory_file:
+        k_per_m = read_trajectory(settings.trajectory_file, times_s)(times_s)
+        return Wave(k_per_m, best_frequency_hz(k_per_m, times_s))
+    amplitude_t_m, phase_rad, frequency_hz = settings.sinusoid(readout.samples * readout.dwell_s)
     omega = 2 * np.pi * frequency_hz
-    amplitude = min(1e-3 * settings.amplitude_mT_m, (settings.slew_T_m_s or np.inf) / omega)
-    angle = omega * readout.times_s
-    radius = PROTON_HZ_PER_T * amplitude / omega
-    return Wave(radius * np.stack([-np.cos(angle), np.sin(angle)]), frequency_hz)
+    radius = PROTON_HZ_PER_T * np.array(amplitude_t_m)[:, None] / omega
+    return Wave(-radius * np.cos(np.add.outer(phase_rad, omega * times_s)), frequency_hz)
 
 
 def header_wave_keys(header: Header) -> dict[str, float]:
@@ -61,14 +66,26 @@ def describe_wave(header: Header, protocol: Protocol, readout: Readout) -> WaveD
         description = _from_keys(header, keys, readout)
     else:
         return None
-    wave = description.settings
-    if wave.amplitude_mT_m > 300 or not 0.25 <= wave.cycles <= readout.samples / 4:
-        raise InputError(
-            f"{header.path}: a wave of {wave.amplitude_mT_m:g} mT/m and {wave.cycles:g} cycles, "
-            f"from the {description.source}, cannot have been played. The limits are 300 mT/m and "
-            f"0.25 to {readout.samples // 4} cycles. Correct the protocol's wave."
-        )
+    _check_limits(header, description, readout)
     return description
+
+
+def _check_limits(header: Header, description: WaveDescription, readout: Readout) -> None:
+    wave = description.settings
+    if wave.amplitude_mT_m and wave.cycles:
+        amplitude_mT_m, cycles = np.max(wave.amplitude_mT_m), wave.cycles
+    else:
+        measured = nominal_wave(wave, readout)
+        amplitude_mT_m = 2e3 * np.pi * measured.frequency_hz * swing_per_m(measured)
+        amplitude_mT_m /= PROTON_HZ_PER_T
+        cycles = measured.frequency_hz * readout.samples * readout.dwell_s
+    if amplitude_mT_m > 300 or not 0.25 <= cycles <= readout.samples / 4:
+        raise InputError(
+            f"{header.path}: a wave of {amplitude_mT_m:g} mT/m and {cycles:g} cycles, from "
+            f"{wave.trajectory_file or f'the {description.source}'}, cannot have been played. The "
+            f"limits are 300 mT/m and 0.25 to {readout.samples // 4} cycles. "
+            "Correct the protocol's wave."
+        )
 
 
 def _pointed_at(header: Header, pointers: WavePointers) -> WaveDescription:
