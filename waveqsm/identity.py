@@ -23,6 +23,7 @@ class Identity:
     study_time: str = ""  # HHMMSS
     frame_of_reference_uid: str = ""
     patient_position: str = ""  # HFS and the like
+    scanner_study: str = ""  # on VB and VE: the serial number, a slash and StudyLOID
 
     @property
     def is_anonymous(self) -> bool:

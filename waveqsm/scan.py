@@ -17,6 +17,7 @@ class Scan:
     echo_times_s: tuple[float, ...]  # empty where the header holds only placeholders
     field_strength_t: float
     warnings: tuple[str, ...] = ()
+    table_offset_mm: tuple[float, float, float] = (0, 0, 0)  # RAS; grid + this = patient position
 
 
 @dataclass(frozen=True)

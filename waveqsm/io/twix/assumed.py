@@ -7,7 +7,8 @@ from waveqsm.errors import InputError
 from waveqsm.io.extents import largest_gap
 from waveqsm.io.twix import refusals
 from waveqsm.io.twix.coils import find_coils
-from waveqsm.io.twix.geometry import PULSEQ_AXES, Frame, find_frame
+from waveqsm.io.twix.geometry import find_frame
+from waveqsm.io.twix.interpreter import find_pulseq_axes
 from waveqsm.io.twix.layout import Encoded, Layout, Slab
 from waveqsm.io.twix.lines import Lines
 from waveqsm.io.twix.matrix import phase_axis, read_axis, slice_axis
@@ -27,8 +28,8 @@ def assumed_layout(lines: Lines, settings: SequenceSettings, as_reference: bool)
     fov_mm = settings.fov_mm or [a(header).fov_mm for a in (read_axis, phase_axis, slice_axis)]
     if np.ptp(image.counter("Sli")) or not shape[0] <= count:
         raise _needs_sequence(lines)
-    frame = find_frame(image)
-    grid = Frame(frame.axes @ PULSEQ_AXES, frame.centre_mm).grid(shape, fov_mm)
+    axes = find_pulseq_axes(header, settings.orientation_mode)
+    grid = axes.frame(find_frame(image)).grid(shape, fov_mm)
     dwell_s = 1e-9 * header.within("sRXSPEC.alDwellTime[0]", 10, 1e7)
     if settings.dwell_us:
         dwell_s = 1e-6 * settings.dwell_us
@@ -54,9 +55,10 @@ def assumed_layout(lines: Lines, settings: SequenceSettings, as_reference: bool)
     warning = (
         f"{header.path.name} is a Pulseq scan without its .seq file. Assumed: a "
         f"{' x '.join(map(str, shape))} matrix over {' x '.join(f'{f:g}' for f in fov_mm)} mm, "
-        "with kx, ky and kz rising along the samples and line counters. Give --seq to be sure."
+        "with kx, ky and kz rising along the samples and line counters. The image is mirrored "
+        "along any that falls. Give --seq to be sure."
     )
-    return Layout(repetitions, shape, (), (warning,))
+    return Layout(repetitions, shape, (), (warning, *axes.warnings))
 
 
 def peaks_at_centre(samples: Samples, steps: Index) -> bool:

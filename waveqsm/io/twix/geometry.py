@@ -1,6 +1,7 @@
 """From the line headers' position and quaternion to an affine.
 
-Both are in the patient's own frame (LPS), so they hold for every patient position.
+Both are in the patient's own frame (LPS), so they hold for every patient position. The
+position counts from the isocentre, wherever the table stood.
 """
 
 from collections.abc import Sequence
@@ -14,10 +15,10 @@ from numpy.typing import NDArray
 
 from recon.kspace import Double, Grid, Index
 from waveqsm.errors import InputError
+from waveqsm.io.twix.header import Header
 from waveqsm.io.twix.lines import Lines
 
 _LPS_TO_RAS = np.diag([-1.0, -1.0, 1.0])
-PULSEQ_AXES = np.diag([1.0, -1.0, 1.0])  # Pulseq's x, y and z, as columns in (read, phase, slice)
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,6 +58,13 @@ def find_frame(lines: Lines) -> Frame:
         )
     phase, read, normal = _rotation(quaternions[0] / lengths[0]).T
     return Frame(_LPS_TO_RAS @ np.column_stack([read, phase, normal]), _LPS_TO_RAS @ positions[0])
+
+
+def table_offset_mm(header: Header) -> tuple[float, float, float]:
+    """Return the isocentre in patient coordinates (RAS), whose origin moves with the table."""
+    lps = [header.within(f"lScanRegionPos{axis}", -3000, 3000, 0) for axis in ("Sag", "Cor", "Tra")]
+    right, anterior, superior = (_LPS_TO_RAS @ lps).tolist()
+    return right, anterior, superior
 
 
 def stack_slices(path: Path, frames: Sequence[Frame], thickness_mm: float) -> tuple[Index, float]:

@@ -17,11 +17,13 @@ from waveqsm.io.pulseq.windows import Windows, trace_windows
 from waveqsm.io.twix import refusals
 from waveqsm.io.twix.assumed import peaks_at_centre
 from waveqsm.io.twix.coils import find_coils
-from waveqsm.io.twix.geometry import PULSEQ_AXES, Frame, find_frame, stack_slices
+from waveqsm.io.twix.geometry import Frame, find_frame, stack_slices
+from waveqsm.io.twix.interpreter import PulseqAxes, find_pulseq_axes
 from waveqsm.io.twix.layout import Encoded, Layout, Slab
 from waveqsm.io.twix.lines import Lines
 from waveqsm.io.twix.samples import Samples
 from waveqsm.io.twix.sequence_file import match_lines, mismatch, nominal_fov_m
+from waveqsm.protocol.sequence import OrientationMode
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,9 +36,10 @@ class Played:
     windows: Windows
     roles: Roles
     fov_m: Double  # nominal: read, phase, slice
+    axes: PulseqAxes
 
 
-def sequence_layout(lines: Lines, path: Path) -> Layout:
+def sequence_layout(lines: Lines, path: Path, mode: OrientationMode | None = None) -> Layout:
     source = read_source(path)
     labels = evaluate_labels(source)
     lines = match_lines(lines, source, labels)
@@ -44,7 +47,9 @@ def sequence_layout(lines: Lines, path: Path) -> Layout:
     image, reference, noise = _purposes(lines, labels)
     roles = assign_roles(source, windows, image, reference)
     fov_m, warnings = nominal_fov_m(source, lines.measurement.header, roles.axes)
-    played = Played(source, lines, labels, windows, roles, fov_m)
+    mapping = source.value("[DEFINITIONS]", "OrientationMapping")
+    axes = find_pulseq_axes(lines.measurement.header, mode, mapping)
+    played = Played(source, lines, labels, windows, roles, fov_m, axes)
 
     responses = _calibration(played)
     main = roles.echoes[0]
@@ -66,7 +71,7 @@ def sequence_layout(lines: Lines, path: Path) -> Layout:
         repetitions,
         (first.grid.shape[0], int(inside[1]), int(inside[2])),
         tuple(round(encoding.echo_time_s, 7) for encoding in encodings),
-        (*warnings, *_doubts(played, first, responses)),
+        (*warnings, *axes.warnings, *_doubts(played, first, responses)),
         (lines[noise], float(windows.dwell_s[noise.argmax()])) if noise.any() else None,
     )
 
@@ -112,8 +117,7 @@ def _slabs(played: Played, chosen: Chosen, responses: list[Response]) -> tuple[S
 
 
 def _frame(played: Played, family: Family) -> Frame:
-    frame = find_frame(played.lines[family.rows])
-    return Frame((frame.axes @ PULSEQ_AXES)[:, played.roles.axes], frame.centre_mm)
+    return played.axes.frame(find_frame(played.lines[family.rows]), played.roles.axes)
 
 
 def _encoded(played: Played, families: list[Family], frame: Frame) -> list[Encoded]:
