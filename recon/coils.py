@@ -1,9 +1,8 @@
 """The receive array as the solvers see it: few, white, virtual coils with smooth maps."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy import ndimage
 
 from recon.calibration.block import (
     MIN_WIDTH,
@@ -41,6 +40,10 @@ class Coils:
     @property
     def count(self) -> int:
         return len(self.mixing)
+
+    def without_support(self) -> "Coils":
+        """Return the same coils with maps in the whole field of view."""
+        return replace(self, support_depth_mm=np.ones_like(self.support_depth_mm))
 
     def rows(self, y: Index | Double, z: Index | Double) -> tuple[Complex, Mask]:
         """Return the maps (rows, virtual, x) and support (rows, x) of the readout rows (y, z).
@@ -99,8 +102,7 @@ def calibrate_coils(acquisition: Acquisition) -> Coils:
     virtual = compression(images[head], acceleration, wave=scan.wave is not None)
     mixing, images = virtual @ white, images @ virtual.T
 
-    near_support = ndimage.maximum_filter(depth_mm, size=3) > 0
-    maps = espirit(block.mixed(mixing), grid.nodes, images, near_support)
+    maps = espirit(block.mixed(mixing), grid.nodes, images)
     maps = refer_phase(maps, head, grid.spacing_mm)
     maps = anchor_phase(maps, images, block.first_live_channel().image(grid.nodes))
     return Coils(

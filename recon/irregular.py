@@ -16,6 +16,7 @@ from sigpy import alg, linop, thresh
 from recon.calibration.support import typical_brightness
 from recon.coils import Coils
 from recon.kspace import Complex, DataError, Double, KSpace, Progress, Readout
+from recon.missed_tissue import survey_volume
 from recon.normal_operator import NormalOperator
 from recon.operator import sample_scale, wave_operator
 from recon.threads import in_parallel
@@ -41,7 +42,7 @@ def solve_irregular(
     grid, lines = kspace.grid, kspace.lines
     readout = _base_readout(kspace) if psf is None else kspace.readout
     _check_memory(kspace, readout, coils.count)
-    samples, maps = _read(kspace, readout, coils, progress), coils.volume()
+    samples, maps = _read(kspace, readout, coils, progress), coils.without_support().volume()
     scale = sample_scale(grid, readout)
 
     adjoint, power = np.zeros(grid.shape, dtype=np.complex64), 0.0
@@ -53,9 +54,18 @@ def solve_irregular(
     if not 0 < power < np.inf:
         raise DataError("its samples are all zero, or not finite. Copy it from the scanner again.")
 
-    normal = NormalOperator(maps, grid, readout, lines, psf)
+    whole_view = NormalOperator(maps, grid, readout, lines, psf)
     diagonal = len(lines) * readout.samples / scale**2
-    image, iterations, explained = _least_squares(normal, adjoint, DAMPING * diagonal, progress)
+
+    def solve_within(coils: Coils) -> tuple[linop.Linop, Complex, int, float]:
+        support = linop.Multiply(grid.shape, coils.support())
+        normal = support * whole_view * support
+        return normal, *_least_squares(normal, support(adjoint), DAMPING * diagonal, progress)
+
+    normal, image, iterations, explained = solve_within(coils)
+    wider = survey_volume(coils, grid, (adjoint - whole_view(image)) / diagonal, image)
+    if wider is not coils:
+        normal, image, iterations, explained = solve_within(wider)
     spare = max(samples.size - int(np.count_nonzero(image)), 0)
     noise_power = spare * readout.length / kspace.readout.length / scale**2
     if l1_wavelet:

@@ -1,6 +1,6 @@
 """From an acquisition to complex images."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from threadpoolctl import threadpool_limits
@@ -13,6 +13,7 @@ from recon.groups import FoldedScan, fold
 from recon.helix import remove_helix_ramp
 from recon.kspace import Acquisition, Complex, KSpace, Progress
 from recon.lattice import Lattice, find_lattice
+from recon.missed_tissue import survey_groups
 from recon.result import Diagnostics, Reconstruction, WaveFit
 from recon.unfold import unfold
 from recon.verdict import judge_cartesian, judge_residual
@@ -83,7 +84,8 @@ def _by_groups(
 ) -> _Outcome:
     scan = fold(kspace, lattice, coils, progress)
     fit, warnings = _check_encoding(kspace, scan, progress)
-    iterations = unfold(scan, fit.psf if fit else None, image, progress)
+    psf = fit.psf if fit else None
+    iterations = unfold(replace(scan, coils=survey_groups(scan, psf)), psf, image, progress)
     return _Outcome("groups", fit, iterations, warnings)
 
 

@@ -1,4 +1,4 @@
-"""ESPIRiT (Uecker et al., MRM 2014;71:990), evaluated only where maps are wanted.
+"""ESPIRiT (Uecker et al., MRM 2014;71:990), evaluated on a small grid.
 
 Patches of k-space lie in a subspace with projector P. In image space P is a coils x coils matrix
 G(r), a short Fourier series, and the coil vector at r is its eigenvector of eigenvalue 1.
@@ -22,17 +22,17 @@ SINGULAR_VALUE_RANGE = (2e-3, 0.2)  # of the largest: the noise sets the thresho
 SQUARINGS = 6
 
 
-def espirit(block: Block, nodes: Nodes, images: Complex, wanted: Mask) -> Complex:
-    """Return unit coil vectors, (x, y, z, coils), in any phase; zero where not `wanted`."""
+def espirit(block: Block, nodes: Nodes, images: Complex) -> Complex:
+    """Return unit coil vectors, (x, y, z, coils), in any phase."""
     if images.shape[-1] == 1:
         return np.ones_like(images)
     kernel = choose_kernel(block)
     series = projector_series(signal_subspace(patches(block, kernel)), kernel)
-    maps = np.zeros_like(images)
-    for x in np.flatnonzero(wanted.any(axis=(1, 2))):
+    maps = np.empty_like(images)
+    for x in range(len(maps)):
         plane = fourier_series(series, 0, nodes[0][x : x + 1])[0]
         plane = fourier_series(fourier_series(plane, 0, nodes[1]), 1, nodes[2])
-        maps[x, wanted[x]] = power_iteration(plane[wanted[x]], images[x, wanted[x]])
+        maps[x] = power_iteration(plane, images[x])
     return maps
 
 
@@ -92,12 +92,12 @@ def projector_series(subspace: Complex, kernel: Mask) -> Complex:
 
 
 def power_iteration(matrices: Complex, start: Complex) -> Complex:
-    """Return G^n start at unit length, for matrices (voxels, coils, coils)."""
+    """Return G^n start at unit length, for matrices (..., coils, coils)."""
     for _ in range(SQUARINGS):
         matrices = matrices @ matrices
-        matrices *= 1 / np.einsum("vcc->v", matrices).real[:, None, None]
+        matrices *= 1 / np.einsum("...cc->...", matrices).real[..., None, None]
     vectors = (matrices @ start[..., None])[..., 0]
-    return np.asarray(vectors / np.linalg.norm(vectors, axis=1, keepdims=True).clip(1e-30))
+    return np.asarray(vectors / np.linalg.norm(vectors, axis=-1, keepdims=True).clip(1e-30))
 
 
 def _offsets(kernel: Mask) -> Index:

@@ -27,6 +27,11 @@ def support_depth_mm(magnitude: Float, spacing_mm: Double) -> Float:
         in_plane = ndimage.generate_binary_structure(3, 1)
         in_plane.swapaxes(0, axis)[[0, 2]] = False
         inside = ndimage.binary_fill_holes(inside, in_plane)
+    return depth_with_margin_mm(inside, spacing_mm)
+
+
+def depth_with_margin_mm(inside: Mask, spacing_mm: Double) -> Float:
+    """Return the signed distance to the surface of a region that is grown by the margin."""
     if inside.all():
         return np.full(inside.shape, MARGIN_MM, dtype=np.float32)
     depth = ndimage.distance_transform_edt(inside, spacing_mm)
