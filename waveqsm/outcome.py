@@ -15,6 +15,8 @@ class Imaged:
     image: Image
     diagnostics: Diagnostics | None  # None for image files; the central slice's for a 2D scan
     warnings: tuple[str, ...]  # the reader's and the reconstruction's
+    notes: tuple[str, ...] = ()  # repairs that are certain, and so cast no doubt
+    sign_known: bool = True  # False where the phase may be -2 pi df TE
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,9 +29,11 @@ class Mapped:
     b0_directions: tuple[Vector3, ...]  # one a head position: unit vectors in voxel axes
     costs: tuple[float, ...]  # one an iteration; none for a direct method
     settings: Mapping[str, float]  # every value that the inversion used
-    sign_warning: str | None  # set when veins and nuclei came out diamagnetic
+    sign_warning: str | None  # set when neither a convention nor the data give the phase's sign
     warnings: tuple[str, ...]
     model: Mapping[str, Any] | None = None  # which weights a learned method ran on
+    negated: tuple[int, ...] = ()  # the head positions, from 0, whose sign the data reversed
+    notes: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,3 +45,4 @@ class Position:
     imaged: Imaged
     field: TissueField | None  # None when only images were asked for
     pose: Pose | None  # None for the first position too
+    negated: bool = False  # whether image and field have the opposite sign to the input

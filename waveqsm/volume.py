@@ -12,6 +12,8 @@ Mask = NDArray[np.bool_]
 Vector3 = tuple[float, float, float]
 
 PROTON_HZ_PER_T = 42.577478e6
+CLEAR_SIGN = 0.4
+"""A `Sign` whose evidence is this far from zero leaves no doubt. docs/phase.md has the grounds."""
 
 
 def voxel_size_mm(affine: Affine) -> Vector3:
@@ -21,7 +23,13 @@ def voxel_size_mm(affine: Affine) -> Vector3:
 
 def b0_direction(affine: Affine) -> Vector3:
     """Return the head-foot axis, along which B0 lies, as a unit vector in voxel axes."""
-    along = affine[2, :3] / voxel_size_mm(affine)
+    return same_direction((0, 0, 1), np.eye(4), affine)
+
+
+def same_direction(direction: Vector3, source: Affine, target: Affine) -> Vector3:
+    """Take a direction in one grid's voxel axes to a unit vector in another's."""
+    source_axes, target_axes = (one[:3, :3] / voxel_size_mm(one) for one in (source, target))
+    along = target_axes.T @ np.linalg.solve(source_axes.T, direction)
     x, y, z = (along / np.linalg.norm(along)).tolist()
     return x, y, z
 
@@ -47,6 +55,15 @@ class Image:
     field_strength_t: float
 
 
+@dataclass(frozen=True)
+class Sign:
+    """What speaks for the sign of a field."""
+
+    evidence: float  # how paramagnetic its darkest voxels are, in standard deviations of its map
+    fits_b0: bool = True  # False where that figure suggests another axis for B0
+    is_known: bool = True  # from the vendor's convention, or because the user has set it
+
+
 @dataclass(frozen=True, eq=False)
 class TissueField:
     """The field of the brain's own sources in one head position, on that image's grid."""
@@ -60,6 +77,13 @@ class TissueField:
     affine: Affine
     radians_per_ppm: float  # at the echo time that the field's noise corresponds to
     warnings: tuple[str, ...] = ()
+    sign: Sign = Sign(0.0)
+    given_b0_direction: Vector3 | None = None  # None where B0 lies along the affine's z
+
+    @property
+    def b0_direction(self) -> Vector3:
+        """A unit vector in voxel axes."""
+        return self.given_b0_direction or b0_direction(self.affine)
 
 
 @dataclass(frozen=True, eq=False)

@@ -9,6 +9,7 @@ from waveqsm.errors import InputError
 from waveqsm.io.protocol import load_protocol
 from waveqsm.protocol import Protocol
 from waveqsm.protocol.inversion import InversionSettings
+from waveqsm.protocol.phase import PhaseSettings
 
 Paths = str | Path | Sequence[str | Path]
 
@@ -26,11 +27,14 @@ def map_protocol(
     method: str | None,
     weights: str | Path | None,
     device: str | None,
+    b0_direction: Sequence[float] | None,
 ) -> Protocol:
     """Return the protocol with what was given beside it. Another method brings its own settings."""
     settings = load_protocol(protocol).replacing(
         "phase", mask=mask and Path(mask).absolute(), labels=labels and Path(labels).absolute()
     )
+    if b0_direction is not None:
+        settings = settings.replacing("phase", b0_direction=_direction(b0_direction))
     kept = settings.inversion.model_dump(exclude_unset=True)
     keys = kept if method in (None, settings.inversion.method) else {"method": method}
     given = {"weights": weights and Path(weights).absolute(), "device": device}
@@ -39,3 +43,12 @@ def map_protocol(
         return settings.model_copy(update={"inversion": InversionSettings.model_validate(keys)})
     except ValidationError as error:
         raise InputError(f"method: {error.errors()[0]['ctx']['error']}") from error
+
+
+def _direction(given: Sequence[float]) -> tuple[float, ...] | None:
+    try:
+        return PhaseSettings(b0_direction=tuple(given)).b0_direction
+    except (TypeError, ValidationError) as error:
+        raise InputError(
+            f"{given} is no direction for B0. Give three numbers, such as 0,1,0."
+        ) from error

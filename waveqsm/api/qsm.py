@@ -23,6 +23,7 @@ def qsm(
     imaginary: Paths = (),
     te_ms: float | Sequence[float] = (),
     b0_t: float | None = None,
+    b0_direction: Sequence[float] | None = None,
     mask: str | Path | None = None,
     labels: str | Path | None = None,
     method: str | None = None,
@@ -36,10 +37,17 @@ def qsm(
 
     Each part is one 4D file, or a file an echo. Echo times and field strength default to those in
     the JSON sidecars. `mask`, `labels`, `method`, `weights` and `device` take the place of the
-    protocol's.
+    protocol's. So does `b0_direction`: B0 in the voxel axes of the first magnitude or real file,
+    for images in which it does not lie along the affine's z.
     """
     settings = map_protocol(
-        protocol, mask=mask, labels=labels, method=method, weights=weights, device=device
+        protocol,
+        mask=mask,
+        labels=labels,
+        method=method,
+        weights=weights,
+        device=device,
+        b0_direction=b0_direction,
     )
     check_model(settings.inversion)
     times_ms = [te_ms] if isinstance(te_ms, int | float) else te_ms

@@ -1,5 +1,6 @@
 """Raw data, BIDS or DICOM to susceptibility maps."""
 
+from collections.abc import Sequence
 from contextlib import nullcontext, suppress
 from pathlib import Path
 
@@ -20,6 +21,7 @@ def run(
     *,
     protocol: str | Path | None = None,
     sequence: str | Path | None = None,
+    b0_direction: Sequence[float] | None = None,
     mask: str | Path | None = None,
     labels: str | Path | None = None,
     method: str | None = None,
@@ -37,11 +39,18 @@ def run(
     goes on from what an earlier one left in the folder `output`. `sequence`, `mask`, `labels`,
     `method`, `weights` and `device` take the place of the protocol's. `dicom` writes DICOM series
     too, and `send` stores them at AET@host:port, raising PacsError if it cannot. `scheduler` is a
-    Dask address.
+    Dask address. `b0_direction` is B0 in the first orientation's voxel axes, for images in which
+    it does not lie along the affine's z.
     """
     paths = as_paths(inputs)
     settings = map_protocol(
-        protocol, mask=mask, labels=labels, method=method, weights=weights, device=device
+        protocol,
+        mask=mask,
+        labels=labels,
+        method=method,
+        weights=weights,
+        device=device,
+        b0_direction=b0_direction,
     )
     check_model(settings.inversion, here=not scheduler)
     settings = settings.replacing("sequence", file=sequence and Path(sequence).absolute())

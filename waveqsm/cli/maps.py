@@ -24,6 +24,7 @@ def qsm(
         list[str] | None, Option(metavar="MS,MS", help="Echo times, if no sidecar has them.")
     ] = None,
     b0: Annotated[float | None, Option(metavar="TESLA", help="Field strength, likewise.")] = None,
+    b0_dir: options.B0Direction = None,
     mask: options.Mask = None,
     labels: options.Labels = None,
     method: options.Method = None,
@@ -40,6 +41,7 @@ def qsm(
             imaginary=imag or (),
             te_ms=options.numbers(",".join(te or ()), "--te"),
             b0_t=b0,
+            b0_direction=options.b0_direction(b0_dir),
             mask=mask,
             labels=labels,
             method=method,

@@ -21,6 +21,10 @@ Sequence = Annotated[
 Mask = Annotated[
     Path | None, Option("--mask", metavar="FILE", help="A brain mask. Without one, it is found.")
 ]
+B0Direction = Annotated[
+    str | None,
+    Option("--b0-dir", metavar="X,Y,Z", help="B0 in voxel axes. Default: the affine's z."),
+]
 Labels = Annotated[
     Path | None, Option("--labels", metavar="FILE", help="Regions for a table of values.")
 ]
@@ -54,6 +58,10 @@ def numbers(text: str, flag: str) -> list[float]:
         raise InputError(
             f"{flag} {text!r} is not a list of numbers. Separate them with commas, without units."
         ) from error
+
+
+def b0_direction(text: str | None) -> list[float] | None:
+    return None if text is None else numbers(text, "--b0-dir")
 
 
 def pairs(texts: list[str] | None, flag: str, form: str) -> dict[str, str]:

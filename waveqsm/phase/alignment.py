@@ -8,7 +8,7 @@ import numpy as np
 from inversion.grid import bounding_box
 from inversion.problem import Orientation, Problem
 from waveqsm.phase.grids import box_affine, embed, resample
-from waveqsm.volume import Affine, Mask, Pose, TissueField, Vector3, b0_direction, voxel_size_mm
+from waveqsm.volume import Affine, Mask, Pose, TissueField, Vector3, same_direction, voxel_size_mm
 
 IDENTITY = Pose(np.eye(4), similarity=1.0)
 
@@ -18,17 +18,14 @@ class Motion:
     """A pose in the terms that a reader wants."""
 
     rotation_deg: float  # in all, about any axis
-    b0_angle_deg: float  # between B0 in this head and in the first: what helps the inversion
     shift_mm: float
 
 
 def describe(pose: Pose, centre_mm: Vector3 = (0.0, 0.0, 0.0)) -> Motion:
     """Return how far the head turned, and how far the point `centre_mm` (RAS) moved."""
-    rotation = pose.matrix[:3, :3]
-    cosines = np.clip([(np.trace(rotation) - 1) / 2, rotation[2, 2]], -1, 1)
-    rotation_deg, b0_angle_deg = np.degrees(np.arccos(cosines)).tolist()
+    cosine = np.clip((np.trace(pose.matrix[:3, :3]) - 1) / 2, -1, 1)
     shift = pose.matrix[:3] @ [*centre_mm, 1] - centre_mm
-    return Motion(rotation_deg, b0_angle_deg, float(np.linalg.norm(shift)))
+    return Motion(float(np.degrees(np.arccos(cosine))), float(np.linalg.norm(shift)))
 
 
 def align(fields: Iterable[TissueField], poses: Sequence[Pose]) -> Problem:
@@ -37,7 +34,7 @@ def align(fields: Iterable[TissueField], poses: Sequence[Pose]) -> Problem:
     first = next(remaining)
     affine, brain, mask = first.affine, first.brain_mask, first.mask.copy()
     orientations = [
-        Orientation(first.field_ppm, first.weight, b0_direction(affine), first.radians_per_ppm)
+        Orientation(first.field_ppm, first.weight, first.b0_direction, first.radians_per_ppm)
     ]
     del first  # frees its magnitude before the next field is loaded
     for field, pose in zip(remaining, poses[1:], strict=True):
@@ -49,7 +46,7 @@ def align(fields: Iterable[TissueField], poses: Sequence[Pose]) -> Problem:
 def carry(field: TissueField, brain: Mask, moved_affine: Affine) -> Orientation:
     """Resample a field, once, onto the first grid as it lies after moving with the head.
 
-    The moved grid's affine gives B0's direction in it, as any affine does.
+    B0 stays with the scanner, so it turns in the axes of the moved grid.
     """
     source_box, box = bounding_box(field.mask, margin=2), bounding_box(brain)
     source, target = box_affine(field.affine, source_box), box_affine(moved_affine, box)
@@ -60,6 +57,6 @@ def carry(field: TissueField, brain: Mask, moved_affine: Affine) -> Orientation:
     return Orientation(
         embed(field_ppm * known, box, brain.shape),
         embed(weight * known, box, brain.shape),
-        b0_direction(moved_affine),
+        same_direction(field.b0_direction, field.affine, moved_affine),
         field.radians_per_ppm,
     )

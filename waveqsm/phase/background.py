@@ -7,10 +7,12 @@ import numpy as np
 from waveqsm.phase.pdf import pdf
 from waveqsm.phase.polynomial import fit_trend
 from waveqsm.phase.vsharp import vsharp
-from waveqsm.volume import Affine, FloatVolume, Mask, Vector3
+from waveqsm.volume import FloatVolume, Mask, Vector3
 
-RemoveBackground = Callable[[FloatVolume, Mask, FloatVolume, Affine], tuple[FloatVolume, Mask]]
-"""Takes the total field, its mask, its weight and the affine. Returns the tissue field and mask."""
+RemoveBackground = Callable[
+    [FloatVolume, Mask, FloatVolume, Vector3, Vector3], tuple[FloatVolume, Mask]
+]
+"""From total field, mask, weight, voxel size and B0's direction to tissue field and mask."""
 
 BACKGROUND: dict[str, RemoveBackground] = {"vsharp": vsharp, "pdf": pdf}
 

@@ -1,5 +1,7 @@
 """The recipe that turns one head position's complex images into its tissue field."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from inversion.grid import bounding_box
@@ -11,6 +13,7 @@ from waveqsm.phase.grids import Box, embed, local_mean
 from waveqsm.phase.laplacian_unwrap import unwrap_by_laplacian
 from waveqsm.phase.path_unwrap import unwrap_by_path
 from waveqsm.phase.quality import phase_quality, trust, trusted_region
+from waveqsm.phase.sign import measure_sign
 from waveqsm.progress import Progress, silent
 from waveqsm.protocol.phase import PhaseSettings
 from waveqsm.volume import (
@@ -19,6 +22,7 @@ from waveqsm.volume import (
     Mask,
     TissueField,
     Vector3,
+    b0_direction,
     radians_per_ppm,
     voxel_size_mm,
 )
@@ -31,12 +35,18 @@ def tissue_field(
     settings: PhaseSettings,
     *,
     brain_mask: Mask | None = None,
+    given_b0_direction: Vector3 | None = None,
+    sign_known: bool = True,
     progress: Progress = silent,
 ) -> TissueField:
-    """Mask, unwrap, combine the echoes and remove the background. `brain_mask` is on their grid."""
+    """Mask, unwrap, combine the echoes and remove the background.
+
+    `brain_mask` is on the echoes' grid, and `given_b0_direction` a unit vector in its voxel axes.
+    """
     check_image(image)
     times_s, shape = image.echo_times_s, image.echoes.shape[1:]
     voxel_mm, echo_time_s = voxel_size_mm(image.affine), float(np.mean(times_s))
+    b0 = given_b0_direction or b0_direction(image.affine)
 
     progress("Finding the brain", 0, 1)
     magnitude = combined_magnitude(image.echoes)
@@ -45,7 +55,7 @@ def tissue_field(
         brain_mask = find_brain(magnitude, image.affine)
     box = bounding_box(brain_mask)
     measured = np.ascontiguousarray(brain_mask[box] & (magnitude[box] > 0))
-    echoes = cropped_echoes(image.echoes, box, magnitude[box][measured], settings.flip_sign)
+    echoes = cropped_echoes(image.echoes, box, magnitude[box][measured], bool(settings.flip_sign))
     progress("Finding the brain", 1, 1)
 
     progress("Unwrapping", 0, 1)
@@ -60,9 +70,10 @@ def tissue_field(
     progress("Removing the background", 0, 1)
     trusted = trusted_region(quality, total_ppm, voxel_mm)
     check_usable(trusted)
-    field_ppm, mask = BACKGROUND[settings.background](total_ppm, trusted, weight, image.affine)
+    field_ppm, mask = BACKGROUND[settings.background](total_ppm, trusted, weight, voxel_mm, b0)
     check_usable(mask)
     field_ppm = remove_leftovers(field_ppm, mask, voxel_mm, has_offset=len(times_s) == 1)
+    sign = measure_sign(field_ppm, mask, abs(echoes[-1]), voxel_mm, b0)
     progress("Removing the background", 1, 1)
 
     return TissueField(
@@ -75,6 +86,8 @@ def tissue_field(
         affine=image.affine,
         radians_per_ppm=radians_per_ppm(image.field_strength_t, echo_time_s),
         warnings=doubts(brain_mask, mask, image.affine),
+        sign=replace(sign, is_known=sign_known or settings.flip_sign is not None),
+        given_b0_direction=given_b0_direction,
     )
 
 

@@ -5,23 +5,23 @@ from scipy import ndimage
 
 from waveqsm.phase.fourier import PaddedGrid
 from waveqsm.phase.polynomial import fit_trend
-from waveqsm.volume import Affine, FloatVolume, Mask, b0_direction, voxel_size_mm
+from waveqsm.volume import FloatVolume, Mask, Vector3
 
 MARGIN_MM = 24.0
 ITERATIONS = 60
 
 
 def pdf(
-    field: FloatVolume, mask: Mask, weight: FloatVolume, affine: Affine
+    field: FloatVolume, mask: Mask, weight: FloatVolume, voxel_mm: Vector3, b0_direction: Vector3
 ) -> tuple[FloatVolume, Mask]:
     """Return field - D chi, where chi lies outside the mask and minimises |W (field - D chi)|.
 
     The mask's outermost voxels, where a source inside looks like one outside, are left out.
     """
-    grid = PaddedGrid(field.shape, voxel_size_mm(affine), MARGIN_MM)
+    grid = PaddedGrid(field.shape, voxel_mm, MARGIN_MM)
     padding = [(0, wide - n) for wide, n in zip(grid.padded, field.shape, strict=True)]
     outside = ~np.pad(mask, padding)
-    dipole = dipole_kernel(grid, affine)
+    dipole = dipole_kernel(grid, b0_direction)
     squared_weight = np.minimum(weight / np.median(weight[mask]), 1) ** 2 * mask
 
     def descent(residual: FloatVolume) -> FloatVolume:
@@ -42,10 +42,10 @@ def pdf(
     return residual * known, known
 
 
-def dipole_kernel(grid: PaddedGrid, affine: Affine) -> FloatVolume:
-    """Return d(k) = 1/3 - (k.b)^2 / |k|^2, with b the direction of B0."""
+def dipole_kernel(grid: PaddedGrid, b0_direction: Vector3) -> FloatVolume:
+    """Return d(k) = 1/3 - (k.b)^2 / |k|^2, with b the unit vector along B0."""
     kx, ky, kz = grid.frequencies()
-    bx, by, bz = b0_direction(affine)
+    bx, by, bz = b0_direction
     squared_length = np.maximum(kx**2 + ky**2 + kz**2, 1e-20)
     kernel: FloatVolume = 1 / 3 - (kx * bx + ky * by + kz * bz) ** 2 / squared_length
     kernel[0, 0, 0] = 0

@@ -3,7 +3,7 @@
 import numpy as np
 
 from waveqsm.phase.fourier import PaddedGrid
-from waveqsm.volume import Affine, FloatVolume, Mask, voxel_size_mm
+from waveqsm.volume import FloatVolume, Mask, Vector3
 
 LARGEST_RADIUS_MM = 12.0
 RADII_IN_A_SLAB = 6  # a larger ball fits few of its voxels, and the rest come out too weak
@@ -12,14 +12,14 @@ THRESHOLD = 0.02
 
 
 def vsharp(
-    field: FloatVolume, mask: Mask, weight: FloatVolume, affine: Affine
+    field: FloatVolume, mask: Mask, weight: FloatVolume, voxel_mm: Vector3, b0_direction: Vector3
 ) -> tuple[FloatVolume, Mask]:
     """Return the field of the sources in the mask, and the mask less its outermost voxels.
 
     A harmonic field equals its mean over any ball, so (1 - S) field holds no background. Each
     voxel takes the largest ball S that fits in the mask, and the largest is then deconvolved.
     """
-    grid = PaddedGrid(field.shape, voxel_size_mm(affine), margin_mm=LARGEST_RADIUS_MM)
+    grid = PaddedGrid(field.shape, voxel_mm, margin_mm=LARGEST_RADIUS_MM)
     thinnest_mm = min(np.multiply(field.shape, grid.voxel_mm))
     largest_mm = min(max(thinnest_mm / RADII_IN_A_SLAB, 2 * max(grid.voxel_mm)), LARGEST_RADIUS_MM)
     field_spectrum = grid.spectrum(field * mask)

@@ -1,6 +1,6 @@
 """The last stage: from the work store to the files that users open."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import astuple, dataclass, fields, replace
 from pathlib import Path
@@ -16,7 +16,7 @@ from waveqsm.io.nifti import read_volume
 from waveqsm.outcome import Imaged, Mapped, Position
 from waveqsm.phase.errors import PhaseError
 from waveqsm.pipeline import sidecars
-from waveqsm.pipeline.sources import Source
+from waveqsm.pipeline.sources import Source, Subject
 from waveqsm.progress import Progress
 from waveqsm.volume import Pose, TissueField, Volume
 
@@ -38,6 +38,7 @@ class Receipt:
     files: Mapping[str, str]  # fingerprints, by path from the output folder
     warnings: tuple[str, ...]
     failed_a_check: bool
+    notes: tuple[str, ...] = ()
 
     def holds(self, root: Path) -> bool:
         """Say whether every file is still as it was written."""
@@ -47,42 +48,45 @@ class Receipt:
         )
 
 
-def write_outputs(
-    names: Names,
-    sources: Sequence[Source],
-    notes: Sequence[str],
-    stored: Stored,
-    progress: Progress,
-) -> Receipt:
+def write_outputs(names: Names, subject: Subject, stored: Stored, progress: Progress) -> Receipt:
     """Write each position's images as the report passes over it, and the map last."""
     from waveqsm.report.pages import subject_page
 
-    protocol = sources[0].protocol
+    sources, protocol = subject.sources, subject.sources[0].protocol
     mapped = store.load(stored.map, Mapped) if stored.map else None
     table = _table(mapped, protocol.phase.labels) if mapped and protocol.phase.labels else None
-    written, warnings = describe_dataset(names.root), list(notes)
+    written = describe_dataset(names.root)
+    warnings, notes = list(subject.warnings), list(subject.notes)
 
     def positions() -> Iterator[Position]:
         for index, source in enumerate(sources):
             progress("Writing", index, len(sources))
             position = _load_position(stored, index, source)
+            if mapped:
+                position = _with_the_maps_sign(position, source, index in mapped.negated)
             written.extend(_write_position(names, source, position))
             doubts = position.imaged.warnings + (position.field.warnings if position.field else ())
             warnings.extend(f"run-{position.run}: {text}" for text in doubts)
+            notes.extend(f"run-{position.run}: {text}" for text in position.imaged.notes)
             yield position
 
     timings = [(name, store.seconds_taken(path)) for name, path in stored.stages]
-    shown = mapped and replace(mapped, warnings=(*notes, *mapped.warnings))
+    shown = mapped and replace(
+        mapped,
+        warnings=(*subject.warnings, *mapped.warnings),
+        notes=(*subject.notes, *mapped.notes),
+    )
     report = subject_page(names.stem, positions(), shown, protocol, timings)
     warnings += report.doubts
     if mapped:
         warnings += filter(None, [*mapped.warnings, mapped.sign_warning])
+        notes += mapped.notes
         names.regions.unlink(missing_ok=True)
         if table:
             write_text(names.regions, table)
             written.append(names.regions)
         about_mask = sidecars.for_mask("Where the susceptibility map is known")
-        about_map = sidecars.for_map(sources, stored.runs, mapped, warnings)
+        about_map = sidecars.for_map(sources, stored.runs, mapped, warnings, notes)
         written += write_image(names.map_mask, Volume(mapped.mask, mapped.affine), about_mask)
         written += write_image(names.map, Volume(mapped.chi_ppm, mapped.affine), about_map)
     write_text(names.report, report.html)
@@ -92,6 +96,7 @@ def write_outputs(
         {path.relative_to(names.root).as_posix(): fingerprint(path) for path in files},
         tuple(warnings),
         report.failed,
+        tuple(notes),
     )
 
 
@@ -103,6 +108,17 @@ def _load_position(stored: Stored, index: int, source: Source) -> Position:
         field=store.load(stored.fields[index], TissueField) if stored.fields else None,
         pose=store.load(stored.poses[index - 1], Pose) if stored.poses and index else None,
     )
+
+
+def _with_the_maps_sign(position: Position, source: Source, by_data: bool) -> Position:
+    """Negate the position's arrays, in place. A stored field already has the user's flip_sign."""
+    echoes, field = position.imaged.image.echoes, position.field
+    if by_data and field:
+        np.negative(field.field_ppm, out=field.field_ppm, where=field.mask)
+        field = replace(field, sign=replace(field.sign, evidence=-field.sign.evidence))
+    if negated := by_data or bool(source.protocol.phase.flip_sign):
+        np.conjugate(echoes, out=echoes)
+    return replace(position, field=field, negated=negated)
 
 
 def _write_position(names: Names, source: Source, position: Position) -> list[Path]:

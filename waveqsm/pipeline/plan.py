@@ -40,7 +40,7 @@ def plan(subject: Subject, names: Names, runs: Sequence[int], work: Path, *, to_
     fields, poses, mapping = [], [], None
     if to_map:
         masks = [first.protocol.phase.mask, *[None] * len(sources)]
-        fields = list(map(partial(_field, work), labels, sources, images, masks))
+        fields = list(map(partial(_field, work, images[0]), labels, sources, images, masks))
         poses = list(map(partial(_pose, work, fields[0]), labels[1:], sources[1:], fields[1:]))
         mapping = _map(work, names.stem, first, fields, poses)
     needs = (*images, *fields, *poses, *([mapping] if mapping else []))
@@ -53,11 +53,12 @@ def plan(subject: Subject, names: Names, runs: Sequence[int], work: Path, *, to_
         stages=tuple((task.name.removeprefix(names.stem).strip(), task.path) for task in needs),
     )
     described = [(one.description, one.protocol.model_dump_json()) for one in sources]
+    said = subject.warnings, subject.notes
     labelled = _fingerprint(first.protocol.phase.labels)
     outputs = Task(
         f"{names.stem} output files",
-        _place(work, "outputs", needs, names.stem, runs, described, subject.warnings, labelled),
-        partial(write_outputs, names, sources, subject.warnings, stored),
+        _place(work, "outputs", needs, names.stem, runs, described, said, labelled),
+        partial(write_outputs, names, subject, stored),
         needs,
         budget.output_cost(first.size, len(sources)),
     )
@@ -90,14 +91,19 @@ def _image(work: Path, label: str, source: Source) -> Task:
     )
 
 
-def _field(work: Path, label: str, source: Source, image: Task, mask: Path | None) -> Task:
+def _field(
+    work: Path, first_image: Task, label: str, source: Source, image: Task, mask: Path | None
+) -> Task:
     files = {"mask", "reference_region", "labels"}
     settings = source.protocol.phase.model_dump(exclude=files, exclude_defaults=True)
+    # A given direction of B0 is in the first image's voxel axes.
+    in_other_axes = source.protocol.phase.b0_direction and image is not first_image
+    needs = (image, first_image) if in_other_axes else (image,)
     return Task(
         f"{label} tissue field",
-        _place(work, "field", [image], settings, _fingerprint(mask)),
-        partial(stages.make_field, source, image.path, mask),
-        (image,),
+        _place(work, "field", needs, settings, _fingerprint(mask)),
+        partial(stages.make_field, source, image.path, first_image.path, mask),
+        needs,
         budget.field_cost(source.size),
     )
 

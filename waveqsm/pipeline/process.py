@@ -30,6 +30,7 @@ class Output:
     mask: Path | None
     report: Path
     warnings: tuple[str, ...]
+    notes: tuple[str, ...] = ()  # repairs and choices that are certain
 
 
 @contextmanager
@@ -142,6 +143,8 @@ def _refuse_overwriting(subject: Subject, names: Names, runs: Sequence[int]) -> 
 
 def _output(done: Plan, folder: Folder) -> Output:
     receipt, names = store.load(done.outputs.path, Receipt), done.names
+    for text in receipt.notes:
+        folder.journal.say(f"note: {names.stem} {text}")
     for text in receipt.warnings:
         folder.journal.say(f"{names.stem} {text}", logging.WARNING)
     images = [folder.root / name for name in receipt.files if name.endswith(".nii.gz")]
@@ -153,4 +156,5 @@ def _output(done: Plan, folder: Folder) -> Output:
         mask=names.map_mask if done.map else None,
         report=names.report,
         warnings=receipt.warnings,
+        notes=receipt.notes,
     )

@@ -21,7 +21,9 @@ def for_echo(source: Source, position: Position, echo: int, units: str) -> Sidec
         "Input": position.description,
         **(_reconstruction(diagnostics, echo) if diagnostics else {}),
         "Settings": _settings(source, leave_out={"phase", "inversion"}),
+        "PhaseNegated": position.negated,
         "Warnings": position.imaged.warnings,
+        "Notes": position.imaged.notes,
     }
 
 
@@ -33,6 +35,8 @@ def for_field(source: Source, position: Position, units: str) -> Sidecar:
         "MagneticFieldStrength": image.field_strength_t,
         "SkullStripped": True,
         "Input": position.description,
+        "PhaseNegated": position.negated,
+        "B0Direction": position.field.b0_direction if position.field else None,
         "PoseFromFirstRun": position.pose.matrix.tolist() if position.pose else None,
         "Settings": _settings(source, leave_out={"inversion"}),
         "Warnings": position.field.warnings if position.field else (),
@@ -44,7 +48,11 @@ def for_mask(description: str) -> Sidecar:
 
 
 def for_map(
-    sources: Sequence[Source], runs: Sequence[int], mapped: Mapped, warnings: Sequence[str]
+    sources: Sequence[Source],
+    runs: Sequence[int],
+    mapped: Mapped,
+    warnings: Sequence[str],
+    notes: Sequence[str],
 ) -> Sidecar:
     protocol = sources[0].protocol
     return {
@@ -52,12 +60,14 @@ def for_map(
         "SkullStripped": True,
         "Inputs": {f"run-{run}": one.description for run, one in zip(runs, sources, strict=True)},
         "B0Directions": mapped.b0_directions,
+        "PhaseNegated": bool(mapped.negated or protocol.phase.flip_sign),
         "Reference": "given region" if protocol.phase.reference_region else "whole-brain mean",
         "Method": protocol.inversion.method,
         "MethodSettings": dict(mapped.settings),
         **({"Model": mapped.model} if mapped.model else {}),
         "Settings": _settings(sources[0], leave_out=set()),
         "Warnings": warnings,
+        "Notes": notes,
     }
 
 

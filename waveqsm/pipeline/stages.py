@@ -19,7 +19,16 @@ from waveqsm.phase.errors import PhaseError
 from waveqsm.pipeline.models import load_model
 from waveqsm.pipeline.sources import Source
 from waveqsm.progress import Progress
-from waveqsm.volume import Affine, Mask, Pose, TissueField, voxel_size_mm
+from waveqsm.volume import (
+    Affine,
+    Mask,
+    Pose,
+    Sign,
+    TissueField,
+    Vector3,
+    same_direction,
+    voxel_size_mm,
+)
 
 
 def make_image(source: Source, progress: Progress) -> Imaged:
@@ -29,13 +38,21 @@ def make_image(source: Source, progress: Progress) -> Imaged:
         from waveqsm.pipeline.reconstruction import reconstruct_files
 
         imaged = reconstruct_files(source.files, source.protocol, progress)
-    return replace(imaged, warnings=tuple(map(source.withhold, imaged.warnings)))
+    warnings, notes = (
+        tuple(map(source.withhold, said)) for said in (imaged.warnings, imaged.notes)
+    )
+    return replace(imaged, warnings=warnings, notes=notes)
 
 
-def make_field(source: Source, imaged: Path, mask: Path | None, progress: Progress) -> TissueField:
+def make_field(
+    source: Source, imaged: Path, first_imaged: Path, mask: Path | None, progress: Progress
+) -> TissueField:
     from waveqsm.phase.field import tissue_field
 
-    image = store.load(imaged, Imaged).image
+    settings = source.protocol.phase
+    b0 = _in_affine_frame(settings.b0_direction, first_imaged) if settings.b0_direction else None
+    loaded = store.load(imaged, Imaged)
+    image = loaded.image
     if not image.echo_times_s:
         raise InputError(
             f"{source.path} does not give its echo times. Give its .seq file, or "
@@ -43,7 +60,14 @@ def make_field(source: Source, imaged: Path, mask: Path | None, progress: Progre
         )
     brain = _region(mask, image.echoes.shape[1:], image.affine)
     with blame(source.path, PhaseError):
-        return tissue_field(image, source.protocol.phase, brain_mask=brain, progress=progress)
+        return tissue_field(
+            image,
+            settings,
+            brain_mask=brain,
+            given_b0_direction=b0 and same_direction(b0, np.eye(4), image.affine),
+            sign_known=loaded.sign_known,
+            progress=progress,
+        )
 
 
 def make_pose(source: Source, fixed: Path, moving: Path, progress: Progress) -> Pose:
@@ -68,18 +92,25 @@ def make_map(
     from inversion.problem import DataError
     from waveqsm.phase.alignment import IDENTITY, align
     from waveqsm.phase.reference import subtract_reference
-    from waveqsm.phase.sign import check_sign
+    from waveqsm.phase.sign import choose_sign
 
     settings, region = first.protocol.inversion, first.protocol.phase.reference_region
     model = load_model(settings.method, settings.weights, settings.device)
     if settings.weights and fingerprint(settings.weights) != planned_weights:
         raise InputError(f"{settings.weights} changed during the run. Give the command again.")
     affine = store.load(fields[0], TissueField).affine
+    signs: list[Sign] = []
+
+    def load(path: Path) -> TissueField:
+        field = store.load(path, TissueField)
+        signs.append(field.sign)
+        return field
+
     with blame(first.path, DataError, PhaseError):
-        problem = align(
-            (store.load(path, TissueField) for path in fields),
-            [IDENTITY, *(store.load(path, Pose) for path in poses)],
-        )
+        problem = align(map(load, fields), [IDENTITY, *(store.load(path, Pose) for path in poses)])
+        choice = choose_sign(signs)
+        for index in choice.negated:
+            problem.orientations[index].field_ppm[...] *= -1
         problem = replace(problem, model=model)
         solution = invert(problem, settings.method, settings.overrides(), progress)
     mask = problem.mask
@@ -92,9 +123,11 @@ def make_map(
         b0_directions=tuple(one.b0_direction for one in problem.orientations),
         costs=solution.costs,
         settings=solution.settings,
-        sign_warning=check_sign(chi_ppm, mask, problem.voxel_size_mm),
+        sign_warning=choice.warning,
         warnings=solution.warnings,
         model=model.about if model else None,
+        negated=choice.negated,
+        notes=choice.notes,
     )
 
 
@@ -105,7 +138,14 @@ def _read(files: ImageFiles) -> Imaged:
         from waveqsm.phase.coils import combine_coils
 
         image = replace(image, echoes=combine_coils(image.echoes, voxel_size_mm(image.affine)))
-    return Imaged(replace(image, echoes=np.ascontiguousarray(image.echoes)), None, loaded.warnings)
+    image = replace(image, echoes=np.ascontiguousarray(image.echoes))
+    return Imaged(image, None, loaded.warnings, loaded.notes, loaded.sign_known)
+
+
+def _in_affine_frame(direction: Sequence[float], imaged: Path) -> Vector3:
+    """Take a direction out of an image's voxel axes, into the frame that all positions share."""
+    x, y, z = direction
+    return same_direction((x, y, z), store.load(imaged, Imaged).image.affine, np.eye(4))
 
 
 def _region(path: Path | None, shape: tuple[int, ...], affine: Affine) -> Mask | None:

@@ -1,7 +1,10 @@
 """The [phase] table: phase processing."""
 
+import math
 from pathlib import Path
 from typing import Literal
+
+from pydantic import field_validator
 
 from waveqsm.protocol.section import Section
 
@@ -9,7 +12,15 @@ from waveqsm.protocol.section import Section
 class PhaseSettings(Section):
     unwrapping: Literal["path", "laplacian"] = "path"
     background: Literal["vsharp", "pdf"] = "vsharp"
-    flip_sign: bool = False  # for images whose phase is -2 pi df TE
+    flip_sign: bool | None = None  # true for a phase of -2 pi df TE; None asks vendor, then data
+    b0_direction: tuple[float, ...] | None = None  # in the first orientation's voxel axes
     mask: Path | None = None  # the brain, in the first orientation; None finds it
     reference_region: Path | None = None  # the map's zero; None is the whole brain
     labels: Path | None = None  # whole numbers, one a region, for a table of regional values
+
+    @field_validator("b0_direction")
+    @classmethod
+    def _is_a_direction(cls, value: tuple[float, ...] | None) -> tuple[float, ...] | None:
+        if value is not None and (len(value) != 3 or not 1e-9 < math.hypot(*value) < 1e9):
+            raise ValueError(f"{list(value)} is no direction. Give three numbers, such as 0, 1, 0.")
+        return value

@@ -3,6 +3,7 @@
 from math import inf
 
 from waveqsm.report.verdicts import Check
+from waveqsm.volume import CLEAR_SIGN
 
 WAVE_FIT = Check(
     "Wave fit",
@@ -59,11 +60,12 @@ CONVERGENCE = Check(
 )
 SIGN = Check(
     "Sign",
-    "the map's positive tail over its negative one",
-    "{:.2f}",
-    good=(1.05, inf),
-    usable=(0.8, inf),
-    advice="Veins and deep nuclei must be bright. If they are dark, the phase has the other sign.",
+    "susceptibility of the darkest voxels",
+    "{:+z.2f} SD",
+    good=(-CLEAR_SIGN / 2, inf),
+    usable=(-CLEAR_SIGN, inf),
+    advice="Veins and deep nuclei must be bright. If they are dark, change flip_sign in the "
+    "protocol's [phase] table. If B0 did not lie along the affine's z, give --b0-dir instead.",
 )
 SCALE = Check(
     "Scale",

@@ -14,7 +14,6 @@ from waveqsm.report.verdicts import Measurements
 from waveqsm.volume import FloatVolume, Mask, Vector3, voxel_size_mm
 
 ABRUPT_STEP = 0.5  # between neighbouring unit coil vectors: a turn of 29 degrees
-TAIL = 0.005  # of the brain: more than a calcification, less than the nuclei and veins
 
 
 def measure_position(position: Position) -> Measurements:
@@ -28,6 +27,7 @@ def measure_position(position: Position) -> Measurements:
         brain_voxels = int(np.count_nonzero(field.brain_mask))
         measured[checks.BRAIN_VOLUME] = brain_voxels * np.prod(voxel_size_mm(field.affine)) / 1000
         measured[checks.COVERAGE] = np.count_nonzero(field.mask) / max(brain_voxels, 1)
+        measured[checks.SIGN] = field.sign.evidence
     if position.pose:
         measured[checks.REGISTRATION] = position.pose.similarity
     return measured
@@ -43,7 +43,6 @@ def measure_map(mapped: Mapped) -> Measurements:
         measured[checks.CONVERGENCE] = abs(before - last) / (abs(last) or 1)
     values = _inner_values(mapped.chi_ppm, mapped.mask)
     sound = values.size and np.isfinite(mapped.chi_ppm.sum())
-    measured[checks.SIGN] = tail_ratio(values) if sound else nan
     measured[checks.SCALE] = float(values.std()) if sound else nan
     return measured
 
@@ -63,19 +62,13 @@ def roughness(maps: Complex) -> float:
     return float(np.mean(~(steps < ABRUPT_STEP))) if steps.size else nan
 
 
-def tail_ratio(values: FloatVolume) -> float:
-    """Return how much further the values reach above their median than below it."""
-    low, middle, high = np.quantile(values, [TAIL, 0.5, 1 - TAIL])
-    return float((high - middle) / (middle - low)) if middle > low else nan
-
-
 def angle_degrees(first: Vector3, second: Vector3) -> float:
     """Return the angle between two B0 axes. A dipole's field is the same for B0 and -B0."""
     return float(np.degrees(np.arccos(min(abs(np.dot(first, second)), 1))))
 
 
 def _inner_values(chi_ppm: FloatVolume, mask: Mask) -> FloatVolume:
-    """Return a sample of the map without its rim, where leftover background has either sign."""
+    """Return a sample of the map without its rim, where background is left over."""
     inner = sample = thinned(mask)
     for _ in range(2):
         shifted = (np.roll(inner, step, axis) for axis in range(3) for step in (-1, 1))

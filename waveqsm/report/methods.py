@@ -51,7 +51,7 @@ def describe_methods(
         if position.encoding:
             sentences += _reconstruction(position.encoding.diagnostics, protocol)
     if mapped:
-        sentences += _phase(positions, protocol)
+        sentences += _phase(positions, mapped, protocol)
         sentences += _inversion(mapped, protocol)
     return with_citations(" ".join(dict.fromkeys(sentences)))
 
@@ -72,13 +72,13 @@ def _reconstruction(diagnostics: Diagnostics, protocol: Protocol) -> Iterator[st
         yield "Gradient errors were fitted to the scan itself, in the manner of AutoPSF [autopsf]."
 
 
-def _phase(positions: Sequence[Summary], protocol: Protocol) -> Iterator[str]:
+def _phase(positions: Sequence[Summary], mapped: Mapped, protocol: Protocol) -> Iterator[str]:
     settings = protocol.phase
     if settings.mask:
         yield "The first head position's brain mask was supplied."
     if not settings.mask or len(positions) > 1:
         yield "Brain masks were found by a deformable surface, as in BET [bet], and by morphology."
-    negated = "negated and " if settings.flip_sign else ""
+    negated = "negated and " if settings.flip_sign or mapped.negated else ""
     yield f"Phase was {negated}unwrapped {UNWRAPPING[settings.unwrapping]}."
     if any(position.echo_count > 1 for position in positions):
         yield "Frequency was fitted over the echoes."

@@ -1,7 +1,7 @@
 """The HTML pages. Each is one file that needs no network."""
 
 import os
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cache
 from urllib.parse import quote
@@ -15,7 +15,7 @@ from waveqsm.protocol import Protocol
 from waveqsm.report.charts import Chart, line_chart
 from waveqsm.report.measurements import angle_degrees, measure_map
 from waveqsm.report.methods import describe_methods
-from waveqsm.report.positions import Summary, summarise
+from waveqsm.report.positions import summarise
 from waveqsm.report.slices import map_browser
 from waveqsm.report.verdicts import Level, Measurements, verdicts_on
 
@@ -41,9 +41,12 @@ def subject_page(
     summaries = summarise(positions, FIRST_POSITION_BYTES, LATER_POSITIONS_BYTES / later_count)
     measured: dict[int | None, Measurements] = {s.run: s.measurements for s in summaries}
     measured[None] = measure_map(mapped) if mapped else {}
-    verdicts, warnings = verdicts_on(measured), _warnings(summaries, mapped)
+    verdicts = verdicts_on(measured)
+    of_map = (mapped.sign_warning, *mapped.warnings) if mapped else ()
+    warnings = _each_once(of_map, {s.run: s.warnings for s in summaries})
+    notes = _each_once(mapped.notes if mapped else (), {s.run: s.notes for s in summaries})
     levels = [verdict.level for verdict in verdicts] + [Level.CHECK] * len(warnings)
-    level = Level.FAIL if mapped and mapped.sign_warning else max(levels, default=Level.PASS)
+    level = max(levels, default=Level.PASS)
     page = (
         _templates()
         .get_template("subject.html")
@@ -52,6 +55,7 @@ def subject_page(
             level=level,
             verdicts=verdicts,
             warnings=warnings,
+            notes=notes,
             mapped=mapped,
             map_browser=mapped and map_browser(mapped, MAP_BYTES),
             convergence=mapped and _convergence(mapped.costs),
@@ -77,14 +81,15 @@ def _writable(page: str) -> str:
     return page.encode(errors="replace").decode()
 
 
-def _warnings(positions: Sequence[Summary], mapped: Mapped | None) -> dict[str, list[int]]:
-    """Return each warning once, with the runs that gave it."""
-    of_map = (mapped.sign_warning, *mapped.warnings) if mapped else ()
-    warnings: dict[str, list[int]] = {text: [] for text in of_map if text}
-    for position in positions:
-        for text in position.warnings:
-            warnings.setdefault(text, []).append(position.run)
-    return warnings
+def _each_once(
+    of_map: Sequence[str | None], by_run: Mapping[int, Sequence[str]]
+) -> dict[str, list[int]]:
+    """Return each warning or note once, with the runs that gave it."""
+    runs: dict[str, list[int]] = {text: [] for text in of_map if text}
+    for run, texts in by_run.items():
+        for text in texts:
+            runs.setdefault(text, []).append(run)
+    return runs
 
 
 def _convergence(costs: Sequence[float]) -> Chart | None:

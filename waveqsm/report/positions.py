@@ -22,6 +22,7 @@ class Summary:
     echo_count: int
     measurements: Measurements
     warnings: list[str]
+    notes: tuple[str, ...]
     browsers: list[Browser]
     encoding: Encoding | None
 
@@ -64,6 +65,7 @@ def _summary(position: Position, first: Volume | None, budget_bytes: float) -> S
         echo_count=len(imaged.image.echoes),
         measurements=measure_position(position),
         warnings=list(dict.fromkeys([*warnings, *(field.warnings if field else ())])),
+        notes=imaged.notes,
         browsers=browsers,
         encoding=describe_encoding(diagnostics) if diagnostics else None,
     )

@@ -7,6 +7,7 @@ from waveqsm.phase.background import BACKGROUND
 from waveqsm.phase.grids import coarse_affine, coarsen, refine
 from waveqsm.phase.polynomial import fit_trend
 from waveqsm.simulate import geometry
+from waveqsm.volume import b0_direction
 
 # PDF also takes that part of a source's field which dipoles outside could have made.
 LOSS = {"vsharp": 0.02, "pdf": 0.3}
@@ -29,7 +30,8 @@ def test_air_outside_goes_and_a_source_inside_stays_on_an_oblique_grid(name, vox
     mask = np.linalg.norm(points, axis=0) < 38
     own, air = sphere_field(points, (4, 0, 3), 8, 0.3), sphere_field(points, (0, 35, -50), 12, 9.4)
     (kept, known), (leaked, _) = (
-        BACKGROUND[name](field, mask, np.ones(shape, np.float32), affine) for field in (own, air)
+        BACKGROUND[name](field, mask, np.ones(shape, np.float32), voxel_mm, b0_direction(affine))
+        for field in (own, air)
     )
     assert np.std(leaked[known]) < 0.01 * np.std(air[known])
     assert np.std((kept - own)[known]) < LOSS[name] * np.std(own[known])

@@ -1,8 +1,6 @@
 import numpy as np
 import pytest
 
-from tests.waveqsm.phase.heads import head
-from waveqsm.io.nifti import read_volume
 from waveqsm.phase.errors import PhaseError
 from waveqsm.phase.reference import (
     labels_on_grid,
@@ -10,8 +8,7 @@ from waveqsm.phase.reference import (
     regional_values,
     subtract_reference,
 )
-from waveqsm.phase.sign import check_sign
-from waveqsm.volume import Volume, voxel_size_mm
+from waveqsm.volume import Volume
 
 AFFINE = np.diag([2.0, 2, 2.5, 1])
 CHI = np.indices((6, 5, 4))[0].astype(np.float32)
@@ -58,22 +55,3 @@ def test_a_mask_from_elsewhere_is_refused():
     elsewhere = AFFINE + 500 * np.eye(4, k=3)
     with pytest.raises(PhaseError, match="empty where the scan lies"):
         mask_on_grid(Volume(MASK, elsewhere), CHI.shape, AFFINE)
-
-
-@pytest.mark.parametrize(
-    ("chi_name", "mask_name"),
-    [
-        ("challenge2016/chi_cosmos.nii.gz", "challenge2016/msk.nii.gz"),
-        ("wave/sample/truth/chi.nii.gz", "wave/sample/truth/brain.nii.gz"),
-    ],
-)
-def test_the_sign_check_passes_a_real_brain_and_warns_of_its_negative(data, chi_name, mask_name):
-    chi, mask = read_volume(data / chi_name), read_volume(data / mask_name).data > 0
-    assert check_sign(chi.data, mask, voxel_size_mm(chi.affine)) is None
-    assert "flip_sign" in check_sign(-chi.data, mask, voxel_size_mm(chi.affine))
-
-
-def test_a_calcification_does_not_raise_the_sign_warning():
-    tissues = head().tissues
-    assert tissues.chi_ppm.min() < -0.2
-    assert check_sign(tissues.chi_ppm, tissues.brain, (3, 3, 3)) is None

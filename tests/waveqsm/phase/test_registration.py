@@ -73,6 +73,14 @@ def test_a_field_fixed_in_the_head_is_carried_back_with_its_b0():
     assert second.b0_direction == pytest.approx(pose[:3, :3].T @ [0, 0, 1])
 
 
+def test_a_given_b0_turns_with_the_head_as_the_affines_z_does():
+    pose = geometry.pose((0, 0, 30), (0, 0, 0))
+    nose_first = replace(position(), given_b0_direction=(0, 1, 0))
+    first, second = align([nose_first, nose_first], [IDENTITY, Pose(pose, 1)]).orientations
+    assert first.b0_direction == (0, 1, 0)
+    assert second.b0_direction == pytest.approx(pose[:3, :3].T @ [0, 1, 0])
+
+
 def test_weight_is_zero_where_an_orientation_has_no_data():
     upper = position().mask & (np.arange(SHAPE[2]) >= 40)
     problem = align([position(), replace(position(), mask=upper)], [IDENTITY, IDENTITY])
@@ -80,6 +88,6 @@ def test_weight_is_zero_where_an_orientation_has_no_data():
     assert np.array_equal(problem.mask, position().mask)
 
 
-def test_turning_about_b0_is_a_rotation_but_no_new_angle():
+def test_a_pose_is_described_by_its_turn_and_shift():
     motion = describe(Pose(geometry.pose((0, 0, 25), (3, 0, 4)), 1))
-    assert (motion.rotation_deg, motion.b0_angle_deg, motion.shift_mm) == pytest.approx((25, 0, 5))
+    assert (motion.rotation_deg, motion.shift_mm) == pytest.approx((25, 5))

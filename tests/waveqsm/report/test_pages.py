@@ -21,7 +21,7 @@ from waveqsm.report.charts import HEIGHT, WIDTH, line_chart, round_ticks
 from waveqsm.report.pages import overview_page, subject_page
 from waveqsm.report.pictures import outlined
 from waveqsm.report.views import whole
-from waveqsm.volume import Image, Pose
+from waveqsm.volume import Image, Pose, Sign
 
 
 def page_of(positions, result=None, protocol=None):
@@ -71,9 +71,23 @@ def test_every_warning_is_shown_once_and_spoils_the_headline():
         assert text.count(warning) == 1
 
 
-def test_a_sign_warning_condemns_the_map():
+def test_an_unsettled_sign_asks_for_a_look():
     text = page_of([position()], replace(mapped(), sign_warning="It may be negated.")).text
-    assert text.index("Do not trust this map") < text.index("It may be negated.")
+    assert text.index("Look before you use this map") < text.index("It may be negated.")
+
+
+def test_clear_evidence_of_the_other_sign_condemns_the_map():
+    plain = position()
+    negated = replace(plain, field=replace(plain.field, sign=Sign(-0.8)))
+    assert "Do not trust this map Outside the limits: sign." in page_of([negated], mapped()).text
+
+
+def test_notes_are_shown_as_text_and_leave_the_headline_alone():
+    plain = position()
+    noted = replace(plain, imaged=replace(plain.imaged, notes=("<i>Scaled.</i>",)))
+    text = page_of([noted], replace(mapped(), notes=("Negated.",))).text
+    assert "No check found a fault in this map" in text
+    assert "note Negated. note <i>Scaled.</i>" in text
 
 
 def test_a_failed_check_names_its_run_value_and_limit():

@@ -7,7 +7,7 @@ each position is an example with its own B0 direction, and its field is never re
 import json
 import logging
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -23,7 +23,7 @@ from waveqsm.phase.alignment import IDENTITY, align
 from waveqsm.phase.grids import resample
 from waveqsm.pipeline.training.heads import Head
 from waveqsm.progress import silent
-from waveqsm.volume import Pose, TissueField, radians_per_ppm
+from waveqsm.volume import Pose, TissueField, radians_per_ppm, same_direction
 
 LEAST_POSITIONS = {"ndi": 2, "cosmos": 3}
 """By target."""
@@ -81,6 +81,8 @@ class _Session:
             times_s, matrix = about["EchoTimesUsed"], about["PoseFromFirstRun"]
             pose = Pose(np.array(matrix, float).reshape(4, 4), 1.0) if matrix else IDENTITY
             scale = radians_per_ppm(about["MagneticFieldStrength"], sum(times_s) / len(times_s))
+            b0 = about.get("B0Direction")  # earlier releases wrote none
+            b0 = same_direction(b0, np.eye(4), np.eye(4)) if b0 else None
         except (ArithmeticError, KeyError, OSError, TypeError, ValueError) as error:
             raise InputError(f"{sidecar} is missing or damaged. {_REMEDY}") from error
         echoes = (self.names.part(run, n + 1, len(times_s), "mag") for n in range(len(times_s)))
@@ -89,7 +91,7 @@ class _Session:
         mask = field.data != 0
         weight = magnitude * mask
         tissue = TissueField(field.data, mask, brain, magnitude, weight, None, field.affine, scale)
-        return tissue, pose
+        return replace(tissue, given_b0_direction=b0), pose
 
 
 def _runs_and_warnings(sidecar: Path) -> tuple[tuple[int, ...], list[str]]:
