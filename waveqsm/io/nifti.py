@@ -137,13 +137,23 @@ def read_stored(path: Path) -> StoredVolume:
     )
 
 
+def read_grid(path: Path) -> tuple[tuple[int, ...], Affine]:
+    """Return the shape, of three axes or more, and the affine, from the header alone."""
+    try:
+        header = _read_header(path)
+        shape = tuple(map(int, header.get_data_shape()))
+        return shape + (1,) * (3 - len(shape)), _geometry(header)[0]
+    except Exception as error:  # nibabel and the decompressor raise many kinds
+        raise InputError(f"{path} has no NIfTI header. Copy or convert it again.") from error
+
+
 def _open(path: Path) -> IO[bytes]:
     with path.open("rb") as file:
         compressed = file.read(2) == b"\x1f\x8b"
     return igzip.open(path, "rb") if compressed else path.open("rb")
 
 
-def _read(path: Path) -> tuple["Nifti1Header", NDArray[Any]]:
+def _read_header(path: Path) -> "Nifti1Header":
     import nibabel
 
     paired = path.suffix in (".hdr", ".img")
@@ -151,10 +161,15 @@ def _read(path: Path) -> tuple["Nifti1Header", NDArray[Any]]:
         block = file.read(nibabel.Nifti2Header.sizeof_hdr)
     is_version_2 = nibabel.Nifti2Header.may_contain_header(block)
     kind: Any = nibabel.Nifti2Header if is_version_2 else nibabel.Nifti1Header
-    header = kind(block[: kind.sizeof_hdr], check=False)
+    header: Nifti1Header = kind(block[: kind.sizeof_hdr], check=False)
     header.check_fix(logger=logging.Logger("unheard", logging.CRITICAL + 1))
     if not paired and header.get_data_offset() == 0:
         header.set_data_offset(kind.single_vox_offset)
+    return header
+
+
+def _read(path: Path) -> tuple["Nifti1Header", NDArray[Any]]:
+    header, paired = _read_header(path), path.suffix in (".hdr", ".img")
     with _open(path.with_suffix(".img") if paired else path) as file:
         values = np.empty(header.get_data_shape()[::-1], header.get_data_dtype())
         file.seek(header.get_data_offset())

@@ -19,18 +19,23 @@ from waveqsm.protocol import Protocol
 from waveqsm.scan import ScanHeader
 
 
-def find_subjects(inputs: Sequence[Path], protocol: Protocol, folder: Folder) -> list[Subject]:
-    """Take twix files, and folders of twix, BIDS or DICOM files."""
+def find_subjects(
+    inputs: Sequence[Path], protocol: Protocol, folder: Folder, scans: Sequence[str] = ()
+) -> list[Subject]:
+    """Take twix files, and folders of twix, BIDS or DICOM files. `scans` chooses among images."""
     raw: list[Path] = []
-    converted: list[Subject] = []
+    converted: list[images.Subject] = []
     for path in _distinct(inputs):
         if path.name.lower().endswith((".nii", ".nii.gz")):
             raise InputError(f"{path} is a NIfTI file. Give its folder, or use `waveqsm qsm`.")
         if found := files_in(path, ".dat") if path.is_dir() else [path]:
             raw += found
         else:
-            converted += [_of_images(one, protocol) for one in _images_in(path, folder)]
-    return _of_raw_files(raw, set(inputs), protocol, folder) + _joined(converted)
+            converted += _images_in(path, folder, scans)
+    if scans and not converted:
+        raise InputError("--scan chooses among images. To choose raw data, give its files.")
+    of_images = _joined(converted, protocol, chosen=bool(scans))
+    return _of_raw_files(raw, set(inputs), protocol, folder) + of_images
 
 
 def files_in(folder: Path, suffix: str) -> list[Path]:
@@ -45,6 +50,9 @@ def raw_sources(
     """Return a source for each repetition. What the reader refuses is refused here."""
     path, named = header.path, protocol.sequence.file
     beside = files_in(path.parent, ".seq") if header.is_pulseq else []
+    sequences = [named] if named else beside
+    if reference and read_header(reference).is_pulseq:
+        sequences += files_in(reference.parent, ".seq")
     sources = []
     for repetition, scan in enumerate(read_scans(path, reference=reference, protocol=protocol)):
         echo = scan.slabs[0].echoes[0]
@@ -53,7 +61,7 @@ def raw_sources(
             echoes=len(scan.slabs[0].echoes),
             input_bytes=8 * len(echo.lines) * echo.coil_count * echo.readout.samples,
         )
-        files = RawFiles(path, reference, tuple([named] if named else beside), repetition)
+        files = RawFiles(path, reference, tuple(dict.fromkeys(sequences)), repetition)
         key = digest(header.identity.redact(path.name), header.measurement_id, repetition)
         sources.append(Source(files, protocol, header.identity, size, key))
     return tuple(sources)
@@ -127,21 +135,32 @@ def _distinct(paths: Sequence[Path]) -> list[Path]:
     return list(first.values())
 
 
-def _joined(subjects: Sequence[Subject]) -> list[Subject]:
-    """One study's orientations may come in a folder each."""
-    joined: dict[tuple[str, ...], Subject] = {}
-    for one in subjects:
-        if (earlier := joined.setdefault(one.key, one)) is not one:
-            sources, warnings = earlier.sources + one.sources, earlier.warnings + one.warnings
-            joined[one.key] = replace(earlier, sources=sources, warnings=warnings)
-    return list(joined.values())
+def _joined(found: Sequence[images.Subject], protocol: Protocol, chosen: bool) -> list[Subject]:
+    """One study's scans may come in a folder each, and are then chosen among as if in one."""
+    studies: dict[tuple[str, ...], list[tuple[images.Subject, Subject]]] = {}
+    for one in found:
+        subject = _of_images(one, protocol)
+        studies.setdefault(subject.key, []).append((one, subject))
+    joined = []
+    for folders in studies.values():
+        sources = tuple(source for _, subject in folders for source in subject.sources)
+        warnings = tuple(text for one, _ in folders for text in one.warnings)
+        notes = tuple(text for one, _ in folders for text in one.notes)
+        if len(folders) > 1 and not chosen:
+            choice = images.choose([scan for one, _ in folders for scan in one.scans])
+            taken = [scan.files for scan in choice.scans]
+            sources = tuple(source for source in sources if source.files in taken)
+            warnings, notes = warnings + choice.warnings, notes + choice.notes
+        joined.append(replace(folders[0][1], sources=sources, warnings=warnings, notes=notes))
+    return joined
 
 
-def _images_in(path: Path, folder: Folder) -> list[images.Subject]:
+def _images_in(path: Path, folder: Folder, scans: Sequence[str]) -> list[images.Subject]:
     if images.is_bids(path):
-        return images.find_bids(path)
+        return images.find_bids(path, scans)
     if images.is_dicom(path):
-        return images.convert_dicom(path, folder.work / f"dicom-{digest(str(path.resolve()))}")
+        scratch = folder.work / f"dicom-{digest(str(path.resolve()))}"
+        return images.convert_dicom(path, scratch, scans)
     raise InputError(
         f"{path} holds no twix (.dat), BIDS or DICOM files. Give the folder that has the scans."
     )
@@ -151,4 +170,4 @@ def _of_images(found: images.Subject, protocol: Protocol) -> Subject:
     sources = tuple(image_source(files, protocol, found.identity) for files in found.orientations)
     is_labelled = any(path.match("sub-*_part-*") for path in found.orientations[0].images)
     stem = f"sub-{found.label}" + (f"_ses-{found.session}" if found.session else "")
-    return Subject(sources, stem if is_labelled else "", found.warnings)
+    return Subject(sources, stem if is_labelled else "")

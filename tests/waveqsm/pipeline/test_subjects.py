@@ -109,7 +109,7 @@ def test_a_name_that_is_not_utf_8_can_be_written_into_a_report(copy, plans):
 
 
 def test_one_studys_dicom_folders_make_one_map(tmp_path, plans, monkeypatch):
-    def convert(folder, scratch):
+    def convert(folder, scratch, wanted):
         (found,) = images.find_bids(folder)
         return [replace(found, identity=replace(ANNA, study_uid="1.2.3.4.5"))]
 

@@ -1,14 +1,17 @@
 """Images that were reconstructed elsewhere: NIfTI files, BIDS folders and DICOM folders."""
 
 from waveqsm.io.images.bids import find_bids, is_bids
+from waveqsm.io.images.choice import choose
 from waveqsm.io.images.dicom_folder import convert_dicom, is_dicom
-from waveqsm.io.images.files import ImageFiles, Subject
+from waveqsm.io.images.files import ImageFiles
 from waveqsm.io.images.read import LoadedImage, read_image
+from waveqsm.io.images.subjects import Subject
 
 __all__ = [
     "ImageFiles",
     "LoadedImage",
     "Subject",
+    "choose",
     "convert_dicom",
     "find_bids",
     "is_bids",

@@ -1,19 +1,25 @@
 """The scans in a BIDS data set, or in any folder of one."""
 
 import re
-from dataclasses import replace
+from collections.abc import Sequence
 from pathlib import Path
 
 from waveqsm.errors import InputError
-from waveqsm.io.images.files import ImageFiles, Subject, choose_parts
+from waveqsm.io.images.choice import choose
 from waveqsm.io.images.flat import find_flat
 from waveqsm.io.images.names import Part, entities, named_part, natural_order, niftis_in
-from waveqsm.io.images.sidecar import sidecar_paths
+from waveqsm.io.images.scans import pair
+from waveqsm.io.images.series import Series, split_off_combined
+from waveqsm.io.images.sidecar import read_sidecar, sidecar_paths
+from waveqsm.io.images.subjects import Subject, with_scans
 
 _LEVELS = ("", "ses-*/", "sub-*/", "sub-*/ses-*/")
-_DATA_TYPES = ("anat", "swi")
-_GRADIENT_ECHO_SUFFIXES = ("MEGRE", "T2starw", "GRE", "swi")
-_WITHIN_A_SCAN = ("echo", "part", "coil")
+_DATA_TYPES = ("anat", "swi", "func")
+_NOT_IN_A_SCANS_NAME = ("sub", "ses", "echo", "part", "coil")
+_EXPECTED = (
+    "Expected are files such as sub-1/anat/sub-1_echo-1_part-phase_MEGRE.nii.gz, "
+    "or dcm2niix's *_ph.nii."
+)
 
 
 def is_bids(folder: Path) -> bool:
@@ -21,37 +27,24 @@ def is_bids(folder: Path) -> bool:
     return bool(_bids_images(folder)) or any(map(sidecar_paths, niftis_in(folder)))
 
 
-def find_bids(folder: Path) -> list[Subject]:
-    """Return each session that has phase images. Each of its scans is one orientation."""
+def find_bids(folder: Path, wanted: Sequence[str] = ()) -> list[Subject]:
+    """Return each session that has phase images, with the scans named in `wanted` or the best."""
     sessions: dict[tuple[str, str], list[Path]] = {}
     for image in _bids_images(folder):
         names = entities(image)
         sessions.setdefault((names["sub"], names.get("ses", "")), []).append(image)
     if not sessions:
-        subjects = find_flat(folder)
-    else:
-        subjects = [
-            Subject(_label(subject), _label(session), _scans(images))
-            for (subject, session), images in sessions.items()
-        ]
+        return with_scans(folder, find_flat(folder, wanted), _EXPECTED)
+    subjects = [
+        Subject.of(_label(subject), _label(session), choose(pair(_series(images)), wanted))
+        for (subject, session), images in sessions.items()
+    ]
     if len({(subject.label, subject.session) for subject in subjects}) < len(subjects):
         raise InputError(
             f"{folder} has labels that differ only in punctuation. "
             "Name subjects and sessions with letters and digits."
         )
-    usable = [subject for subject in subjects if subject.orientations]
-    if not usable:
-        raise InputError(
-            f"{folder} holds no gradient-echo phase images. Expected are files such as "
-            "sub-1/anat/sub-1_echo-1_part-phase_MEGRE.nii.gz, or dcm2niix's *_ph.nii."
-        )
-    skipped = tuple(
-        f"sub-{subject.label}{subject.session and f'_ses-{subject.session}'} has no "
-        "gradient-echo phase images, and was left out."
-        for subject in subjects
-        if not subject.orientations
-    )
-    return [replace(usable[0], warnings=usable[0].warnings + skipped), *usable[1:]]
+    return with_scans(folder, subjects, _EXPECTED)
 
 
 def _bids_images(folder: Path) -> list[Path]:
@@ -74,15 +67,25 @@ def _label(text: str) -> str:
     return re.sub("[^A-Za-z0-9]", "", text)
 
 
-def _scans(images: list[Path]) -> tuple[ImageFiles, ...]:
-    """Group the files that differ only in echo, part and coil. Gradient echoes are preferred."""
-    scans: dict[tuple[tuple[str, str], ...], dict[Part, list[Path]]] = {}
+def _series(images: list[Path]) -> list[Series]:
+    """Group the files that differ only in echo and coil, in acquisitions that have phase."""
+    groups: dict[tuple[str, str, Part], list[Path]] = {}
     for image in images:
-        names = entities(image)
-        part = named_part(image) if "part" in names else "magnitude"
-        if part and "inv" not in names:  # an inversion's phase is not that of the field
-            scan = tuple(item for item in names.items() if item[0] not in _WITHIN_A_SCAN)
-            scans.setdefault(scan, {}).setdefault(part, []).append(image)
-    with_phase = [scan for scan, parts in scans.items() if {"phase", "imaginary"} & set(parts)]
-    preferred = [scan for scan in with_phase if dict(scan)["suffix"] in _GRADIENT_ECHO_SUFFIXES]
-    return tuple(choose_parts(scans[scan]) for scan in preferred or with_phase)
+        if part := named_part(image) if "part" in entities(image) else "magnitude":
+            groups.setdefault((_name(image), _name(image, "rec"), part), []).append(image)
+    with_phase = {acquisition for _, acquisition, part in groups if part in ("phase", "imaginary")}
+    return [
+        Series(name, part, files, acquisition)
+        for (name, acquisition, part), paths in groups.items()
+        if acquisition in with_phase
+        for files in split_off_combined(map(read_sidecar, paths))
+    ]
+
+
+def _name(image: Path, *without: str) -> str:
+    """Return acq-qsm_MEGRE for sub-1_acq-qsm_echo-2_part-mag_MEGRE.nii."""
+    return "_".join(
+        value if key == "suffix" else f"{key}-{value}"
+        for key, value in entities(image).items()
+        if key not in (*_NOT_IN_A_SCANS_NAME, *without)
+    )

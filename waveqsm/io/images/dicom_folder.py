@@ -9,6 +9,8 @@ import json
 import shutil
 import subprocess
 import tempfile
+from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 
 import dcm2niix
@@ -16,11 +18,12 @@ import dcm2niix
 from waveqsm.errors import InputError
 from waveqsm.identity import Identity
 from waveqsm.io.atomic import replacing
-from waveqsm.io.images.files import ImageFiles, Subject
-from waveqsm.io.images.flat import described_images, pair_series
+from waveqsm.io.images.files import ImageFiles
+from waveqsm.io.images.flat import choose_in_study, described_images, next_label
 from waveqsm.io.images.names import stem
-from waveqsm.io.images.sidecar import Sidecar, read_sidecar
+from waveqsm.io.images.sidecar import SEQUENCE_NAME_KEYS, SWI_PHASE, Sidecar, read_sidecar
 from waveqsm.io.images.studies import Study, dicom_files, sort_into_studies
+from waveqsm.io.images.subjects import Subject, with_scans
 
 _NO_IMAGES = 2  # dcm2niix's exit status
 _KEPT_FIELDS = (
@@ -29,9 +32,12 @@ _KEPT_FIELDS = (
     "EchoTime1",
     "EchoTime2",
     "ImageType",
+    "ImageTypeText",
     "ImagingFrequency",
     "MagneticFieldStrength",
     "Manufacturer",
+    "ScanningSequence",
+    *SEQUENCE_NAME_KEYS,
 )
 
 
@@ -39,23 +45,26 @@ def is_dicom(folder: Path) -> bool:
     return next(dicom_files(folder), None) is not None
 
 
-def convert_dicom(folder: Path, scratch: Path) -> list[Subject]:
+def convert_dicom(folder: Path, scratch: Path, wanted: Sequence[str] = ()) -> list[Subject]:
     """Convert each study that has phase images into `scratch`. A repeat leaves equal files be."""
     studies, unreadable = sort_into_studies(folder)
-    notes = (f"{unreadable} DICOM files hold no readable image.",) if unreadable else ()
+    faults = (f"{unreadable} DICOM files hold no readable image.",) if unreadable else ()
     subjects: list[Subject] = []
     for study in studies:
-        label = f"{len(subjects) + 1:02}"
         with tempfile.TemporaryDirectory(prefix="waveqsm-") as private:
-            scans, warnings = pair_series(folder, _convert(folder, study, Path(private)))
-            if scans:
-                identity = _identity(study, scans[0])
-                kept = tuple(_keep_scan(scan, scratch / f"sub-{label}") for scan in scans)
-                subjects.append(Subject(label, "", kept, identity, notes + warnings))
-    if not subjects:
-        problem = f"{folder} holds no gradient-echo phase images."
-        raise InputError(" ".join((problem, *notes, "Export the phase series with the magnitude.")))
-    return subjects
+            choice = choose_in_study(folder, _convert(folder, study, Path(private)), wanted)
+            if not choice.scans:
+                subjects.append(Subject.of("", "", choice))
+                continue
+            label, identity = next_label(subjects), _identity(study, choice.scans[0].files)
+            kept = tuple(
+                replace(scan, files=_keep_scan(scan.files, scratch / f"sub-{label}"))
+                for scan in choice.scans
+            )
+            choice = replace(choice, scans=kept, warnings=faults + choice.warnings)
+            subjects.append(replace(Subject.of(label, "", choice), identity=identity))
+    remedy = " ".join((*faults, "Export the phase series with the magnitude."))
+    return with_scans(folder, subjects, remedy)
 
 
 def _convert(folder: Path, study: Study, private: Path) -> list[Sidecar]:
@@ -91,8 +100,10 @@ def _keep_scan(scan: ImageFiles, destination: Path) -> ImageFiles:
 
 def _keep(image: Path, destination: Path) -> Path:
     sidecar = image.with_name(f"{stem(image)}.json")
-    fields = read_sidecar(image).fields
-    kept = {key: fields[key] for key in _KEPT_FIELDS if key in fields}
+    described = read_sidecar(image)
+    kept = {key: described.fields[key] for key in _KEPT_FIELDS if key in described.fields}
+    if described.is_swi:  # the description itself is free text, and may name the patient
+        kept["SeriesDescription"] = SWI_PHASE
     sidecar.write_text(json.dumps(kept, indent=2), encoding="utf-8")
     for source in (sidecar, image):
         target = destination / source.name

@@ -1,11 +1,8 @@
 """Which files belong together."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from pathlib import Path
 
-from waveqsm.identity import Identity
-from waveqsm.io.images.names import Part
 from waveqsm.io.images.sidecar import sidecar_paths
 
 
@@ -29,24 +26,3 @@ class ImageFiles:
         """Every file that the image depends on: the images, then their sidecars."""
         sidecars = (path for image in self.images for path in sidecar_paths(image))
         return tuple(dict.fromkeys((*self.images, *sidecars)))
-
-
-@dataclass(frozen=True)
-class Subject:
-    """The scans of one head in one session, which give one map."""
-
-    label: str  # letters and digits, without "sub-"
-    session: str  # without "ses-"; empty where there are no sessions
-    orientations: tuple[ImageFiles, ...]
-    identity: Identity = field(default_factory=Identity)
-    warnings: tuple[str, ...] = ()
-    notes: tuple[str, ...] = ()  # choices that are certain
-
-
-def choose_parts(parts: Mapping[Part, Sequence[Path]]) -> ImageFiles:
-    """Take magnitude and phase of one scan if it has both, else whatever describes its phase."""
-    magnitude, phase = tuple(parts.get("magnitude", ())), tuple(parts.get("phase", ()))
-    real, imaginary = tuple(parts.get("real", ())), tuple(parts.get("imaginary", ()))
-    if (magnitude and phase) or not imaginary:
-        return ImageFiles(magnitude=magnitude, phase=phase)
-    return ImageFiles(real=real, imaginary=imaginary)

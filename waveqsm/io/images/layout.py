@@ -20,7 +20,7 @@ _COIL_REMEDY = "store uncombined coils as x, y, z, echo, coil in one file, or on
 class Layout:
     """One part of a complex image."""
 
-    volumes: list[list[FloatVolume]]  # by coil, then by rising echo time
+    volumes: list[list[FloatVolume]]  # by coil or repeat, then by rising echo time
     echo_times_s: tuple[float, ...]
 
 
@@ -51,7 +51,7 @@ def lay_out(
 
 def check_not_coils(path: Path, magnitudes: Sequence[FloatVolume]) -> None:
     """Refuse volumes that brighten in one region as they dim in another. Echoes only decay."""
-    coarse = [_block_means(magnitude) for magnitude in magnitudes]
+    coarse = [block_means(magnitude) for magnitude in magnitudes]
     for earlier, later in pairwise(coarse):
         head = earlier + later > 0.3 * np.percentile(earlier + later, 99)
         rise = later[head] / np.maximum(earlier[head], 1e-6 * later.max())
@@ -118,16 +118,22 @@ def _split_echoes(
             return list(np.moveaxis(arrays[0], 3 + extra.index(count), 0))
     elif len(arrays) == 1 and extra == (count,):
         return list(np.moveaxis(arrays[0], 3, 0)[..., None])
-    elif len(arrays) == count and (not extra or (count > 1 and np.prod(extra) == max(extra))):
+    elif len(arrays) == count and (not extra or np.prod(extra) == max(extra)):
         return [array.reshape(*array.shape[:3], -1) for array in arrays]
-    held = f"{len(arrays)} file(s) of {' by '.join(map(str, extra or (1,)))} volume(s)"
-    raise InputError(
-        f"{path}: {count} echo time(s) ({in_ms(times)}) do not match {held}. "
+    raise count_mismatch(path, arrays, times)
+
+
+def count_mismatch(path: Path, arrays: Sequence[FloatVolume], times: Sequence[float]) -> InputError:
+    held = (
+        f"{len(arrays)} file(s) of {' by '.join(map(str, arrays[0].shape[3:] or (1,)))} volume(s)"
+    )
+    return InputError(
+        f"{path}: {len(times)} echo time(s) ({in_ms(times)}) do not match {held}. "
         f"Give one echo time for each echo with --te; {_COIL_REMEDY}"
     )
 
 
-def _block_means(volume: FloatVolume) -> FloatVolume:
+def block_means(volume: FloatVolume) -> FloatVolume:
     """Average over blocks, about 16 an axis, so that noise and veins drop out."""
     for axis, size in enumerate(volume.shape):
         starts = np.arange(0, size, max(2, size // 16))

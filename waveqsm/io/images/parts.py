@@ -14,7 +14,11 @@ from waveqsm.volume import Affine, FloatVolume, Volume
 
 
 def read_parts(
-    first: Sequence[Sidecar], second: Sequence[Sidecar], polar: bool, warnings: list[str]
+    first: Sequence[Sidecar],
+    second: Sequence[Sidecar],
+    polar: bool,
+    warnings: list[str],
+    notes: list[str],
 ) -> tuple[list[FloatVolume], list[FloatVolume], Affine]:
     """Return magnitude and radians if `polar`, else real and imaginary parts; an array a file."""
     roles: tuple[Part, Part] = ("magnitude", "phase") if polar else ("real", "imaginary")
@@ -37,7 +41,7 @@ def read_parts(
             "or pass a tissue field in ppm to `waveqsm invert`."
         )
     paths = [sidecar.image for sidecar in second]
-    return values, to_radians(paths, stored_second, warnings), affine
+    return values, to_radians(paths, stored_second, warnings, notes), affine
 
 
 def _check_stated_part(sidecars: Sequence[Sidecar], role: Part) -> None:

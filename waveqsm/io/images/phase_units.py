@@ -5,7 +5,7 @@ own period, since it fills the range up to both ends and jumps from one to the o
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 
 import numpy as np
@@ -25,6 +25,7 @@ class Turn:
 
     low: float
     high: float
+    known: bool = field(default=True, compare=False)  # a convention, not a range that was found
 
     def radians(self, values: FloatVolume) -> FloatVolume:
         if self == RADIANS:
@@ -35,10 +36,11 @@ class Turn:
 RADIANS = Turn(-np.pi, np.pi)
 _TWELVE_BITS = (Turn(0, 4096), Turn(-4096, 4096))
 _USUAL_TURNS = (*_TWELVE_BITS, Turn(-2048, 2048), Turn(-1000 * np.pi, 1000 * np.pi))
+_OTHER_PERIODS = (1, 360, 2**16)  # cycles, degrees and 16 bits
 
 
 def to_radians(
-    paths: Sequence[Path], stored: Sequence[StoredVolume], warnings: list[str]
+    paths: Sequence[Path], stored: Sequence[StoredVolume], warnings: list[str], notes: list[str]
 ) -> list[FloatVolume]:
     """Convert the phase files of one scan. A file without wraps takes the scale of one with."""
     phases = [volume.scaled() for volume in stored]
@@ -48,7 +50,7 @@ def to_radians(
         return _by_convention(paths[0], stored, phases, warnings)
     if common != RADIANS:
         path = paths[turns.index(common)]
-        warnings.append(
+        (notes if all(turn.known for turn in turns if turn) else warnings).append(
             f"The phase in {path.name} wraps from {common.low:.5g} to {common.high:.5g}. "
             "That range was taken as -pi to pi."
         )
@@ -101,7 +103,10 @@ def _measured_turn(stored: StoredVolume, phase: FloatVolume) -> Turn | None:
         half = (turn.high - turn.low) / 2
         middle = intercept + (0 if turn == RADIANS else slope * (turn.low + half))
         return Turn(middle - slope * half, middle + slope * half)
-    return Turn(low, high) if wraps(phase) else None
+    if not wraps(phase):
+        return None
+    known = any(abs((high - low) / period - 1) < 0.01 for period in _OTHER_PERIODS)
+    return Turn(low, high, known)
 
 
 def _by_convention(

@@ -8,18 +8,19 @@ import numpy as np
 
 from waveqsm.errors import InputError
 from waveqsm.io.images.files import ImageFiles
-from waveqsm.io.images.layout import Layout, check_not_coils, lay_out
+from waveqsm.io.images.layout import Layout, check_not_coils, count_mismatch, lay_out
 from waveqsm.io.images.parts import read_parts
 from waveqsm.io.images.repairs import Coils, replace_nans, undo_alternation
+from waveqsm.io.images.repeats import are_repeats, average_repeats
 from waveqsm.io.images.settings import (
     check_given_times,
     check_stated_times,
     field_strength_t,
+    filter_warnings,
     in_ms,
     same_times,
-    vendor_warnings,
 )
-from waveqsm.io.images.sidecar import Sidecar, read_sidecar
+from waveqsm.io.images.sidecar import Sidecar, is_phase_difference, read_sidecar
 from waveqsm.volume import FloatVolume, Image
 
 
@@ -38,29 +39,41 @@ class LoadedImage:
 def read_image(files: ImageFiles) -> LoadedImage:
     """Return the echoes in order of time, on the grid of the first file."""
     warnings: list[str] = []
+    notes: list[str] = []
     first, second, polar = _sidecars(files)
     path, given = second[0].image, files.echo_times_s
     check_given_times(path, given)
-    first_arrays, second_arrays, affine = read_parts(first, second, polar, warnings)
-    if polar and any(file.is_phase_difference for file in second):
-        one, other = _phase_difference(first_arrays, second, second_arrays, given, warnings)
+    first_arrays, second_arrays, affine = read_parts(first, second, polar, warnings, notes)
+    if polar and is_phase_difference(second, first):
+        one, other = _phase_difference(first, first_arrays, second, second_arrays, given, warnings)
     else:
         _check_counts(first[0].image, first_arrays, path, second_arrays)
         one = lay_out(_completed(first, second), first_arrays, given, warnings)
         other = lay_out(_completed(second, first), second_arrays, given, warnings)
         _check_echoes_agree(first[0].image, one, path, other)
+        warnings += _doubt_of_a_difference(second)
     coils = _complex(one, other, polar, warnings)
-    undo_alternation(coils, warnings)
+    undo_alternation(coils, notes)
     replace_nans(path, coils, warnings)
     if len(first) == len(coils) == 1:
         check_not_coils(first[0].image, [np.abs(echo) for echo in coils[0]])
-    if len(coils) > 1:
-        warnings.append(f"{path.name} was read as {len(coils)} uncombined coils.")
+    labelled = len({file.coil for file in second}) > 1
+    if len(coils) > 1 and not labelled and are_repeats(coils, second[0].is_epi):
+        (notes if second[0].is_epi else warnings).append(
+            f"The {len(coils)} volumes of {path.name} were taken as repeats, and averaged."
+        )
+        coils = average_repeats(path, coils, warnings)
+    elif len(other.echo_times_s) == 1 and not labelled and second_arrays[0].ndim == 4:
+        raise count_mismatch(path, second_arrays, other.echo_times_s)
+    elif len(coils) > 1:
+        (notes if labelled else warnings).append(
+            f"{path.name} was read as {len(coils)} uncombined coils."
+        )
     field = field_strength_t([*second, *first], files.field_strength_t, warnings)
     image = Image(coils if len(coils) > 1 else coils[0], affine, other.echo_times_s, field)
-    warnings += vendor_warnings(second[0])
+    warnings += filter_warnings(second[0])
     sign_known = any(file.is_siemens for file in (*second, *first))
-    return LoadedImage(image, tuple(dict.fromkeys(warnings)), sign_known=sign_known)
+    return LoadedImage(image, tuple(dict.fromkeys(warnings)), tuple(notes), sign_known)
 
 
 def _sidecars(files: ImageFiles) -> tuple[list[Sidecar], list[Sidecar], bool]:
@@ -96,7 +109,7 @@ def _check_counts(
     if count != other_count:
         hint = "Give both parts of every echo."
         if (count, other_count) == (2, 1):
-            hint += " If this is a phase difference, its sidecar must give EchoTime1 and EchoTime2."
+            hint += " If this is a phase difference, its name must say phasediff."
         raise InputError(
             f"{other_path} and its fellows hold {other_count} volume(s), "
             f"but {path} and its fellows hold {count}. {hint}"
@@ -111,7 +124,19 @@ def _check_echoes_agree(path: Path, one: Layout, other_path: Path, other: Layout
         )
 
 
+def _doubt_of_a_difference(phases: Sequence[Sidecar]) -> list[str]:
+    """A lone second echo and a field map have the same sidecar, but for the sequence's name."""
+    file = phases[0]
+    if len(phases) > 1 or not file.could_be_difference or file.sequence_name:
+        return []
+    return [
+        f"{file.image.name} was read as the phase of one echo. Its sidecar names no sequence: if "
+        "it is a phase difference, give both magnitudes, or put phasediff in its name."
+    ]
+
+
 def _phase_difference(
+    magnitude_files: Sequence[Sidecar],
     magnitudes: Sequence[FloatVolume],
     files: Sequence[Sidecar],
     phases: Sequence[FloatVolume],
@@ -119,8 +144,9 @@ def _phase_difference(
     warnings: list[str],
 ) -> tuple[Layout, Layout]:
     """Return the one echo that a field map amounts to: phase(TE2) - phase(TE1) at TE2 - TE1."""
-    file = next(file for file in files if file.is_phase_difference)
-    times = given if len(given) == 2 else file.difference_times_s
+    file = files[0]
+    of_magnitudes = [time for one in magnitude_files for time in one.echo_times_s]
+    times = given if len(given) == 2 else file.difference_times_s or of_magnitudes
     step = (abs(times[1] - times[0]),) if len(times) == 2 else ()
     alone = len(phases) == 1 and phases[0].ndim == 3
     if not (alone and step and step[0] > 0 and (len(given) in (0, 2) or same_times(given, step))):

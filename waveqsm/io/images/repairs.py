@@ -1,4 +1,4 @@
-"""Repairs to complex images, made in place and stated in `warnings`."""
+"""Repairs to complex images, made in place and stated in `warnings` or `notes`."""
 
 from pathlib import Path
 
@@ -11,7 +11,7 @@ from waveqsm.volume import Mask
 Coils = NDArray[np.complex64]  # (coil, echo, x, y, z)
 
 
-def undo_alternation(coils: Coils, warnings: list[str]) -> None:
+def undo_alternation(coils: Coils, notes: list[str]) -> None:
     """Remove the change of sign from slice to slice that an uncentred FFT leaves."""
     for axis in range(3):
         slices = np.moveaxis(coils, 2 + axis, 0)
@@ -20,7 +20,7 @@ def undo_alternation(coils: Coils, warnings: list[str]) -> None:
         products = sample[1:] * sample[:-1].conj()
         if np.nansum(products.real) < -0.7 * np.nansum(np.abs(products)):
             slices[1::2] *= -1
-            warnings.append(f"The phase jumped by pi at every step of axis {axis + 1}: undone.")
+            notes.append(f"The phase jumped by pi at every step of axis {axis + 1}: undone.")
 
 
 def replace_nans(path: Path, coils: Coils, warnings: list[str]) -> None:

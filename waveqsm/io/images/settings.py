@@ -1,4 +1,4 @@
-"""Echo times, field strength and vendor, from the caller or from the sidecars."""
+"""Echo times and field strength, from the caller or from the sidecars."""
 
 from collections.abc import Sequence
 from pathlib import Path
@@ -68,20 +68,13 @@ def field_strength_t(
     return field
 
 
-def vendor_warnings(phase: Sidecar) -> list[str]:
-    warnings = []
-    vendor = phase.text("Manufacturer")
-    if vendor and "siemens" not in vendor.lower():
-        warnings.append(
-            f"The images come from {vendor}, whose phase may have the opposite sign to Siemens'. "
-            "If veins and deep nuclei come out dark, flip the phase sign in the protocol."
-        )
-    if "SWI" in phase.image_type or "Pha_Images" in phase.text("SeriesDescription"):
-        warnings.append(
-            f"{phase.image.name} comes from an SWI reconstruction, whose phase is usually "
-            "high-pass filtered. That makes susceptibility too small: export unfiltered phase."
-        )
-    return warnings
+def filter_warnings(phase: Sidecar) -> list[str]:
+    if not phase.is_swi:
+        return []
+    return [
+        f"{phase.image.name} comes from an SWI reconstruction, whose phase is usually "
+        "high-pass filtered. That makes susceptibility too small: export unfiltered phase."
+    ]
 
 
 def _stated_field_t(sidecar: Sidecar) -> float | None:

@@ -1,6 +1,8 @@
 """The JSON files that describe an image."""
 
 import json
+import re
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -14,6 +16,9 @@ _IMAGE_TYPES: dict[Part, set[str]] = {
     "imaginary": {"I", "IMAGINARY"},
     "magnitude": {"M", "MAGNITUDE"},
 }
+_DERIVED = {"DERIVED", "SWI", "MNIP", "MIN IP", "MIP", "PROJECTION IMAGE"}
+SEQUENCE_NAME_KEYS = ("SequenceName", "PulseSequenceName", "PulseSequenceDetails")
+SWI_PHASE = "Pha_Images"  # how Siemens describes the filtered phase series
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -40,9 +45,30 @@ class Sidecar:
 
     @property
     def image_type(self) -> set[str]:
-        value = self.fields.get("ImageType")
+        """Siemens XA keeps the telling words in ImageTypeText."""
+        return self._words("ImageType") | self._words("ImageTypeText")
+
+    @property
+    def sequence(self) -> set[str]:
+        """DICOM's codes: GR, SE, IR, EP and RM."""
+        return {code for word in self._words("ScanningSequence") for code in word.split("_")}
+
+    def _words(self, key: str) -> set[str]:
+        value = self.fields.get(key)
         words = value if isinstance(value, list) else str(value or "").split("\\")
-        return {str(word).upper() for word in words}
+        return {str(word).upper() for word in words if word}
+
+    @property
+    def is_epi(self) -> bool:
+        return "EP" in self.sequence or entities(self.image)["suffix"] == "bold"
+
+    @property
+    def is_derived(self) -> bool:
+        return bool(self.image_type & _DERIVED)
+
+    @property
+    def is_swi(self) -> bool:
+        return "SWI" in self.image_type or SWI_PHASE in self.text("SeriesDescription")
 
     @property
     def stated_part(self) -> Part | None:
@@ -61,12 +87,18 @@ class Sidecar:
 
     @property
     def difference_times_s(self) -> tuple[float, ...]:
-        """The two echo times of a phase difference."""
+        """The protocol's first two echo times. dcm2niix adds them to any Siemens phase image."""
         return self.numbers("EchoTime1") + self.numbers("EchoTime2")
 
     @property
-    def is_phase_difference(self) -> bool:
-        return len(self.difference_times_s) == 2 or "phasediff" in self.image.name.lower()
+    def sequence_name(self) -> str:
+        return " ".join(map(self.text, SEQUENCE_NAME_KEYS)).strip()
+
+    @property
+    def could_be_difference(self) -> bool:
+        """Siemens labels a phase difference with its second echo time."""
+        times, own = self.difference_times_s, self.echo_times_s
+        return len(times) == 2 and len(own) <= 1 and all(abs(t - times[1]) < 1e-5 for t in own)
 
     @property
     def is_siemens(self) -> bool:
@@ -75,6 +107,26 @@ class Sidecar:
     @property
     def coil(self) -> str:
         return entities(self.image).get("coil") or self.text("CoilString")
+
+
+def is_phase_difference(phases: Sequence[Sidecar], magnitudes: Sequence[Sidecar]) -> bool:
+    """Tell a difference by its name, its sequence, or magnitudes of echoes that have no phase."""
+    if any("phasediff" in file.image.name.lower() for file in phases):
+        return True
+    phase = phases[0]
+    if len({time for file in phases for time in file.echo_times_s}) > 1:
+        return False
+    if re.search("fm2d|field_?map", phase.sequence_name, re.IGNORECASE):
+        return phase.could_be_difference or not phase.difference_times_s
+    if not phase.could_be_difference:
+        return False
+    own = phase.echo_times_s
+    has_spare_echo = len(magnitudes) == 2 * len(phases) or any(
+        abs(time - phase.difference_times_s[0]) < 1e-5
+        for file in magnitudes
+        for time in file.echo_times_s
+    )
+    return not own or (has_spare_echo and not phase.sequence_name)
 
 
 def read_sidecar(image: Path) -> Sidecar:

@@ -123,7 +123,8 @@ def test_of_a_whole_examination_only_the_gradient_echoes_are_taken(tmp_path):
         ["s8_e1", "s8_e2", "s9_e1_ph", "s9_e2_ph"],
         ["s10_e1", "s10_e2", "s12_e1_ph", "s12_e2_ph"],
     ]
-    assert sum("left out" in warning for warning in subject.warnings) == 2
+    assert sum("left out" in note for note in subject.notes) == 3
+    assert subject.warnings == ()
 
 
 def test_two_patients_in_one_flat_folder_are_two_subjects(tmp_path):

@@ -134,7 +134,7 @@ def test_the_real_crop_shows_paramagnetic_veins_and_states_its_repair(data, tmp_
     assert inside.mean() > 0.5
     assert chi[inside].std() < chi[veins].mean() < 0.5
     (sidecar,) = tmp_path.rglob("*_Chimap.json")
-    assert "taken as -pi to pi" in " ".join(json.loads(sidecar.read_text())["Warnings"])
+    assert "taken as -pi to pi" in " ".join(json.loads(sidecar.read_text())["Notes"])
 
 
 def test_the_real_field_map_of_a_uniform_phantom_gives_a_flat_map(data, tmp_path):

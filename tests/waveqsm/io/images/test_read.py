@@ -37,17 +37,24 @@ def test_every_spelling_gives_the_same_echoes(tmp_path, spelling):
 
 
 @pytest.mark.parametrize(
-    ("spelling", "warning"),
+    ("spelling", "note"),
     [
         ("0..4095", "0 to 4096"),
+        ("degrees", "taken as -pi to pi"),
         ("wrong slope on radians", "taken as -pi to pi"),
-        ("NaNs", "NaN"),
         ("alternating slices", "jumped by pi"),
     ],
 )
-def test_each_repair_is_stated(tmp_path, spelling, warning):
-    (stated,) = read_image(SPELLINGS[spelling](tmp_path)).warnings
-    assert warning in stated
+def test_a_certain_repair_is_a_note(tmp_path, spelling, note):
+    loaded = read_image(SPELLINGS[spelling](tmp_path))
+    (stated,) = loaded.notes
+    assert note in stated
+    assert loaded.warnings == ()
+
+
+def test_a_range_of_no_known_convention_is_a_warning(tmp_path):
+    (stated,) = read_image(one_file(tmp_path, encode=lambda z: 37 * np.angle(z))).warnings
+    assert "taken as -pi to pi" in stated
 
 
 @pytest.mark.parametrize("spelling", ["radians", "right slope", "a file an echo", "sagittal"])
@@ -60,7 +67,7 @@ def test_wrapped_phase_is_recovered_from_any_scale(scale, offset, masked):
     truth = np.angle(echoes()[..., 2])
     kept = (np.abs(echoes()[..., 2]) > 100) | (not masked)
     values = np.where(kept, scale * (truth + offset), 0).astype(np.float32)
-    (phase,) = to_radians([NAME], [unscaled(values)], [])
+    (phase,) = to_radians([NAME], [unscaled(values)], [], [])
     assert np.ptp((phase - truth)[kept]) < 0.07
 
 
@@ -73,19 +80,21 @@ def test_radians_that_do_not_wrap_are_not_stretched(peak):
     inside = np.abs(echoes()[..., 0]) > 100
     ramp = np.broadcast_to(np.linspace(-peak, peak, SHAPE[2], dtype=np.float32), SHAPE)
     for values in (ramp, inside * ramp, inside * np.abs(ramp)):
-        np.testing.assert_array_equal(to_radians([NAME], [unscaled(values)], [])[0], values)
+        np.testing.assert_array_equal(to_radians([NAME], [unscaled(values)], [], [])[0], values)
 
 
 def test_an_echo_without_wraps_takes_the_scale_of_a_later_one():
     late = np.angle(echoes()[..., 2]).astype(np.float32)
     early = np.linspace(-0.3, 0.5, late.size, dtype=np.float32).reshape(SHAPE)
-    phases = to_radians([NAME] * 2, [unscaled(np.degrees(early)), unscaled(np.degrees(late))], [])
+    phases = to_radians(
+        [NAME] * 2, [unscaled(np.degrees(early)), unscaled(np.degrees(late))], [], []
+    )
     np.testing.assert_allclose(phases, [early, late], atol=1e-3)
 
 
 def test_twelve_bit_phase_without_wraps_is_read_by_convention_and_says_so():
     values, warnings = np.linspace(1024, 3072, 1000, dtype=np.float32).reshape(10, 10, 10), []
-    (phase,) = to_radians([NAME], [unscaled(values)], warnings)
+    (phase,) = to_radians([NAME], [unscaled(values)], warnings, [])
     np.testing.assert_allclose([phase.min(), phase.max()], [-np.pi / 2, np.pi / 2], rtol=1e-6)
     assert "0 to 4096" in warnings[0]
 
@@ -256,10 +265,12 @@ def test_the_real_crop_is_refused_when_swapped(data):
         read_image(given([folder / "Phase.nii"], [folder / "Mag.nii"]))
 
 
-@pytest.mark.parametrize(("vendor", "warned"), [("Siemens Healthineers", False), ("GE", True)])
-def test_another_vendors_phase_sign_is_doubted(tmp_path, vendor, warned):
-    warnings = read_image(file_an_echo(tmp_path, Manufacturer=vendor)).warnings
-    assert any("opposite sign" in warning for warning in warnings) == warned
+@pytest.mark.parametrize(
+    ("vendor", "known"), [("Siemens Healthineers", True), ("GE", False), ("", False)]
+)
+def test_only_siemens_phase_sign_is_known(tmp_path, vendor, known):
+    loaded = read_image(file_an_echo(tmp_path, Manufacturer=vendor))
+    assert (loaded.sign_known, loaded.warnings) == (known, ())
 
 
 def test_given_settings_overrule_the_sidecars_with_a_warning(tmp_path):

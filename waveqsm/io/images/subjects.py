@@ -1,0 +1,57 @@
+"""The subjects that a folder holds, and what to say of those that give no map."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+
+from waveqsm.errors import InputError
+from waveqsm.identity import Identity
+from waveqsm.io.images.choice import Choice
+from waveqsm.io.images.files import ImageFiles
+from waveqsm.io.images.scans import Scan
+
+
+@dataclass(frozen=True)
+class Subject:
+    """The scans of one head in one session, which give one map."""
+
+    label: str  # letters and digits, without "sub-"
+    session: str  # without "ses-"; empty where there are no sessions
+    orientations: tuple[ImageFiles, ...]
+    identity: Identity = field(default_factory=Identity)
+    warnings: tuple[str, ...] = ()
+    notes: tuple[str, ...] = ()  # choices that are certain
+    scans: tuple[Scan, ...] = field(default=(), repr=False, compare=False)  # one an orientation
+
+    @classmethod
+    def of(cls, label: str, session: str, choice: Choice) -> "Subject":
+        files = tuple(scan.files for scan in choice.scans)
+        return cls(label, session, files, Identity(), choice.warnings, choice.notes, choice.scans)
+
+
+def with_scans(folder: Path, subjects: Sequence[Subject], remedy: str) -> list[Subject]:
+    """Return the subjects that have a scan to map. The first warns of the others."""
+    usable = [subject for subject in subjects if subject.orientations]
+    empty = [subject for subject in subjects if not subject.orientations]
+    if not usable:
+        if unmatched := [text for subject in empty for text in subject.warnings]:
+            raise InputError(f"{folder}: {unmatched[0]} Give one of their names.")
+        if reasons := list(dict.fromkeys(text for subject in empty for text in subject.notes)):
+            remedy = (
+                f"{' '.join(reasons)} To map such a scan anyway, give its files to `waveqsm qsm`."
+            )
+        raise InputError(f"{folder} holds no gradient-echo phase images. {remedy}")
+    skipped = tuple(
+        " ".join(
+            (f"{_title(one)} has no gradient-echo phase images to map.", *one.warnings, *one.notes)
+        )
+        for one in empty
+        if one.label or one.warnings
+    )
+    return [replace(usable[0], warnings=usable[0].warnings + skipped), *usable[1:]]
+
+
+def _title(subject: Subject) -> str:
+    if not subject.label:
+        return "Another study"
+    return f"sub-{subject.label}{subject.session and f'_ses-{subject.session}'}"
