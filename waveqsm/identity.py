@@ -23,7 +23,6 @@ class Identity:
     study_time: str = ""  # HHMMSS
     frame_of_reference_uid: str = ""
     patient_position: str = ""  # HFS and the like
-    scanner_study: str = ""  # on VB and VE: the serial number, a slash and StudyLOID
 
     @property
     def is_anonymous(self) -> bool:
@@ -32,7 +31,7 @@ class Identity:
 
     @property
     def study(self) -> str:
-        """Most raw files have no study UID, only the moment of registration."""
+        """A source without a study UID may still give the moment of registration."""
         return self.study_uid or self.study_date + self.study_time
 
     @property

@@ -7,6 +7,7 @@ import hashlib
 import json
 import secrets
 from collections import Counter
+from dataclasses import replace
 from itertools import count
 from pathlib import Path
 
@@ -15,7 +16,7 @@ from pydantic import Field
 from waveqsm.errors import InputError
 from waveqsm.io.derivative import Names
 from waveqsm.io.records import Record, read_record, write_record
-from waveqsm.pipeline.sources import Subject
+from waveqsm.pipeline.sources import RawFiles, Subject
 
 
 class Roster(Record):
@@ -34,9 +35,7 @@ def enrol(subject: Subject, root: Path) -> tuple[Names, tuple[int, ...]]:
             f"{subject.sources[0].path} is of {subject.stem}, and {root} has another subject of "
             "that name. Choose another output folder."
         )
-    stem = subject.stem or roster.stems.setdefault(
-        _disguise(subject.key, roster.salt), _free_stem(roster, root)
-    )
+    stem = subject.stem or _stem(subject, roster, root)
     known, seen, runs = roster.scans.setdefault(stem, []), Counter[str](), []
     for source in subject.sources:
         seen[source.key] += 1  # files from two folders may have one name and number
@@ -47,6 +46,25 @@ def enrol(subject: Subject, root: Path) -> tuple[Names, tuple[int, ...]]:
     if roster != before:
         write_record(path, roster)
     return Names(root, stem), tuple(runs)
+
+
+def _stem(subject: Subject, roster: Roster, root: Path) -> str:
+    key = _disguise(subject.key, roster.salt)
+    if key not in roster.stems:
+        former = (_disguise(one, roster.salt) for one in _keys_by_registration(subject))
+        known = next((one for one in former if one in roster.stems), None) if roster.stems else None
+        roster.stems[key] = roster.stems.pop(known) if known else _free_stem(roster, root)
+    return roster.stems[key]
+
+
+def _keys_by_registration(subject: Subject) -> list[tuple[str, ...]]:
+    """Older rosters know a VB or VE study by a moment of registration, of which it has several."""
+    alone = (
+        Subject((replace(source, identity=replace(source.identity, study_uid="")),))
+        for source in subject.sources
+        if isinstance(source.files, RawFiles) and source.identity.study_uid.startswith("2.25.")
+    )
+    return sorted({one.key for one in alone})
 
 
 def _disguise(key: tuple[str, ...], salt: str) -> str:

@@ -1,6 +1,7 @@
 """Whose scan a header says that it is, and of which study."""
 
 import re
+import uuid
 
 from waveqsm.identity import Identity
 from waveqsm.io.twix.header import Header
@@ -21,19 +22,22 @@ def identity(header: Header) -> Identity:
         patient_id=header.parameter("PatientID"),
         birth_date=birth if re.fullmatch(r"\d{8}", birth) else "",
         sex={"1": "F", "2": "M", "3": "O"}.get(sex, sex if sex in ("F", "M", "O") else ""),
-        study_uid=study if _UID.fullmatch(study) else "",
+        study_uid=study if _UID.fullmatch(study) else _derived_study_uid(header, frame),
         study_date=registered[1] if registered else "",
         study_time=registered[2] if registered else "",
         frame_of_reference_uid=frame if _UID.fullmatch(frame) else "",
         patient_position=header.parameter("tPatientPosition", "PatientPosition", "sPatPosition"),
-        scanner_study=_scanner_study(header, frame),
     )
 
 
-def _scanner_study(header: Header, frame_uid: str) -> str:
-    """An anonymous export may cross out the serial number, but Siemens' UIDs hold it too."""
-    loid = header.parameter("StudyLOID")
-    if not _LOID.fullmatch(loid):
-        return ""
+def _derived_study_uid(header: Header, frame_uid: str) -> str:
+    """VB and VE name a study only by StudyLOID, which is unique on one scanner.
+
+    An anonymous export may cross out the serial number, but Siemens' UIDs hold it too.
+    """
     in_uid = _SERIAL_IN_UID.match(frame_uid)
-    return f"{in_uid[1] if in_uid else header.parameter('DeviceSerialNumber')}/{loid}"
+    serial = in_uid[1] if in_uid else header.parameter("DeviceSerialNumber")
+    loid = header.parameter("StudyLOID")
+    if not (_LOID.fullmatch(loid) and loid.strip("0.") and serial.isdecimal()):
+        return ""
+    return f"2.25.{uuid.uuid5(uuid.NAMESPACE_OID, f'{serial}/{loid}').int}"
