@@ -109,10 +109,13 @@ def _selected_elements(header: Header, count: int) -> tuple[list[str], Float]:
 
 
 def _stated_factors(header: Header, count: int) -> Float | None:
-    """Return rows of (FFT scale, real and imaginary correction) from the CoilSelects array."""
-    start = header.source.find('<ParamArray."CoilSelects">')
-    if start < 0:
-        return None
-    rows = _ELEMENT.findall(header.source, start, start + 2000 + 200 * count)[:count]
-    values = [[to_number(text.strip()) or 0.0 for text in row] for row in rows]
-    return np.clip(values, -1e9, 1e9).astype(np.float32) if len(rows) == count else None
+    """Return rows of (FFT scale, real and imaginary correction) from a CoilSelects array.
+
+    A header has several. On VB the first is empty.
+    """
+    for array in header.source.split('<ParamArray."CoilSelects">')[1:]:
+        rows = _ELEMENT.findall(array, 0, 2000 + 200 * count)[:count]
+        if len(rows) == count:
+            values = [[to_number(text.strip()) or 0.0 for text in row] for row in rows]
+            return np.clip(values, -1e9, 1e9).astype(np.float32)
+    return None

@@ -9,6 +9,7 @@ from waveqsm.errors import InputError
 from waveqsm.io.extents import covering_size
 from waveqsm.io.twix import refusals
 from waveqsm.io.twix.coils import find_coils
+from waveqsm.io.twix.echo_counter import count_echoes
 from waveqsm.io.twix.geometry import find_frame, stack_slices
 from waveqsm.io.twix.layout import Encoded, Layout, Slab
 from waveqsm.io.twix.lines import Lines
@@ -21,6 +22,7 @@ Axes = tuple[Axis, Axis, Axis]
 
 def product_layout(lines: Lines, as_reference: bool) -> Layout:
     header = lines.measurement.header
+    lines, warnings = count_echoes(lines)
     refusals.refuse_echo_trains(lines)
     image, reference = lines[lines.is_image], lines[lines.is_reference]
     steps = _steps(image)
@@ -48,7 +50,7 @@ def product_layout(lines: Lines, as_reference: bool) -> Layout:
     echo_times_s = tuple(
         1e-6 * header.within(f"alTE[{echo}]", 1, 1e7) for echo in np.unique(image.counter("Eco"))
     )
-    return Layout(repetitions, (axes[0].kept, axes[1].kept, axes[2].kept), echo_times_s)
+    return Layout(repetitions, (axes[0].kept, axes[1].kept, axes[2].kept), echo_times_s, warnings)
 
 
 def split(lines: Lines, counter: str, planned: int, what: str) -> list[Lines]:

@@ -17,7 +17,8 @@ MOST_VOXELS = 2**30
 MOST_ACCELERATION = 256
 MOST_AVERAGES = 256
 SUPPORTED = "Give a Cartesian or wave-encoded gradient-echo scan."
-_EPI = 4
+_EPI, _TURBO_SPIN_ECHO = 4, 8  # ucSequenceType
+_INVERSIONS = (1, 2)  # ucInversion: slice-selective and non-selective; 4 is off
 _TRAJECTORIES = {2: "radial", 4: "spiral", 8: "radial (BLADE)"}
 
 
@@ -32,7 +33,21 @@ def unsupported_kind(header: Header) -> str | None:
         return "EPI"
     if nucleus not in ("", "1H"):
         return f"non-proton ({nucleus})"
-    return _TRAJECTORIES.get(int(header.number("sKSpace.ucTrajectory")))
+    if trajectory := _TRAJECTORIES.get(int(header.number("sKSpace.ucTrajectory"))):
+        return trajectory
+    return None if header.is_pulseq else _other_contrast(header)
+
+
+def _other_contrast(header: Header) -> str | None:
+    """tScanningSequence holds DICOM's terms, such as GR, SE and IR."""
+    name, terms = header.sequence_name.lower(), header.parameter("tScanningSequence")
+    is_turbo = header.number("ucSequenceType") == _TURBO_SPIN_ECHO
+    if is_turbo or "SE" in terms or re.match(r"(se|tse|tgse|haste)(_|$)", name):
+        return "spin-echo"
+    is_inverted = header.number("sPrepPulses.ucInversion") in _INVERSIONS
+    if is_inverted or "IR" in terms or re.search(r"mp2?rage", name):
+        return "inversion-prepared"
+    return None
 
 
 def refuse_other_kinds(header: Header) -> None:

@@ -73,7 +73,7 @@ def test_header_and_orientation_are_those_of_twixtools(data, name):
     # twixtools turns phase and read round, for use with the inverse FFT.
     phase, along, normal = (peer["geometry"][0].prs_to_pcs() * [-1, -1, 1]).T
     grid = first_echo(path).grid
-    expected = np.column_stack([along, -phase if header.is_pulseq else phase, normal])
+    expected = np.column_stack([along, phase, normal]) * (-1 if header.is_pulseq else 1)
     np.testing.assert_allclose(
         np.diag([-1, -1, 1]) @ grid.affine[:3, :3] / grid.voxel_size_mm, expected, atol=1e-6
     )
@@ -106,7 +106,7 @@ def test_the_tubes_lie_on_top_of_the_vb19_phantom(data):
 def test_the_sinuses_disturb_the_phase_at_the_front_of_the_brain(data):
     scan = read(data / "twix" / "brain_xa61_16ch.dat")
     kspace = scan.slabs[0].echoes[0]
-    assert nibabel.aff2axcodes(kspace.grid.affine) == ("R", "A", "S")
+    assert nibabel.aff2axcodes(kspace.grid.affine) == ("L", "A", "I")
     midline = coil_images(kspace)[:, 54:74, :, 0]
     slope = np.abs(np.angle((midline[..., 1:] * midline[..., :-1].conj()).sum(axis=(0, 1))))
     assert slope[85:105].mean() > 2 * slope[35:55].mean()
@@ -189,6 +189,25 @@ def test_coil_elements_follow_the_order_of_the_channels(data):
     assert [name[-3:] for name in coils.names[:6]] == ["H12", "H11", "H14", "H13", "H32", "H31"]
     assert coils.scale[:2] == pytest.approx([8.857212, 8.789256])
     assert coils.correction[0] == pytest.approx(2.013116 - 0.310444j)
+
+
+def test_vb_has_its_coil_factors_in_the_second_array(data):
+    coils = find_coils(index_lines(find_measurements(data / "twix" / "phantom_vb19.dat")[-1]))
+    assert (coils.scale[0], coils.correction[0]) == pytest.approx((1.15757, 1))
+
+
+def test_a_study_outlasts_its_frames_of_reference_and_belongs_to_one_scanner(data, tmp_path):
+    path = data / "twix" / "phantom_ve11_oblique.dat"
+
+    def study(old, new):
+        return read_header(
+            Editable.of(path).replace(old, new).save(tmp_path / "a.dat")
+        ).identity.study
+
+    own = read_header(path).identity.study
+    assert study("20210622151635693", "20210622160000000") == own
+    assert study("6.0.66327775", "6.0.66327999") != own
+    assert study(".5.2.19.45385.", ".5.2.19.45386.") != own
 
 
 def test_the_summary_names_scan_and_study(data):

@@ -81,6 +81,22 @@ def test_a_stopped_scan_is_known_by_its_lines_though_it_has_an_end_marker(tmp_pa
     assert_refused(echoes.save(path), "1 of 2 echoes")
 
 
+@pytest.mark.parametrize(
+    ("entries", "terms", "kind"),
+    [
+        ({"tSequenceFileName": '"%SiemensSeq%\\se_mc"'}, "", "spin-echo"),
+        ({"ucSequenceType": 8}, "", "spin-echo"),
+        ({}, "SE", "spin-echo"),
+        ({"sPrepPulses.ucInversion": "0x2"}, "", "inversion-prepared"),
+        ({}, "GR\\IR", "inversion-prepared"),
+    ],
+)
+def test_spin_echoes_and_inversions_are_refused_by_name(entries, terms, kind, tmp_path):
+    file = Editable.of(simulated()).entries(entries)
+    file.parameters({"tScanningSequence": f'"{terms}"'})
+    assert_refused(file.save(tmp_path / "a.dat"), f"holds {kind} data")
+
+
 def test_a_scan_stopped_within_its_last_partition_is_refused(tmp_path):
     file = Editable.of(simulated()).keep(slice(305))
     assert_refused(file.save(tmp_path / "stopped.dat"), "305 of 320 lines")
