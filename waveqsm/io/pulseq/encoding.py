@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from recon.kspace import Double, Index, Readout, Wave
+from recon.sinusoid import best_frequency_hz
 from waveqsm.io.extents import full_length
 from waveqsm.io.pulseq.families import STILL_PER_M, Family
 from waveqsm.io.pulseq.source import Source
@@ -88,16 +89,6 @@ def _whole_steps(starts: Double, path: Double) -> Index:
 def _frequency_hz(source: Source, k_per_m: Double, readout: Readout) -> float:
     """Return the frequency of the sinusoid that fits the stronger axis best."""
     wave = k_per_m[np.ptp(k_per_m, axis=1).argmax()]
-    swing, fraction = wave - wave.mean(), np.arange(readout.samples) / readout.samples
     if np.ptp(wave) < 1.05 * abs(wave[-1] - wave[0]):  # a slanted line, and no wave
         raise not_cartesian(source)
-
-    def misfit(cycles: float) -> float:
-        angle = 2 * np.pi * cycles * fraction
-        basis = np.column_stack([np.sin(angle), np.cos(angle), np.ones_like(angle)])
-        return float(np.linalg.norm(swing - basis @ np.linalg.lstsq(basis, swing)[0]))
-
-    cycles = float(np.abs(np.fft.rfft(swing)).argmax())
-    for reach in (0.75, 0.075, 0.0075, 0.00075):
-        cycles = min(cycles + reach * np.linspace(-1, 1, 21), key=misfit)
-    return float(cycles / (readout.samples * readout.dwell_s))
+    return best_frequency_hz(wave[None], readout.times_s)

@@ -7,6 +7,7 @@ from numpy.typing import NDArray
 
 from recon.kspace import Double, Index
 from waveqsm.errors import InputError
+from waveqsm.io.extents import are_projections
 from waveqsm.io.pulseq.source import Source
 from waveqsm.io.pulseq.windows import Windows
 
@@ -35,6 +36,11 @@ class Family:
         return phase, across
 
     @property
+    def is_3d(self) -> bool:
+        """Whether it fills an area of (ky, kz), as projections and 2D slices do not."""
+        return not are_projections(self.start_per_m[:, 1:], STILL_PER_M)
+
+    @property
     def extent(self) -> float:
         """The area of (ky, kz) that it covers."""
         return float(np.prod(1 + np.ptp(self.start_per_m[:, 1:], axis=0)))
@@ -49,7 +55,10 @@ class Roles:
 
 
 def assign_roles(source: Source, windows: Windows, image: Chosen, reference: Chosen) -> Roles:
-    """Labels say which windows may be `image` or `reference`; without labels all are `image`."""
+    """Labels say which windows may be `image` or `reference`; without labels all are `image`.
+
+    A calibration sequence holds only projections and an ACS. Its ACS is then taken as its image.
+    """
     travel = np.abs([path[-1] for path in windows.paths])[windows.path]
     encoding = (windows.shot >= 0) & (travel.max(axis=1) > STILL_PER_M)
     image, reference = image & encoding, reference & encoding
@@ -61,17 +70,17 @@ def assign_roles(source: Source, windows: Windows, image: Chosen, reference: Cho
     image = image if image.any() else reference
     axes = _find_axes(windows, travel, image)
     families = _families(windows, axes, image | reference)
-    imaged = [family.only(image) for family in families if image[family.rows].any()]
-    main = max(imaged, key=lambda family: (sum(family.wave_axes), family.extent))
+    imaged, labelled = _among(families, image), _among(families, reference)
+    if any(family.is_3d for family in labelled) and not any(family.is_3d for family in imaged):
+        image, imaged = reference, labelled
+    main = max(imaged, key=lambda family: (family.is_3d, sum(family.wave_axes), family.extent))
     _refuse_echo_trains(source, windows, main, axes, image)
     echoes = sorted((f for f in imaged if _is_echo(f, main)), key=lambda f: f.first_sample_s)
 
     spare = np.ones(len(image), np.bool_)
     spare[np.concatenate([echo.rows for echo in echoes])] = False
-    others = [family.only(spare) for family in families if spare[family.rows].any()]
-    pool = reference if reference.any() else spare
-    candidates = [family.only(pool) for family in families if pool[family.rows].any()]
-    candidates = [f for f in candidates if _spans(f, main)]
+    others = _among(families, spare)
+    candidates = [family for family in labelled or others if _spans(family, main)]
     best = min(candidates, key=lambda f: (any(f.wave_axes), f.first_sample_s), default=None)
     return Roles(axes, echoes, best, others)
 
@@ -102,6 +111,10 @@ def _families(windows: Windows, axes: tuple[int, int, int], chosen: Chosen) -> l
     ]
 
 
+def _among(families: list[Family], chosen: Chosen) -> list[Family]:
+    return [family.only(chosen) for family in families if chosen[family.rows].any()]
+
+
 def _is_echo(family: Family, main: Family) -> bool:
     alike = family.wave_axes == main.wave_axes and 2 * len(family.rows) > len(main.rows)
     return alike and family.extent > 0.7 * main.extent
@@ -110,7 +123,7 @@ def _is_echo(family: Family, main: Family) -> bool:
 def _spans(family: Family, main: Family) -> bool:
     """Return whether it is phase-encoded along the same axes as the image."""
     own, needed = (np.ptp(f.start_per_m[:, 1:], axis=0) > STILL_PER_M for f in (family, main))
-    return bool(np.array_equal(own, needed))
+    return family.is_3d == main.is_3d and bool(np.array_equal(own, needed))
 
 
 def _refuse_echo_trains(

@@ -8,14 +8,16 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from recon.kspace import Complex, Double, KSpace, Readout, Wave
+from recon.kspace import Complex, Double, Grid, KSpace, Readout, Wave
+
+_PARALLEL = 0.98  # the cosine of 11 degrees
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Response:
     """What the gradients of one axis make of a wave w: in_phase w + lead_s dw/dt."""
 
-    axis: int  # 0 for phase, 1 for slice
+    direction: Double  # of that axis: a unit vector in RAS
     frequency_hz: float
     in_phase: float
     lead_s: float
@@ -24,12 +26,19 @@ class Response:
     def gain(self) -> float:
         return float(np.hypot(self.in_phase, 2 * np.pi * self.frequency_hz * self.lead_s))
 
-    def applied_to(self, wave: Wave, readout: Readout) -> Wave:
-        if abs(wave.frequency_hz / self.frequency_hz - 1) > 0.05:
+    @property
+    def is_credible(self) -> bool:
+        return abs(self.gain - 1) < 0.15
+
+    def applied_to(self, wave: Wave, readout: Readout, grid: Grid) -> Wave:
+        """Correct the wave's axis that lies along this one, if it has the measured frequency."""
+        cosines = np.abs(self.direction @ _wave_axes(grid))
+        axis = cosines.argmax()
+        if cosines[axis] < _PARALLEL or abs(wave.frequency_hz / self.frequency_hz - 1) > 0.05:
             return wave
         k_per_m = wave.k_per_m.copy()
-        swing, rate = _swing_and_rate(k_per_m[self.axis], readout)
-        k_per_m[self.axis] += (self.in_phase - 1) * swing + self.lead_s * rate
+        swing, rate = _swing_and_rate(k_per_m[axis], readout)
+        k_per_m[axis] += (self.in_phase - 1) * swing + self.lead_s * rate
         return Wave(k_per_m, wave.frequency_hz)
 
 
@@ -49,7 +58,13 @@ def measure_response(waved: KSpace, plain: KSpace, axis: int) -> Response:
         error_per_m = np.angle(turn) / (2 * np.pi * lag * fov_m / size)
         weight = np.abs(turn) ** 0.25
         errors += np.linalg.lstsq(basis * weight[:, None], error_per_m * weight)[0]
-    return Response(axis, waved.wave.frequency_hz, float(1 + errors[0]), float(errors[1]))
+    direction = _wave_axes(waved.grid)[:, axis]
+    return Response(direction, waved.wave.frequency_hz, float(1 + errors[0]), float(errors[1]))
+
+
+def _wave_axes(grid: Grid) -> Double:
+    """Return the phase and slice axes, as unit columns in RAS."""
+    return np.asarray((grid.affine[:3, :3] / grid.voxel_size_mm)[:, 1:])
 
 
 def _projection(kspace: KSpace, axis: int, size: int) -> Complex:

@@ -41,7 +41,7 @@ def open_contents(
     if sequence is None and measurement.header.is_pulseq:
         sequence = sequence_beside(measurement.header)
     if sequence:
-        layout = sequence_layout(lines, sequence)
+        layout = sequence_layout(lines, sequence, settings.orientation_mode)
     elif measurement.header.is_pulseq:
         layout = assumed_layout(_with_image(lines), settings, as_reference)
     else:

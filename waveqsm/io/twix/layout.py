@@ -1,10 +1,12 @@
 """Where the lines of a measurement belong, whether its header or a .seq file says so."""
 
-from dataclasses import dataclass
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from recon.kspace import Complex, Grid, Index, KSpace, Readout, Wave
+from waveqsm.io.pulseq.projections import Response
 from waveqsm.io.twix.lines import Lines
 from waveqsm.io.twix.samples import Samples
 
@@ -36,6 +38,13 @@ class Encoded:
 
         return KSpace(self.grid, self.readout, positions, len(samples.coils.ids), read, self.wave)
 
+    def calibrated(self, responses: Iterable[Response]) -> "Encoded":
+        """Return it with the wave that gradients with these responses play."""
+        wave = self.wave
+        for response in responses:
+            wave = response.applied_to(wave, self.readout, self.grid) if wave else None
+        return replace(self, wave=wave)
+
     @property
     def averages(self) -> int:
         return int(np.median(self._visits()[2]))
@@ -65,6 +74,7 @@ class Layout:
     echo_times_s: tuple[float, ...]
     warnings: tuple[str, ...] = ()
     noise: tuple[Lines, float] | None = None  # lines that a .seq file shows to be noise; dwell time
+    responses: tuple[Response, ...] = ()  # of the gradients, from its projection calibration
 
     @property
     def first(self) -> Encoded:

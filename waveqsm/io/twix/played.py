@@ -46,12 +46,13 @@ def sequence_layout(lines: Lines, path: Path, mode: OrientationMode | None = Non
     windows = trace_windows(source)
     image, reference, noise = _purposes(lines, labels)
     roles = assign_roles(source, windows, image, reference)
-    fov_m, warnings = nominal_fov_m(source, lines.measurement.header, roles.axes)
     mapping = source.value("[DEFINITIONS]", "OrientationMapping")
     axes = find_pulseq_axes(lines.measurement.header, mode, mapping)
+    fov_m, warnings = nominal_fov_m(source, lines.measurement.header, axes, roles.axes)
     played = Played(source, lines, labels, windows, roles, fov_m, axes)
 
-    responses = _calibration(played)
+    measured = _calibration(played)
+    responses = [response for response in measured if response.is_credible]
     main = roles.echoes[0]
     repetition = labels.get("REP", np.zeros(len(lines), np.intp))
     repetitions = tuple(
@@ -71,8 +72,9 @@ def sequence_layout(lines: Lines, path: Path, mode: OrientationMode | None = Non
         repetitions,
         (first.grid.shape[0], int(inside[1]), int(inside[2])),
         tuple(round(encoding.echo_time_s, 7) for encoding in encodings),
-        (*warnings, *axes.warnings, *_doubts(played, first, responses)),
+        (*warnings, *axes.warnings, *_doubts(played, first, measured)),
         (lines[noise], float(windows.dwell_s[noise.argmax()])) if noise.any() else None,
+        tuple(responses),
     )
 
 
@@ -109,8 +111,8 @@ def _slabs(played: Played, chosen: Chosen, responses: list[Response]) -> tuple[S
         reference = _reference(played, here, frame)
         slabs.append(
             Slab(
-                tuple(_calibrated(echo, responses) for echo in echoes),
-                _calibrated(reference, responses) if reference else None,
+                tuple(echo.calibrated(responses) for echo in echoes),
+                reference.calibrated(responses) if reference else None,
             )
         )
     return tuple(slabs)
@@ -149,11 +151,10 @@ def _reference(played: Played, here: Chosen, frame: Frame) -> Encoded | None:
 
 def _calibration(played: Played) -> list[Response]:
     """Measure the gradients from each projection that was played with and without one wave."""
-    responses = []
+    responses, others = [], played.roles.others
     for axis, pattern in enumerate([(True, False), (False, True)]):
-        others = played.roles.others
         for waved in (family for family in others if family.wave_axes == pattern):
-            plain = next((family for family in others if _is_twin(family, waved)), None)
+            plain = next((f for f in [*others, *played.roles.echoes] if _is_twin(f, waved)), None)
             if plain and len(waved.rows) >= 8:
                 frame = _frame(played, waved)
                 pair = [_encoded(played, [f], frame)[0].kspace() for f in (waved, plain)]
@@ -168,17 +169,6 @@ def _is_twin(plain: Family, waved: Family) -> bool:
     return same_time and same_read and not any(plain.wave_axes)
 
 
-def _is_credible(response: Response) -> bool:
-    return abs(response.gain - 1) < 0.15
-
-
-def _calibrated(encoded: Encoded, responses: list[Response]) -> Encoded:
-    for response in filter(_is_credible, responses):
-        if encoded.wave:
-            encoded = replace(encoded, wave=response.applied_to(encoded.wave, encoded.readout))
-    return encoded
-
-
 def _doubts(played: Played, first: Encoded, responses: list[Response]) -> list[str]:
     source, name = played.source, played.source.path.name
     doubts = []
@@ -191,6 +181,6 @@ def _doubts(played: Played, first: Encoded, responses: list[Response]) -> list[s
         )
     if first.averages > 1 and "AVG" not in played.labels:
         doubts.append(f"{name} plays each line {first.averages} times. They were averaged.")
-    if not all(map(_is_credible, responses)):
+    if not all(response.is_credible for response in responses):
         doubts.append("The projection calibration is far from the waveforms, and was not used.")
     return doubts

@@ -8,7 +8,9 @@ import numpy as np
 from recon.kspace import Acquisition, Double, Grid, KSpace
 from waveqsm.errors import InputError
 from waveqsm.io.twix.contents import Contents, open_contents
+from waveqsm.io.twix.geometry import table_offset_mm
 from waveqsm.io.twix.layout import Encoded, Slab
+from waveqsm.io.twix.lines import Lines
 from waveqsm.io.twix.noise import find_noise
 from waveqsm.io.twix.spread import refuse_undescribed_wave
 from waveqsm.io.twix.summary import field_strength_t
@@ -27,13 +29,17 @@ def read_scans(
     layout, first = scan.layout, scan.layout.first
     separate = None
     if reference:
-        separate = open_contents(reference, None, SequenceSettings(), as_reference=True)
+        settings = SequenceSettings(orientation_mode=protocol.sequence.orientation_mode)
+        separate = open_contents(reference, None, settings, as_reference=True)
     wave = None if scan.sequence else describe_wave(scan.header, protocol, first.readout)
     coils = first.samples.coils
     noise = find_noise(scan, coils) or (find_noise(separate, coils) if separate else None)
 
     def acquisition(slab: Slab) -> Acquisition:
         slab = _with_wave(slab, wave.settings) if wave else slab
+        if separate and scan.sequence and not layout.responses:
+            responses = separate.layout.responses
+            slab = replace(slab, echoes=tuple(one.calibrated(responses) for one in slab.echoes))
         echo = slab.echoes[0]
         calibration = _nearest_slab(separate, echo.grid, path.name) if separate else slab.reference
         matched = _reference_for(echo, calibration) if calibration else None
@@ -62,7 +68,8 @@ def read_scans(
             (read, phase, partition),
             layout.echo_times_s,
             field_strength_t(scan.header),
-            warnings,
+            tuple(dict.fromkeys(warnings)),
+            table_offset_mm(scan.header),
         )
         for slabs in layout.repetitions
     ]
@@ -104,11 +111,16 @@ def _reference_for(echo: Encoded, reference: Encoded) -> KSpace:
             f"{other} was received with other coils than {scan.name}: {theirs.coils} against "
             f"{ours.coils}. Give a reference scan with the same coil elements."
         )
-    if not (ours.lines.measurement.is_vb or theirs.lines.measurement.is_vb):
-        tables_um = [samples.lines[:1].field("PTABPosZ")[0] for samples in (ours, theirs)]
-        if all(tables_um) and (moved_mm := 1e-3 * np.ptp(tables_um)) > 3:
-            raise InputError(
-                f"{other} was acquired with the table {moved_mm:.0f} mm from where it stood for "
-                f"{scan.name}. Give a reference scan from the same table position."
-            )
+    if (moved_mm := _table_travel_mm(ours.lines, theirs.lines)) > 3:
+        raise InputError(
+            f"{other} was acquired with the table {moved_mm:.0f} mm from where it stood for "
+            f"{scan.name}. Give a reference scan from the same table position."
+        )
     return reference.kspace(None if np.array_equal(order, np.arange(len(order))) else order)
+
+
+def _table_travel_mm(*scans: Lines) -> float:
+    """The protocol states the table's position. From VD on, the line headers do as well."""
+    stated_mm = np.ptp([table_offset_mm(lines.measurement.header) for lines in scans], axis=0)
+    read_um = [0 if lines.measurement.is_vb else lines[:1].field("PTABPosZ")[0] for lines in scans]
+    return float(max(*stated_mm, 1e-3 * np.ptp(read_um) if all(read_um) else 0))

@@ -9,6 +9,7 @@ from recon.kspace import Double, Index
 from waveqsm.errors import InputError
 from waveqsm.io.pulseq.source import Source
 from waveqsm.io.twix.header import Header
+from waveqsm.io.twix.interpreter import PulseqAxes
 from waveqsm.io.twix.lines import Lines
 from waveqsm.io.twix.matrix import phase_axis, read_axis, slice_axis
 
@@ -55,7 +56,7 @@ def match_lines(lines: Lines, source: Source, labels: dict[str, Index]) -> Lines
 
 
 def nominal_fov_m(
-    source: Source, header: Header, axes: tuple[int, int, int]
+    source: Source, header: Header, played: PulseqAxes, axes: tuple[int, int, int]
 ) -> tuple[Double, list[str]]:
     """Return the field of view that the sequence means, which no waveform shows, and warnings."""
     stated = source.definition("FOV")
@@ -68,7 +69,7 @@ def nominal_fov_m(
         f"{source.path.name} defines no FOV, so oversampling and skipped lines were judged by "
         f"the header's {' x '.join(f'{size:g}' for size in fov_mm)} mm."
     )
-    return 1e-3 * fov_mm[list(axes)], [warning]
+    return 1e-3 * (np.abs(played.columns).T @ fov_mm)[list(axes)], [warning]
 
 
 def mismatch(lines: Lines, source: Source, cause: str) -> InputError:

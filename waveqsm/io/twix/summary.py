@@ -6,15 +6,17 @@ from pathlib import Path
 import numpy as np
 
 from waveqsm.identity import Identity
+from waveqsm.io.extents import are_projections
+from waveqsm.io.twix.echo_counter import count_echoes
 from waveqsm.io.twix.header import Header
 from waveqsm.io.twix.lines import Lines, index_lines
 from waveqsm.io.twix.matrix import phase_axis, read_axis, slice_axis
 from waveqsm.io.twix.measurements import find_measurements
+from waveqsm.io.twix.patient import identity
 from waveqsm.io.twix.refusals import refuse_other_kinds
 from waveqsm.scan import ScanHeader
 from waveqsm.volume import PROTON_HZ_PER_T
 
-_UID = re.compile(r"\d+(\.\d+){4,}")
 _REFERENCE_NAME = re.compile(r"(?<![a-z])(ref|refscan|reference|acs|calib\w*)(?![a-z])", re.I)
 
 
@@ -28,7 +30,11 @@ def read_header(path: Path) -> ScanHeader:
     header = measurement.header
     refuse_other_kinds(header)
     everything = index_lines(measurement)
+    if not header.is_pulseq:
+        everything, _ = count_echoes(everything)
     image, reference = everything[everything.is_image], everything[everything.is_reference]
+    if header.is_pulseq and _only_calibrates(image, reference):
+        image = image[:0]
     lines = image if len(image) else reference
     accelerated = _is_accelerated(image)
     return ScanHeader(
@@ -54,31 +60,20 @@ def field_strength_t(header: Header) -> float:
     return header.within("sTXSPEC.asNucleusInfo[0].lFrequency", 1e6, 1e9) / PROTON_HZ_PER_T
 
 
-def identity(header: Header) -> Identity:
-    frame = header.parameter("FrameOfReference", "tFrameOfReference")
-    study = header.parameter("StudyInstanceUID", "StudyLOID")
-    birth = header.parameter("PatientBirthDay", "PatientBirthDate")
-    sex = header.parameter("PatientSex", "lPatientSex")
-    registered = re.search(r"\.((?:19|20)\d{6})(\d{6})\d*\.", frame)  # part of the UID
-    return Identity(
-        patient_name=header.parameter("tPatientName", "PatientName", "PatientsName"),
-        patient_id=header.parameter("PatientID"),
-        birth_date=birth if re.fullmatch(r"\d{8}", birth) else "",
-        sex={"1": "F", "2": "M", "3": "O"}.get(sex, sex if sex in ("F", "M", "O") else ""),
-        study_uid=study if _UID.fullmatch(study) else "",
-        study_date=registered[1] if registered else "",
-        study_time=registered[2] if registered else "",
-        frame_of_reference_uid=frame if _UID.fullmatch(frame) else "",
-        patient_position=header.parameter("tPatientPosition", "PatientPosition", "sPatPosition"),
-    )
-
-
 def _matrix(lines: Lines) -> tuple[int, int, int]:
     header = lines.measurement.header
     if not header.is_pulseq:
         return read_axis(header).size, phase_axis(header).size, slice_axis(header).size
     rows, partitions = (1 + int(lines.counter(name).max(initial=0)) for name in ("Lin", "Par"))
     return int(lines.field("SamplesInScan").max(initial=1)), rows, partitions
+
+
+def _only_calibrates(image: Lines, reference: Lines) -> bool:
+    """Return whether the lines beside a 3D ACS are mere projections, and so no image."""
+    if len(image) == 0 or len(reference) == 0:
+        return False
+    imaged, acs = (np.c_[part.counter("Lin"), part.counter("Par")] for part in (image, reference))
+    return are_projections(imaged) and not are_projections(acs)
 
 
 def _is_accelerated(image: Lines) -> bool:
