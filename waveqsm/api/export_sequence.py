@@ -23,6 +23,11 @@ def export_sequence(protocol: str | Path, output: str | Path) -> Path:
             f"{protocol} describes no scan to export. Give it a [simulation] table with matrix, "
             "fov_mm, echo_times_ms and readout_ms, and without a sequence_file."
         )
+    if settings.wave and settings.wave.trajectory_file:
+        raise InputError(
+            f"{protocol} gives a measured wave, which is what gradients played and not what to "
+            "ask of them. Give [wave] amplitude_mT_m and cycles in place of trajectory_file."
+        )
     if output.suffix != ".seq":
         raise InputError(f"{output} is no name for a Pulseq file. Give one that ends in .seq.")
     counts = scan.matrix[1:]

@@ -14,7 +14,7 @@ from waveqsm.io.protocol import load_protocol, locate_protocol
 from waveqsm.progress import Progress, silent
 
 MOST_ORIENTATIONS = 99
-_OUR_NAMES = re.compile(r"ori-\d+(_ref)?\.dat|protocol\.toml|sequence\.seq|truth")
+_OUR_NAMES = re.compile(r"ori-\d+(_ref)?\.dat|protocol\.toml|(sequence|reference)\.seq|truth")
 
 
 @dataclass(frozen=True)

@@ -67,6 +67,7 @@ class SimulationSettings(Section):
     chi_file: Path | None = None  # in ppm; with `magnitude_file` it replaces the phantom
     magnitude_file: Path | None = None
     sequence_file: Path | None = None  # Pulseq; it replaces matrix, timing, sampling and wave
+    reference_sequence_file: Path | None = None  # Pulseq; it is played as the separate reference
 
     gradients: GradientErrors = Field(default_factory=GradientErrors)
 

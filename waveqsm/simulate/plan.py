@@ -78,6 +78,7 @@ class Plan:
     parameters: Mapping[str, str | int | float]  # the header's entries that describe the scan
     blocks: Sequence[Block]
     events: Sequence[Event]
+    locates_slices: bool = True  # each line's header holds its own slice's position
 
     @property
     def first_echo(self) -> Block:

@@ -88,7 +88,8 @@ def receive(plan: Plan, spool: Spool, noise: Noise, seed: Sequence[int]) -> Iter
         block = plan.blocks[event.block]
         samples = np.float32(GAIN) * spool.line(event.block, event.row)
         samples += noise.draw(random, block.samples, block.dwell_s)
-        centre_mm = plan.slab.centre_mm + plan.slab.axes[:, 2] * sum(block.excited_mm) / 2
+        offset_mm = sum(block.excited_mm) / 2 if plan.locates_slices else 0
+        centre_mm = plan.slab.centre_mm + plan.slab.axes[:, 2] * offset_mm
         left, posterior, superior = (RAS_TO_LPS @ centre_mm).tolist()
         return Line(
             samples[:, ::-1] if block.backward else samples,

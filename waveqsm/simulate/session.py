@@ -15,10 +15,10 @@ from waveqsm.protocol import Protocol
 from waveqsm.protocol.simulation import SimulationSettings
 from waveqsm.simulate.coils import head_array
 from waveqsm.simulate.geometry import pose
-from waveqsm.simulate.gradients import corkscrew, no_wave
+from waveqsm.simulate.gradients import described, no_wave
 from waveqsm.simulate.plan import Plan
 from waveqsm.simulate.product import imaging_slab, plan_scans, plan_separate_reference, sample_times
-from waveqsm.simulate.pulseq import SEQUENCE_NAME, plan_sequence
+from waveqsm.simulate.pulseq import plan_sequence
 from waveqsm.simulate.quirks import Quirks
 from waveqsm.simulate.receiver import noise_for_snr
 from waveqsm.simulate.scanner import Scanner
@@ -26,6 +26,7 @@ from waveqsm.simulate.scene import Subject, own_subject, phantom_subject, stage
 from waveqsm.simulate.truth import write_truth
 from waveqsm.volume import Affine
 
+SEQUENCE, REFERENCE_SEQUENCE = "sequence.seq", "reference.seq"
 BYTES_PER_FINE_VOXEL = 45
 FURTHER_TILT_DEG = 15.0
 
@@ -63,25 +64,31 @@ def simulate_session(
             scanner.acquire(folder / f"ori-{number + 1}{ending}.dat", plan, scenes, index)
         scenes.clear()
     if settings.sequence_file is not None:
-        shutil.copyfile(settings.sequence_file, folder / SEQUENCE_NAME)
+        shutil.copyfile(settings.sequence_file, folder / SEQUENCE)
+    if settings.reference_sequence_file is not None:
+        shutil.copyfile(settings.reference_sequence_file, folder / REFERENCE_SEQUENCE)
     write_protocol(folder / "protocol.toml", protocol)
 
 
 def plan_session(
     protocol: Protocol, settings: SimulationSettings, quirks: Quirks
 ) -> dict[str, Plan]:
-    if settings.sequence_file is not None:
-        plan = plan_sequence(settings.sequence_file, settings, quirks.scan_name)
-        if "reference" not in settings.model_fields_set or settings.reference != "separate":
-            return {"": plan}
-        return {"_ref": plan_separate_reference(settings, imaging_slab(settings), quirks), "": plan}
-    wave = protocol.wave
-    if wave is None:
-        return plan_scans(settings, no_wave, quirks)
-    times_s = sample_times(settings, quirks)
-    frequency_hz = wave.cycles / (times_s[0] + times_s[-1])
-    waveform = corkscrew(1e-3 * wave.amplitude_mT_m, frequency_hz, wave.slew_T_m_s)
-    return plan_scans(settings, waveform, quirks)
+    def played(path: Path, stored_as: str) -> Plan:
+        is_old_mode = protocol.sequence.orientation_mode == "old_compat"
+        return plan_sequence(path, settings, quirks.scan_name, stored_as, is_old_mode)
+
+    if settings.sequence_file is None:
+        times_s = sample_times(settings, quirks)
+        waveform = described(protocol.wave, times_s) if protocol.wave else no_wave
+        plans = plan_scans(settings, waveform, quirks)
+    else:
+        plans = {"": played(settings.sequence_file, SEQUENCE)}
+        if "reference" in settings.model_fields_set and settings.reference == "separate":
+            reference = plan_separate_reference(settings, imaging_slab(settings), quirks)
+            plans = {"_ref": reference, **plans}
+    if settings.reference_sequence_file is not None:
+        return {"_ref": played(settings.reference_sequence_file, REFERENCE_SEQUENCE), "": plans[""]}
+    return plans
 
 
 def head_poses(settings: SimulationSettings, count: int | None) -> list[Affine]:

@@ -78,6 +78,7 @@ def write_sequence(
 
     sequence.set_definition("FOV", [size / 1e3 for size in scan.fov_mm])
     sequence.set_definition("Matrix", list(scan.matrix))
+    sequence.set_definition("OrientationMapping", "TRA")  # x reads, and z selects the slab
     sequence.set_definition("Name", "waveqsm_gre")
     passed, faults = sequence.check_timing()
     if not passed:

@@ -83,11 +83,11 @@ def readout(
     samples, dwell_s = adc_window(scan)
     window_s = samples * dwell_s
     read = polarity * scan.matrix[0] / (1e-3 * scan.fov_mm[0] * window_s)
-    omega = 2 * np.pi * wave.cycles / window_s if wave else 1.0
-    tesla_m = min(1e-3 * wave.amplitude_mT_m, (wave.slew_T_m_s or np.inf) / omega) if wave else 0.0
-    amplitude = PROTON_HZ_PER_T * tesla_m
-    _check_limits(max(abs(read), amplitude), amplitude * omega)
-    ramp_s = _on_raster(max(max(abs(read), amplitude) / _GENTLE["max_slew"], SHORTEST_RAMP_S))
+    tesla_m, phases, frequency_hz = wave.sinusoid(window_s) if wave else ((0.0, 0.0), (0, 0), 0)
+    amplitudes, omega = PROTON_HZ_PER_T * np.array(tesla_m), 2 * np.pi * frequency_hz
+    strongest = max(abs(read), amplitudes.max())
+    _check_limits(strongest, amplitudes.max() * omega)
+    ramp_s = _on_raster(max(strongest / _GENTLE["max_slew"], SHORTEST_RAMP_S))
     flat_s = _on_raster(window_s)
     gradients = [
         pp.make_trapezoid("x", amplitude=read, flat_time=flat_s, rise_time=ramp_s, system=SYSTEM)
@@ -101,9 +101,10 @@ def readout(
     from_the_end = np.minimum(times + ramp_s, flat_s + ramp_s - times)
     ramps = np.sin(np.pi / 2 * np.minimum(from_the_end / ramp_s, 1)) ** 2
     angle = omega * times.clip(0, flat_s)
-    for axis, shape, start in ((1, np.sin(angle), -amplitude / omega), (2, np.cos(angle), 0.0)):
-        if wave and "xyz"[axis] in axes:
-            waveform = amplitude * ramps * shape
+    for axis, amplitude, phase in zip((1, 2), amplitudes, phases, strict=True):
+        if amplitude and "xyz"[axis] in axes:
+            waveform = amplitude * ramps * np.sin(angle + phase)
+            start = -amplitude / omega * np.cos(phase)
             gradients.append(pp.make_arbitrary_grad("xyz"[axis], waveform, 0, 0, system=SYSTEM))
             before[axis] = RASTER_S * waveform[times < 0].sum() - start  # the helix is centred
             total[axis] = RASTER_S * waveform.sum()

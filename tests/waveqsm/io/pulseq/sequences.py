@@ -34,6 +34,40 @@ def played(sequence):
     return simulated(sequence_file=sequence, gradients=ERRORS, offset_mm=(8, 0, -20))
 
 
+@cache
+def two_files(labelled=True):
+    """Return an image's sequence, and one with a thicker slab and only projections and an ACS."""
+
+    def part(path, wanted):
+        whole, kept = pp.Sequence(), pp.Sequence()
+        whole.read(str(path))
+        labels = whole.evaluate_labels(evolution="adc")
+        window, shot, is_wanted = 0, [], False
+        for number in [*whole.block_events, None]:
+            block = whole.get_block(number) if number else None
+            if block is None or block.rf is not None:
+                for events in shot * is_wanted:
+                    kept.add_block(*events)
+                shot, is_wanted = [], False
+            if block is None:
+                break
+            events = [event for event in (block.rf, block.gx, block.gy, block.gz) if event]
+            if block.adc:
+                now = {name: int(values[window]) for name, values in labels.items()}
+                is_wanted, window = not now["NOISE"] and now["REF"] == wanted, window + 1
+                now["REF"] &= now["SET"] == 0
+                events += [
+                    block.adc,
+                    *(pp.make_label(n, "SET", v) for n, v in now.items() if labelled),
+                ]
+            shot.append([*events, pp.make_delay(block.block_duration)])
+        kept.set_definition("FOV", whole.definitions["FOV"])
+        kept.write(str(path := new_path("part.seq")), check_timing=False)
+        return path
+
+    return part(exported(), 0), part(exported(fov_mm=(216, 180, 220)), 1)
+
+
 def edited(sequence, *changes):
     """Return a copy without its signature, after some (pattern, replacement) changes."""
     text = sequence.read_text().partition("[SIGNATURE]")[0]
@@ -44,7 +78,7 @@ def edited(sequence, *changes):
     return path
 
 
-def two_d(*, axes="xyz", order=range(20), slices_mm=(0,), kind="gre", repeats=1):
+def two_d(*, axes="xyz", order=range(20), slices_mm=(0,), kind="gre", repeats=1, **defined):
     """Return an unlabelled 2D scan of 48 samples by 20 lines, over 216 by 180 mm."""
     read, phase, across = axes
     sequence = pp.Sequence()
@@ -76,7 +110,9 @@ def two_d(*, axes="xyz", order=range(20), slices_mm=(0,), kind="gre", repeats=1)
         forward = (-1) ** shot if kind == "epi" else np.cos(angle)
         sequence.add_block(adc, *[pp.scale_grad(gradient, forward), sideways] * (kind != "fid"))
     sizes = dict(zip(axes, (0.216, 0.18, 5e-3), strict=True))
-    sequence.set_definition("FOV", [sizes[axis] for axis in "xyz"])
+    for key, value in ({"FOV": [sizes[axis] for axis in "xyz"]} | defined).items():
+        if value is not None:
+            sequence.set_definition(key, value)
     sequence.write(str(path := new_path("two_d.seq")), check_timing=False)
     return path
 

@@ -9,6 +9,7 @@ from tests.waveqsm.io.twix.files import WAVE
 from waveqsm.api.export_sequence import export_sequence
 from waveqsm.errors import InputError
 from waveqsm.io.pulseq.shots import SYSTEM
+from waveqsm.protocol.wave import WaveSettings
 from waveqsm.volume import PROTON_HZ_PER_T
 
 
@@ -42,9 +43,22 @@ def test_each_image_line_is_the_protocols_helix_about_its_label(sequence):
     np.testing.assert_allclose(k, [kx, ky, kz], atol=0.05)
 
 
+def test_each_axis_gets_its_own_amplitude_and_phase():
+    sequence = pp.Sequence(SYSTEM)
+    wave = WaveSettings(amplitude_mT_m=(2, 3), phase_deg=(40, -70), cycles=5)
+    sequence.read(str(exported(wave, echo_times_ms=(5,), acceleration=(4, 4))))
+    labels = sequence.evaluate_labels(evolution="adc")
+    line = [[(labels["LIN"][-1] - 10) / 0.18], [(labels["PAR"][-1] - 8) / 0.176]]
+    angle = 2 * np.pi * 5 * (np.arange(48) + 0.5) / 48 + np.deg2rad([[40], [-70]])
+    radius = PROTON_HZ_PER_T * np.array([[2e-3], [3e-3]]) * 2.4e-3 / (2 * np.pi * 5)
+    found = sequence.calculate_kspace()[0][1:, -48:]
+    np.testing.assert_allclose(found, line - radius * np.cos(angle), atol=0.05)
+
+
 @pytest.mark.parametrize(
     ("settings", "cause"),
     [
+        ({"wave": WaveSettings(trajectory_file="wave.npz")}, "measured wave"),
         ({"echo_times_ms": (2, 9)}, "echo at 2 ms leaves no time"),
         ({"wave": WAVE.model_copy(update={"amplitude_mT_m": 30.0})}, "393 T/m/s"),
         ({"matrix": (25, 20, 16)}, "multiple of 4"),

@@ -183,9 +183,10 @@ def test_a_readout_along_y_turns_the_affine():
 
 
 def test_slices_are_placed_by_the_frequency_of_their_pulses():
-    sequence = two_d(slices_mm=(0, -6, 6))
+    """Pulseq's z points to the feet."""
+    sequence = two_d(slices_mm=(0, 12, 6))
     slabs = read(recorded(np.repeat(LINES, 3)), sequence=sequence).slabs
-    assert [slab.echoes[0].grid.affine[2, 3] for slab in slabs] == pytest.approx([-6, 0, 6])
+    assert [slab.echoes[0].grid.affine[2, 3] for slab in slabs] == pytest.approx([0, -6, -12])
     assert slabs[0].echoes[0].grid.voxel_size_mm[2] == pytest.approx(6)
 
 
@@ -193,7 +194,7 @@ def test_lines_that_are_played_twice_are_averaged_with_a_warning():
     scan = read(recorded(LINES * 2), sequence=two_d(repeats=2))
     once = first_echo(recorded(LINES), sequence=two_d())
     np.testing.assert_array_equal(all_samples(scan.slabs[0].echoes[0]), all_samples(once))
-    assert "averaged" in scan.warnings[0]
+    assert "averaged" in scan.warnings[-1]
 
 
 @pytest.mark.parametrize(
