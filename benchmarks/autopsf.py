@@ -5,7 +5,11 @@
 Each case is simulated anew, at 3 mm. Its wave is the paper's 16 mT/m and 7 cycles, in a readout of
 2 ms, so that it spreads a voxel further than in the 7 T scan. Gains err by up to 3% and delays by
 up to 20 us; polarity, axis order, tilt, offset (to 40 mm an axis), lattice and SNR (8 to 60) are
-random. Every third case goes through the measured transfer function in WAVEQSM_TEST_DATA.
+random. Every third case goes through the measured transfer function in WAVEQSM_TEST_DATA. The
+cycles are described up to 0.5% off.
+
+A second table plays the wave in WAVEQSM_TEST_DATA that was measured on a scanner, and fits it from
+right and wrong descriptions.
 """
 
 import os
@@ -15,16 +19,31 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
+import tomli_w
 
 import waveqsm
 from benchmarks.wave_scans import describe, fold_scan, image_error, true_psf
 from recon.autopsf.fit import fit_psf
 from recon.autopsf.probes import group_probes
+from recon.groups import FoldedScan
 from recon.kspace import DataError
 from recon.unfold import unfold
+from waveqsm.io.trajectory import COLUMNS
+from waveqsm.io.twix.waves import nominal_wave
 from waveqsm.progress import silent
+from waveqsm.protocol.wave import WaveSettings
 
-GIRF = Path(os.environ.get("WAVEQSM_TEST_DATA", "../shared/data"), "wave/girf_10us.npy").resolve()
+WAVES = Path(os.environ.get("WAVEQSM_TEST_DATA", "../shared/data"), "wave").resolve()
+GIRF = WAVES / "girf_10us.npy"
+MEASURED_DESCRIPTIONS = [
+    (9.26, 15),
+    (10.19, 15),
+    (8.33, 15),
+    (18.52, 15),
+    (4.63, 15),
+    (9.26, 14),
+    (9.26, 16),
+]
 
 
 class Outcome(NamedTuple):
@@ -56,16 +75,42 @@ def random_scan(seed: int) -> dict[str, Any]:
 
 def run_case(seed: int, folder: Path) -> Outcome:
     waveqsm.simulate_scans(describe(folder, 16.0, **random_scan(seed)), folder)
-    kspace, scan = fold_scan(folder)
+    cycles = 7 * np.random.default_rng([seed, 1]).uniform(0.995, 1.005)
+    return fit_from(16.0, cycles, fold_scan(folder)[1], folder)
+
+
+def fit_from(amplitude_mT_m: float, cycles: float, scan: FoldedScan, folder: Path) -> Outcome:
+    wave = nominal_wave(WaveSettings(amplitude_mT_m=amplitude_mT_m, cycles=cycles), scan.readout)
     try:
-        fit, warnings = fit_psf(group_probes(scan), kspace.wave, silent)
+        fit, warnings = fit_psf(group_probes(scan), wave, silent)
     except DataError:
         return Outcome(np.inf, np.nan, True)
-    image, errors = np.empty(kspace.grid.shape, dtype=np.complex64), []
+    image, errors = np.empty(scan.grid.shape, dtype=np.complex64), []
     for psf in fit.psf, true_psf(folder):
         unfold(scan, psf, image, silent)
-        errors.append(image_error(folder, image, kspace.grid))
+        errors.append(image_error(folder, image, scan.grid))
     return Outcome(errors[0] / errors[1], errors[1], bool(warnings))
+
+
+def measured_wave(folder: Path) -> None:
+    """The file gives radians a voxel of 1 mm, at 768 samples in 5.07 ms."""
+    measured = np.load(WAVES / "measured_wave.npz")
+    k_per_m = [1e3 * measured[axis][0] / (2 * np.pi) for axis in ("phase_axis", "slice_axis")]
+    table = np.column_stack([(np.arange(768) + 0.5) * 5070 / 768, *k_per_m])
+    np.savetxt(folder.with_suffix(".txt"), table, header=" ".join(COLUMNS), comments="")
+    simulation = {"matrix": (256, 60, 54), "fov_mm": (256, 180, 168), "readout_ms": 5.07}
+    tables = {
+        "wave": {"trajectory_file": str(folder.with_suffix(".txt"))},
+        "simulation": simulation | {"offset_mm": (0, 15, 2)},
+    }
+    folder.with_suffix(".toml").write_text(tomli_w.dumps(tables))
+    waveqsm.simulate_scans(folder.with_suffix(".toml"), folder)
+    _, scan = fold_scan(folder)
+    print("| Described mT/m | Cycles | Error over the true PSF's | Warned |")
+    print("| --- | --- | --- | --- |")
+    for amplitude_mT_m, cycles in MEASURED_DESCRIPTIONS:
+        ratio, _, warned = fit_from(amplitude_mT_m, cycles, scan, folder)
+        print(f"| {amplitude_mT_m} | {cycles} | {ratio:.3f} | {'yes' if warned else 'no'} |")
 
 
 def main(count: int) -> None:
@@ -82,8 +127,10 @@ def main(count: int) -> None:
         f"| {count} | {good.sum()} | {warned[good].sum()} "
         f"| {warned[~good].sum()} of {(~good).sum()} "
         f"| {np.median(ratios):.3f} | {ratios.max():.3f} "
-        f"| {np.nanmin(errors):.1f} to {np.nanmax(errors):.1f}% |"
+        f"| {np.nanmin(errors):.1f} to {np.nanmax(errors):.1f}% |\n"
     )
+    with tempfile.TemporaryDirectory() as scratch:
+        measured_wave(Path(scratch, "scan"))
 
 
 if __name__ == "__main__":

@@ -19,7 +19,7 @@ def remove_helix_ramp(echoes: Complex, grid: Grid, fits: Sequence[WaveFit]) -> N
     """
     first = fits[0]
     nominal = first.nominal_k_per_m[::-1] if first.swapped_axes else first.nominal_k_per_m
-    at_start = nominal[:, first.times_s.argmin()] * first.gain
+    at_start = nominal[:, first.times_s.argmin()] * first.gain / first.frequency_ratio
     rad_per_voxel = 2 * np.pi * at_start * grid.voxel_size_mm[1:] / 1000
     for axis, ramp in enumerate(rad_per_voxel, start=1):
         planes = echoes[0, :: 1 + grid.shape[0] // 32].swapaxes(0, axis)

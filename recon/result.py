@@ -23,6 +23,7 @@ class WaveFit:
     residual_expected: float  # what noise alone would leave
     distortion: float = 0.0  # the share of the wave that no gain and delay account for
     uncertainty_rad: float = 0.0  # of the wave's phase at a typical voxel, from noise
+    frequency_ratio: float = 1.0  # the played frequency over the described one
 
     @property
     def psf(self) -> Double:

@@ -11,7 +11,8 @@ from recon.result import WaveFit
 
 DOUBTFUL, UNEXPLAINED = 0.15, 0.35
 OVERSAMPLED_DOUBTFUL, OVERSAMPLED_UNEXPLAINED = 0.06, 0.12  # little but a wave needs over 2x
-LIKELY_GAIN_ERROR, LIKELY_DELAY_S, LIKELY_DISTORTION = 0.06, 40e-6, 0.03
+LIKELY_GAIN_ERROR, LIKELY_DELAY_S, LIKELY_DISTORTION = 0.06, 40e-6, 0.05
+LIKELY_FREQUENCY_ERROR = 0.01  # a period rounded to the gradient raster is off by less
 UNCERTAIN_RAD = 0.2
 UNKNOWN_NOISE = 0.25  # the residual granted to noise where no noise scan tells
 
@@ -88,6 +89,8 @@ def _oddities(fit: WaveFit) -> dict[str, str]:
         found["gain"] = "gains of {:.2f} and {:.2f}".format(*np.abs(fit.gain))
     if np.abs(fit.delay_s).max() > LIKELY_DELAY_S:
         found["delay"] = "delays of {:.0f} and {:.0f} us".format(*np.multiply(fit.delay_s, 1e6))
+    if abs(fit.frequency_ratio - 1) > LIKELY_FREQUENCY_ERROR:
+        found["frequency"] = f"{fit.frequency_ratio:.3f} times the described cycles"
     if fit.distortion > LIKELY_DISTORTION:
         found["shape"] = f"a shape that differs by {fit.distortion:.0%}"
     return found

@@ -1,22 +1,22 @@
 """From the described wave to the one that was played, coarse to fine."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
+from recon.autopsf.describe import describe_fit
 from recon.autopsf.newton import linearise
 from recon.autopsf.probes import Probes
-from recon.autopsf.start import Start, best_starts
+from recon.autopsf.start import best_starts
 from recon.autopsf.terms import (
-    distortion,
     distortion_terms,
     fundamental_terms,
-    gain_and_delay,
     swing_per_m,
 )
-from recon.kspace import Double, Grid, Progress, Wave
+from recon.kspace import Double, Grid, Progress, Readout, Wave
 from recon.misfit import Misfit
 from recon.result import WaveFit
+from recon.sinusoid import retuned
 from recon.verdict import DOUBTFUL, judge_fit
 
 COARSE_GROUPS = 8
@@ -24,82 +24,97 @@ COARSE_STEPS, FINE_STEPS = 12, 4
 SETTLED_RAD = 0.05
 LEVER_M = 0.06  # a typical voxel's distance from the centre, along each axis
 FUNDAMENTAL_PRIOR, DISTORTION_PRIOR = 0.3, 0.003  # likely errors, as shares of the wave
+FREQUENCY_PRIOR_CYCLES = 0.05  # the likely error of the number of cycles in the readout
 
 
 @dataclass(frozen=True, eq=False)
 class Estimate:
-    start: Start
-    psf: Double
-    misfit: Misfit  # before the last step
-    uncertainty_rad: float  # of the wave's phase at a typical voxel
+    start: Double  # (3, samples): wy and wz in 1/m, c in cycles
+    untuned: Double  # the PSF, but at the described frequency
+    frequency_hz: float
+    uncertainty_rad: float = np.inf  # of the wave's phase at a typical voxel
 
 
 def fit_psf(probes: Probes, wave: Wave, progress: Progress) -> tuple[WaveFit, list[str]]:
     """Return the wave that best explains the probes, and any doubts about it."""
-    times_s, swing = probes.readout.times_s, swing_per_m(wave)
-    fundamental = FUNDAMENTAL_PRIOR * swing * fundamental_terms(wave, times_s)
-    distortions = DISTORTION_PRIOR * swing * distortion_terms(wave, times_s)
-
     progress("AutoPSF", 0, 3)
     starts = best_starts(probes, wave)
     progress("AutoPSF", 1, 3)
     few, tried = probes.first(COARSE_GROUPS), []
     for start in starts:
-        tried.append(_descend(few, start, start.psf, fundamental, COARSE_STEPS))
-        if tried[-1].misfit.unexplained < DOUBTFUL:
+        first = Estimate(start, start, wave.frequency_hz)
+        tried.append(_descend(few, wave, first, _terms(wave, probes.readout), COARSE_STEPS))
+        if tried[-1][1].unexplained < DOUBTFUL:
             break
-    best = min(tried, key=lambda estimate: estimate.misfit.relative)
+    best, _ = min(tried, key=lambda outcome: outcome[1].relative)
     progress("AutoPSF", 2, 3)
+    tuned, best = _in_tune(best, wave, probes.readout)
     if len(probes.items) > COARSE_GROUPS:
-        terms = np.vstack([fundamental, distortions])
-        best = _descend(probes, best.start, best.psf, terms, FINE_STEPS)
-    misfit = probes.misfit(best.psf, 1e-2)
-    fit = _describe(probes, wave, best, misfit)
+        terms = _terms(tuned, probes.readout, distortions=True)
+        best, _ = _descend(probes, tuned, best, terms, FINE_STEPS)
+    psf = _tuned(best.untuned, probes.readout, tuned, best.frequency_hz)
+    misfit = probes.misfit(psf, 1e-2)
+    fit = describe_fit(probes, wave, psf, best.frequency_hz, misfit, best.uncertainty_rad)
     progress("AutoPSF", 3, 3)
     return fit, judge_fit(fit, misfit.unexplained)
 
 
-def _descend(probes: Probes, start: Start, psf: Double, terms: Double, limit: int) -> Estimate:
-    """Take Gauss-Newton steps. A priori, a term adds to the start about as much as its size."""
-    scale = np.repeat([1, 1, LEVER_M], len(terms))
-    added = np.linalg.lstsq(terms.T, (psf - start.psf).T)[0].T.ravel() / scale
-    to_radians = np.kron(np.diag(2 * np.pi * _levers_m(probes.grid)) ** 2, np.cov(terms))
+def _terms(wave: Wave, readout: Readout, *, distortions: bool = False) -> Double:
+    """Return the shapes that the fit may add, each as large as it is likely to be."""
+    terms = [FUNDAMENTAL_PRIOR * fundamental_terms(wave, readout.times_s)]
+    if distortions:
+        terms.append(DISTORTION_PRIOR * distortion_terms(wave, readout.times_s))
+    return swing_per_m(wave) * np.vstack(terms)
+
+
+def _in_tune(estimate: Estimate, wave: Wave, readout: Readout) -> tuple[Wave, Estimate]:
+    """Return the wave and the estimate as if the fitted frequency had been described."""
+    k_per_m, start, psf = (
+        _tuned(waves, readout, wave, estimate.frequency_hz)
+        for waves in (wave.k_per_m, estimate.start, estimate.untuned)
+    )
+    return Wave(k_per_m, estimate.frequency_hz), replace(estimate, start=start, untuned=psf)
+
+
+def _descend(
+    probes: Probes, wave: Wave, estimate: Estimate, terms: Double, limit: int
+) -> tuple[Estimate, Misfit]:
+    """Take Gauss-Newton steps, and return the misfit before the last one too.
+
+    The unknowns are the weights of the terms in wy, wz and c, and then the frequency. Each is
+    counted from the start, in units of its likely error.
+    """
+    readout, untuned, frequency_hz = probes.readout, estimate.untuned, estimate.frequency_hz
+    prior_hz = FREQUENCY_PRIOR_CYCLES / (readout.samples * readout.dwell_s)
+    scale = np.append(np.repeat([1, 1, LEVER_M], len(terms)), prior_hz)
+    weights = np.linalg.lstsq(terms.T, (untuned - estimate.start).T)[0].T
+    added = np.append(weights, frequency_hz - wave.frequency_hz) / scale
+    levers = 2 * np.pi * _levers_m(probes.grid)
+    to_radians = np.kron(np.diag(levers) ** 2, np.cov(terms))
+    psf = _tuned(untuned, readout, wave, frequency_hz)
     for _ in range(limit):
-        cost = linearise(probes, psf, terms)
+        per_hz = (_tuned(untuned, readout, wave, frequency_hz + 1e-3) - psf) / 1e-3
+        cost = linearise(probes, psf, _tuned(terms, readout, wave, frequency_hz), per_hz)
         covariance = np.linalg.inv(cost.curvature * np.outer(scale, scale) + np.eye(len(scale)))
         step = covariance @ (cost.slope * scale - added)
-        added, psf = added + step, psf + (step * scale).reshape(3, -1) @ terms
-        uncertainty_rad = float(np.sqrt(np.trace(covariance @ to_radians)))
-        if np.sqrt(step @ to_radians @ step) < max(SETTLED_RAD, uncertainty_rad / 2):
+        added = added + step
+        untuned = untuned + (step * scale)[:-1].reshape(3, -1) @ terms
+        frequency_hz += float(step[-1] * prior_hz)
+        last, psf = psf, _tuned(untuned, readout, wave, frequency_hz)
+        moved_rad = np.linalg.norm((psf - last).std(axis=1) * levers / (1, 1, LEVER_M))
+        uncertainty_rad = float(np.sqrt(np.trace(covariance[:-1, :-1] @ to_radians)))
+        if moved_rad < max(SETTLED_RAD, uncertainty_rad / 2):
             break
-    return Estimate(start, psf, cost.misfit, uncertainty_rad)
+    return Estimate(estimate.start, untuned, frequency_hz, uncertainty_rad), cost.misfit
+
+
+def _tuned(waves: Double, readout: Readout, wave: Wave, frequency_hz: float) -> Double:
+    """Return the waves at this frequency. They keep their phase at the echo, where signal is."""
+    from_echo_s = readout.times_s - readout.times_s[readout.centre]
+    return retuned(waves, from_echo_s, wave.frequency_hz, frequency_hz)
 
 
 def _levers_m(grid: Grid) -> Double:
     """Return what turns wy, wz and c / LEVER_M into cycles. Across a thin slab, wz does little."""
     extent_m = grid.voxel_size_mm[1:] * (np.array(grid.shape[1:]) - 1) / 1000
     return np.append(np.minimum(extent_m / 3, LEVER_M), LEVER_M)
-
-
-def _describe(probes: Probes, wave: Wave, best: Estimate, misfit: Misfit) -> WaveFit:
-    times_s, k = probes.readout.times_s, best.psf[:2]
-    nominal = wave.k_per_m[::-1] if best.start.swapped_axes else wave.k_per_m
-    axes = (gain_and_delay(k[i], nominal[i], wave.frequency_hz, times_s) for i in (0, 1))
-    gain, delay_s = zip(*axes, strict=True)
-    # A constant in w only ramps the image's phase, so no residual shows it. It follows the gain.
-    constant = gain * nominal.mean(axis=1) - k.mean(axis=1)
-    described = np.vstack([wave.k_per_m, np.zeros_like(times_s)])
-    return WaveFit(
-        times_s=times_s,
-        nominal_k_per_m=wave.k_per_m,
-        fitted_k_per_m=k + constant[:, None],
-        off_centre_cycles=best.psf[2],
-        gain=gain,
-        delay_s=delay_s,
-        swapped_axes=best.start.swapped_axes,
-        residual_before=probes.misfit(described, 1e-2).relative,
-        residual_after=misfit.relative,
-        residual_expected=misfit.expected,
-        distortion=distortion(k, wave, times_s),
-        uncertainty_rad=best.uncertainty_rad,
-    )

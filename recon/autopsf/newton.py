@@ -5,6 +5,7 @@ rest, J = (1 - A A^+) d(A) m, is what tells PSFs apart (variable projection).
 """
 
 from dataclasses import dataclass
+from itertools import chain
 
 import numpy as np
 
@@ -25,18 +26,22 @@ class Quadratic:
     misfit: Misfit  # at p = 0
 
 
-def linearise(probes: Probes, psf: Double, terms: Double) -> Quadratic:
-    """Return the cost of adding p.reshape(3, -1) @ terms to the PSF."""
+def linearise(probes: Probes, psf: Double, terms: Double, joint: Double) -> Quadratic:
+    """Return the cost of adding p[:-1].reshape(3, -1) @ terms + p[-1] joint to the PSF."""
     shapes = terms[:, probes.samples, None, None].astype(np.float32)
+    joint_shapes = joint[:, probes.samples, None, None].astype(np.float32)
 
     def inner_products(pair: tuple[Probe, Model]) -> Double:
         """Return those of J's columns and the residual, (samples, columns + 1, columns + 1)."""
         probe, model = pair
         image, residual = explain(model, probe.data, TOLERANCE / 10)
-        columns = []
-        for lever in (*probe.positions_m, 1.0):
-            change = model.encode((2j * np.pi * lever * image).astype(np.complex64))
-            columns += [explain(model, shape * change, TOLERANCE)[1] for shape in shapes]
+        changes = [
+            model.encode((2j * np.pi * lever * image).astype(np.complex64))
+            for lever in (*probe.positions_m, 1.0)
+        ]
+        separate = (shape * change for change in changes for shape in shapes)
+        together = np.asarray(sum(map(np.multiply, joint_shapes, changes)))
+        columns = [explain(model, change, TOLERANCE)[1] for change in chain(separate, [together])]
         vectors = np.stack([column.swapaxes(0, 1) for column in (*columns, residual)], axis=1)
         vectors = vectors.reshape(*vectors.shape[:2], -1)
         return np.asarray(vectors @ vectors.mT, dtype=np.float64)

@@ -1,6 +1,5 @@
 """Where the fit starts: the ways in which a scanner may have played the described wave."""
 
-from dataclasses import dataclass
 from itertools import product
 
 import numpy as np
@@ -14,20 +13,14 @@ NEGLIGIBLE_CYCLES = 0.05
 HEAT_GROUPS, FINALISTS, FINAL_GROUPS, KEPT = 2, 8, 8, 3
 
 
-@dataclass(frozen=True, eq=False)
-class Start:
-    psf: Double  # (3, samples): wy and wz in 1/m, c in cycles
-    swapped_axes: bool
-
-
 def slab_offset_m(grid: Grid) -> Double:
     """Return how far the slab's centre lies from the isocentre along its phase and slice axes."""
     centre = grid.affine[:3] @ [*np.array(grid.shape) // 2, 1]
     return np.asarray(centre @ grid.affine[:3, 1:3] / grid.voxel_size_mm[1:] / 1000)
 
 
-def possible_starts(wave: Wave, grid: Grid) -> list[Start]:
-    """Return no wave at all, then every polarity, axis order and off-centre term.
+def possible_starts(wave: Wave, grid: Grid) -> list[Double]:
+    """Return PSFs: no wave at all, then every polarity, axis order and off-centre term.
 
     Off centre, c = w.offset unless the sequence undoes it. Both signs are tried, because an axis
     that runs against the header's would look so.
@@ -36,17 +29,17 @@ def possible_starts(wave: Wave, grid: Grid) -> list[Start]:
     offsets = [
         (0, d, -d) if abs(d) * swing > NEGLIGIBLE_CYCLES else (0,) for d in slab_offset_m(grid)
     ]
-    starts = [Start(np.zeros((3, wave.k_per_m.shape[1])), False)]
+    starts = [np.zeros((3, wave.k_per_m.shape[1]))]
     for swapped, signs, offset in product(
         (False, True), product((1, -1), repeat=2), product(*offsets)
     ):
         k = np.array(signs)[:, None] * (wave.k_per_m[::-1] if swapped else wave.k_per_m)
         c = np.array(offset) @ k
-        starts.append(Start(np.vstack([k, c - c.mean()]), swapped))
+        starts.append(np.vstack([k, c - c.mean()]))
     return starts
 
 
-def best_starts(probes: Probes, wave: Wave) -> list[Start]:
+def best_starts(probes: Probes, wave: Wave) -> list[Double]:
     """Return the few starts that leave the least residual, best first."""
     starts = possible_starts(wave, probes.grid)
     starts = _ranked(starts, probes.first(HEAT_GROUPS))[:FINALISTS]
@@ -55,6 +48,6 @@ def best_starts(probes: Probes, wave: Wave) -> list[Start]:
     return starts[:KEPT]
 
 
-def _ranked(starts: list[Start], probes: Probes) -> list[Start]:
-    residuals = in_parallel(lambda start: probes.misfit(start.psf, 3e-2).relative, starts)
+def _ranked(starts: list[Double], probes: Probes) -> list[Double]:
+    residuals = in_parallel(lambda start: probes.misfit(start, 3e-2).relative, starts)
     return [starts[i] for i in np.argsort(list(residuals), kind="stable")]

@@ -3,8 +3,10 @@
 import numpy as np
 
 from recon.kspace import Double, Wave
+from recon.sinusoid import sinusoids
 
 HARMONICS = (2, 3)
+IDLE_SHARE = 0.05  # of the stronger axis: a measurement shows so much where no wave is played
 
 
 def swing_per_m(wave: Wave) -> float:
@@ -19,7 +21,7 @@ def fundamental_terms(wave: Wave, times_s: Double) -> Double:
     """
     slopes = np.gradient(wave.k_per_m, times_s, axis=1) / (2 * np.pi * wave.frequency_hz)
     shapes = np.vstack([wave.k_per_m, slopes]) / swing_per_m(wave)
-    shapes = np.vstack([shapes, _sinusoids(wave.frequency_hz, times_s)])
+    shapes = np.vstack([shapes, sinusoids(wave.frequency_hz, times_s)])
     _, sizes, terms = np.linalg.svd(
         shapes - shapes.mean(axis=1, keepdims=True), full_matrices=False
     )
@@ -28,8 +30,8 @@ def fundamental_terms(wave: Wave, times_s: Double) -> Double:
 
 def distortion_terms(wave: Wave, times_s: Double) -> Double:
     """Return the wave's harmonics, and a drift of its amplitude and phase along the readout."""
-    drift = (times_s - times_s.mean()) / times_s.std() * _sinusoids(wave.frequency_hz, times_s)
-    harmonics = (_sinusoids(order * wave.frequency_hz, times_s) for order in HARMONICS)
+    drift = (times_s - times_s.mean()) / times_s.std() * sinusoids(wave.frequency_hz, times_s)
+    harmonics = (sinusoids(order * wave.frequency_hz, times_s) for order in HARMONICS)
     terms = np.vstack([drift, *harmonics])
     return np.asarray(terms - terms.mean(axis=1, keepdims=True))
 
@@ -42,19 +44,14 @@ def distortion(k_per_m: Double, wave: Wave, times_s: Double) -> float:
 
 
 def gain_and_delay(
-    fitted: Double, nominal: Double, frequency_hz: float, times_s: Double
+    fitted: Double, nominal: Double, wave: Wave, times_s: Double
 ) -> tuple[float, float]:
     """Return g and tau of fitted(t) = g nominal(t - tau) on one axis: 1 and 0 if it has no wave."""
-    if np.ptp(nominal) < 1e-3:
+    if np.sqrt(2) * nominal.std() < IDLE_SHARE * swing_per_m(wave):
         return 1.0, 0.0
-    omega = 2 * np.pi * frequency_hz
+    omega = 2 * np.pi * wave.frequency_hz
     shapes = np.stack([nominal, -np.gradient(nominal, times_s) / omega, np.ones_like(nominal)])
     in_phase, lagging, _ = np.linalg.lstsq(shapes.T, fitted)[0]
     sign = np.copysign(1, in_phase)
     angle = np.arctan2(sign * lagging, sign * in_phase)
     return float(sign * np.hypot(in_phase, lagging)), float(angle / omega)
-
-
-def _sinusoids(frequency_hz: float, times_s: Double) -> Double:
-    angle = 2 * np.pi * frequency_hz * times_s
-    return np.stack([np.cos(angle), np.sin(angle)])

@@ -5,8 +5,13 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from recon.kspace import Acquisition, DataError
+from recon.autopsf.fit import fit_psf
+from recon.autopsf.probes import group_probes
+from recon.groups import fold
+from recon.kspace import Acquisition, DataError, Readout
+from recon.lattice import find_lattice
 from recon.recipe import reconstruct
+from recon.unfold import unfold
 from tests.recon.small_head import (
     Array,
     all_lines,
@@ -20,10 +25,13 @@ from tests.recon.small_head import (
     quiet,
     relative_error,
     scan,
+    true_coils,
     union,
 )
 from waveqsm.io.twix import read_scans
+from waveqsm.io.twix.waves import nominal_wave
 from waveqsm.protocol import Protocol
+from waveqsm.protocol.wave import WaveSettings
 
 ARRAY, RADIUS, CYCLES = Array(12), 14.0, 4
 GRID = make_grid((40, 24, 24))
@@ -131,7 +139,6 @@ def test_autopsf_needs_no_lattice(run):
         (played(), None, "look wave-encoded"),
         (0 * played(), WAVE, "are Cartesian"),
         (played(), corkscrew(READOUT, RADIUS, 2 * CYCLES), "do not fit the described wave"),
-        (played(), corkscrew(READOUT, RADIUS, CYCLES - 1), "do not fit the described wave"),
     ],
 )
 def test_a_plainly_wrong_description_is_refused(run, psf, wave, message):
@@ -139,10 +146,57 @@ def test_a_plainly_wrong_description_is_refused(run, psf, wave, message):
         run(acquire(psf, wave))
 
 
-@pytest.mark.parametrize(("radius", "cycles"), [(1.2 * RADIUS, CYCLES), (RADIUS, CYCLES + 0.15)])
-def test_a_slightly_wrong_description_is_told(run, radius, cycles):
-    _, _, (doubt,) = run(acquire(played(), corkscrew(READOUT, radius, cycles)))
+@pytest.mark.parametrize(
+    ("radius", "cycles"), [(1.2 * RADIUS, CYCLES), (RADIUS, CYCLES + 0.15), (RADIUS, CYCLES - 1)]
+)
+def test_a_wrong_description_is_put_right_and_told(run, radius, cycles):
+    (image,), diagnostics, (doubt,) = run(acquire(played(), corkscrew(READOUT, radius, cycles)))
     assert "not as described" in doubt
+    assert cycles * diagnostics.wave_fits[0].frequency_ratio == pytest.approx(CYCLES, abs=0.005)
+    assert magnitude_error(image) < 0.05
+
+
+def test_a_frequency_error_is_no_gain_delay_or_distortion(run):
+    described = corkscrew(READOUT, RADIUS * 1.008, CYCLES / 1.008)  # the same gradient amplitude
+    _, diagnostics, doubts = run(acquire(played(), described))
+    (fit,) = diagnostics.wave_fits
+    assert fit.frequency_ratio == pytest.approx(1.008, abs=5e-4)
+    assert fit.gain == pytest.approx((1, 1), abs=0.003)
+    assert fit.delay_s == pytest.approx((0, 0), abs=2e-6)
+    assert fit.distortion < 0.01  # the drift of phase alone is 0.06
+    assert not doubts
+
+
+@pytest.mark.parametrize("shares", [(1, 0.4), (0, 1), (1, 0.01)])
+def test_axes_of_unequal_amplitude_raise_no_doubt(run, shares):
+    wave = replace(WAVE, k_per_m=np.array(shares)[:, None] * WAVE.k_per_m)
+    (image,), diagnostics, doubts = run(acquire(played(np.multiply(shares, -1.02)), wave))
+    assert not diagnostics.wave_fits[0].swapped_axes
+    assert magnitude_error(image) < 0.05
+    assert not doubts
+
+
+@pytest.mark.parametrize("stated", [1, 1.1, 0.9])
+def test_a_wave_measured_on_a_scanner_is_fitted_from_its_protocol(data, stated):
+    """Its phase at the slab's centre is the measured one too, of which the grid gives no hint."""
+    measured = np.load(data / "wave" / "measured_wave.npz")
+    (wy, cy), (wz, cz) = measured["phase_axis"], measured["slice_axis"]
+    psf = np.stack([1e3 * wy, 1e3 * wz, cy + cz]) / (2 * np.pi)
+    grid, readout = make_grid((48, 24, 24)), Readout(768, 384, 768, 5.07e-3 / 768)
+    wave = nominal_wave(WaveSettings(amplitude_mT_m=9.26 * stated, cycles=15), readout)
+    kspace = scan(grid, lattice_lines(grid, 3, 2, 1), ARRAY, readout=readout, wave=wave, psf=psf)
+    coils = true_coils(grid, ARRAY)
+    folded = fold(kspace, find_lattice(kspace.lines), coils, quiet)
+    fit, doubts = fit_psf(group_probes(folded), wave, quiet)
+
+    def error(psf):
+        image = np.empty(grid.shape, np.complex64)
+        unfold(folded, psf, image, quiet)
+        return relative_error(abs(image), abs(head(positions_mm(grid))))
+
+    assert error(fit.psf) < 1.1 * error(psf)
+    assert 15 * fit.frequency_ratio == pytest.approx(15.025, abs=0.01)
+    assert ["gains of" in text for text in doubts] == ([] if stated == 1 else [True])
 
 
 def test_noise_is_not_taken_for_a_wave(run):

@@ -14,6 +14,9 @@ from waveqsm.io.protocol import decode_text
 COLUMNS = ("time_us", "k_phase_per_m", "k_slice_per_m")
 _FEWEST_ROWS, _LARGEST_BYTES = 8, 1 << 24
 _FORMAT = f"Write the line `{', '.join(COLUMNS)}`, and below it three numbers a line."
+_COMMENTED_HEADER = re.compile(
+    rf"#(?=(?:[ \t,;]*(?:{'|'.join(COLUMNS)})){{3}})"
+)  # by numpy.savetxt
 _Doubles = NDArray[np.float64]
 
 
@@ -40,7 +43,8 @@ def read_trajectory(path: Path, times_s: _Doubles) -> Callable[[_Doubles], _Doub
 
 def _read_table(path: Path) -> _Doubles:
     """Return the columns, in the order of COLUMNS."""
-    numbered = enumerate(_read_text(path).splitlines(), start=1)
+    text = _COMMENTED_HEADER.sub("", _read_text(path))
+    numbered = enumerate(text.splitlines(), start=1)
     stripped = ((number, line.partition("#")[0].replace('"', "")) for number, line in numbered)
     lines = [(number, line) for number, line in stripped if line.strip().strip(",;")]
     header = lines[0][1].lower() if lines else ""

@@ -16,7 +16,7 @@ from waveqsm.protocol import Protocol
 from waveqsm.protocol.simulation import SimulationSettings
 from waveqsm.protocol.wave import WaveSettings
 from waveqsm.simulate.coils import head_array
-from waveqsm.simulate.gradients import corkscrew
+from waveqsm.simulate.gradients import described
 from waveqsm.simulate.plan import FineGrid
 from waveqsm.simulate.product import imaging_slab
 from waveqsm.simulate.sampling import all_lines, on_lattice
@@ -44,6 +44,11 @@ def compare_schemes(protocol: Protocol, progress: Progress) -> Comparison:
         raise UnsuitableProtocol(
             "g-factor maps need a lattice, which variable_density and sequence_file replace. "
             "Remove them, and describe the scan with acceleration, caipi_shift and [wave]."
+        )
+    if protocol.wave and protocol.wave.trajectory_file:
+        raise UnsuitableProtocol(
+            "g-factor maps need a wave of whole cycles, which a trajectory_file does not give. "
+            "Describe the wave with amplitude_mT_m and cycles."
         )
     caipi, plain = _lattice(settings), Lattice(*settings.acceleration, shift=0)
     grid = _coarse_grid(settings)
@@ -104,12 +109,11 @@ def _head_in_coils(settings: SimulationSettings, grid: Grid) -> tuple[Coils, Mas
 
 
 def _whole_cycles(wave: WaveSettings) -> int:
-    return max(round(wave.cycles), 1)
+    return max(round(wave.cycles or 1), 1)
 
 
 def _psf(wave: WaveSettings, readout: Readout) -> Double:
-    frequency_hz = _whole_cycles(wave) / (readout.samples * readout.dwell_s)
-    waveform = corkscrew(1e-3 * wave.amplitude_mT_m, frequency_hz, wave.slew_T_m_s)
+    waveform = described(wave.model_copy(update={"cycles": _whole_cycles(wave)}), readout.times_s)
     return np.vstack([waveform(readout.times_s), np.zeros(readout.samples)])
 
 

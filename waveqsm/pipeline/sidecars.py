@@ -86,6 +86,7 @@ def _wave_fit(fit: WaveFit) -> Sidecar:
     return {
         "Gain": fit.gain,
         "DelaySeconds": fit.delay_s,
+        "FrequencyRatio": fit.frequency_ratio,
         "SwappedAxes": fit.swapped_axes,
         "ResidualBefore": fit.residual_before,
         "ResidualAfter": fit.residual_after,

@@ -34,13 +34,6 @@ def described(wave: WaveSettings, times_s: Doubles) -> Waveform:
     return lambda t: -radius * np.cos(np.add.outer(phase_rad, omega * t))  # centred on each line
 
 
-def corkscrew(amplitude_t_m: float, frequency_hz: float, slew_t_m_s: float | None) -> Waveform:
-    omega = 2 * np.pi * frequency_hz
-    amplitude = amplitude_t_m if slew_t_m_s is None else min(amplitude_t_m, slew_t_m_s / omega)
-    radius = PROTON_HZ_PER_T * amplitude / omega
-    return lambda t: radius * np.stack([-np.cos(omega * t), np.sin(omega * t)])
-
-
 def play(
     nominal: Waveform, times_s: Doubles, errors: GradientErrors, slab: Slab
 ) -> tuple[Doubles, Doubles]:

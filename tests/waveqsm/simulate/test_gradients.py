@@ -3,11 +3,12 @@ import pytest
 
 from waveqsm.errors import InputError
 from waveqsm.protocol.simulation import GradientErrors
+from waveqsm.protocol.wave import WaveSettings
 from waveqsm.simulate.geometry import SLAB_AXES, Slab
-from waveqsm.simulate.gradients import corkscrew, play
+from waveqsm.simulate.gradients import described, play
 
 TIMES = (np.arange(1000) + 0.5) * 5e-6
-WAVE = corkscrew(8e-3, 1400, None)
+WAVE = described(WaveSettings(amplitude_mT_m=8, cycles=7), TIMES)
 OMEGA = 2 * np.pi * 1400
 
 
@@ -25,8 +26,17 @@ def test_the_gradient_is_a_sine_on_the_phase_axis_and_a_cosine_on_the_slice_axis
     assert gradient_t_m(played()[0]) == pytest.approx(expected, abs=2e-5)
 
 
+def test_each_axis_takes_its_own_amplitude_and_phase():
+    wave = WaveSettings(amplitude_mT_m=(8, 3), phase_deg=(90, -30), cycles=7)
+    expected = [8e-3 * np.cos(OMEGA * TIMES), 3e-3 * np.sin(OMEGA * TIMES - np.pi / 6)]
+    assert gradient_t_m(described(wave, TIMES)(TIMES)) == pytest.approx(
+        np.array(expected), abs=2e-5
+    )
+
+
 def test_the_slew_rate_caps_the_amplitude():
-    capped = gradient_t_m(corkscrew(8e-3, 1400, 50)(TIMES))
+    wave = WaveSettings(amplitude_mT_m=8, cycles=7, slew_T_m_s=50)
+    capped = gradient_t_m(described(wave, TIMES)(TIMES))
     assert capped.max() == pytest.approx(50 / OMEGA, rel=2e-3)
 
 

@@ -21,13 +21,45 @@ def played(path):
 
 
 @pytest.mark.parametrize("reflected", [False, True])
-@pytest.mark.parametrize("wave", [WAVE, WaveSettings(amplitude_mT_m=9, cycles=4.5, slew_T_m_s=40)])
+@pytest.mark.parametrize(
+    "wave",
+    [
+        WAVE,
+        WaveSettings(amplitude_mT_m=9, cycles=4.5, slew_T_m_s=40),
+        WaveSettings(amplitude_mT_m=(9, 2), phase_deg=(70, -20), cycles=4.5, slew_T_m_s=40),
+    ],
+)
 def test_the_protocols_wave_is_the_one_that_the_simulator_plays(wave, reflected):
     path = simulated(Quirks(reflected=reflected), wave)
     nominal = first_echo(path, wave=wave).wave
     in_time = nominal.k_per_m[:, ::-1] if reflected else nominal.k_per_m
     np.testing.assert_allclose(in_time, played(path), atol=1e-6)
     assert nominal.frequency_hz == pytest.approx(wave.cycles / 2.4e-3)
+
+
+def trajectory(path, radius_per_m):
+    time_us = np.arange(0, 2401, 10)
+    angle = 2 * np.pi * 5.025 * time_us / 2400
+    table = np.c_[time_us, radius_per_m * (np.cos(angle) - 1), -radius_per_m * np.sin(angle)]
+    np.savetxt(path, table, header="time_us k_phase_per_m k_slice_per_m", comments="")
+    return WaveSettings(trajectory_file=path)
+
+
+@pytest.mark.parametrize("reflected", [False, True])
+def test_a_measured_trajectory_is_played_and_read(reflected, tmp_path):
+    wave = trajectory(tmp_path / "wave.txt", 10)
+    path = simulated(Quirks(reflected=reflected), wave)
+    echo = first_echo(path, wave=wave)
+    angle = 2 * np.pi * 5.025 * echo.readout.times_s / 2.4e-3
+    expected = 10 * np.array([np.cos(angle) - 1, -np.sin(angle)])
+    np.testing.assert_allclose(echo.wave.k_per_m, expected, atol=1e-3)
+    np.testing.assert_allclose(played(path), expected[:, :: -1 if reflected else 1], atol=1e-3)
+    assert echo.wave.frequency_hz == pytest.approx(5.025 / 2.4e-3, rel=1e-4)
+
+
+def test_a_trajectory_that_no_gradients_can_play_is_refused(tmp_path):
+    with pytest.raises(InputError, match=r"wave\.txt, cannot have been played"):
+        read(simulated(), wave=trajectory(tmp_path / "wave.txt", 1e4))
 
 
 @pytest.mark.parametrize("mode", ["separate", "prescan", "integrated"])
