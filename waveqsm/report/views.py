@@ -57,7 +57,7 @@ class View:
         return np.asarray(self.affine[:3, 3] + index * through + rows[:, None] + columns)
 
     def location(self, index: int) -> str:
-        """Return a slice's distance from the isocentre, along its normal: "S 12.0 mm"."""
+        """Return a slice's distance from the origin, along its normal: "S 12.0 mm"."""
         through, down, across = self.affine[:3, self.storage_axes].T
         world_axis, normal = PLANES[self.plane][0], np.cross(down, across)
         normal /= np.copysign(np.linalg.norm(normal), normal[world_axis])
