@@ -49,17 +49,23 @@ def lay_out(
     return Layout(volumes, tuple(sorted(times)))
 
 
-def check_not_coils(path: Path, magnitudes: Sequence[FloatVolume]) -> None:
-    """Refuse volumes that brighten in one region as they dim in another. Echoes only decay."""
+def are_coils(magnitudes: Sequence[FloatVolume]) -> bool:
+    """Tell whether volumes brighten in one region as they dim in another. Echoes only decay."""
     coarse = [block_means(magnitude) for magnitude in magnitudes]
     for earlier, later in pairwise(coarse):
         head = earlier + later > 0.3 * np.percentile(earlier + later, 99)
         rise = later[head] / np.maximum(earlier[head], 1e-6 * later.max())
         if rise.size and np.mean(rise > 1.3 * max(1, np.median(rise))) > 0.2:
-            raise InputError(
-                f"{path}: its {len(coarse)} volumes are bright in different places, as coils are "
-                f"and echoes are not. If they are echoes, give one file each; {_COIL_REMEDY}"
-            )
+            return True
+    return False
+
+
+def check_not_coils(path: Path, magnitudes: Sequence[FloatVolume]) -> None:
+    if are_coils(magnitudes):
+        raise InputError(
+            f"{path}: its {len(magnitudes)} volumes are bright in different places, as coils are "
+            f"and echoes are not. If they are echoes, give one file each; {_COIL_REMEDY}"
+        )
 
 
 def _echo_times(

@@ -8,7 +8,7 @@ import numpy as np
 
 from waveqsm.errors import InputError
 from waveqsm.io.images.files import ImageFiles
-from waveqsm.io.images.layout import Layout, check_not_coils, count_mismatch, lay_out
+from waveqsm.io.images.layout import Layout, are_coils, check_not_coils, count_mismatch, lay_out
 from waveqsm.io.images.parts import read_parts
 from waveqsm.io.images.repairs import Coils, replace_nans, undo_alternation
 from waveqsm.io.images.repeats import are_repeats, average_repeats
@@ -57,18 +57,17 @@ def read_image(files: ImageFiles) -> LoadedImage:
     replace_nans(path, coils, warnings)
     if len(first) == len(coils) == 1:
         check_not_coils(first[0].image, [np.abs(echo) for echo in coils[0]])
-    labelled = len({file.coil for file in second}) > 1
-    if len(coils) > 1 and not labelled and are_repeats(coils, second[0].is_epi):
+    unlabelled = len(coils) > 1 and len({file.coil for file in second}) == 1
+    if unlabelled and are_repeats(coils, second[0].is_epi):
         (notes if second[0].is_epi else warnings).append(
             f"The {len(coils)} volumes of {path.name} were taken as repeats, and averaged."
         )
         coils = average_repeats(path, coils, warnings)
-    elif len(other.echo_times_s) == 1 and not labelled and second_arrays[0].ndim == 4:
-        raise count_mismatch(path, second_arrays, other.echo_times_s)
     elif len(coils) > 1:
-        (notes if labelled else warnings).append(
-            f"{path.name} was read as {len(coils)} uncombined coils."
-        )
+        may_be_echoes = len(second) == 1 and second_arrays[0].ndim == 4
+        if may_be_echoes and not are_coils([np.abs(coil[0]) for coil in coils]):
+            raise count_mismatch(path, second_arrays, other.echo_times_s)
+        notes.append(f"{path.name} was read as {len(coils)} uncombined coils.")
     field = field_strength_t([*second, *first], files.field_strength_t, warnings)
     image = Image(coils if len(coils) > 1 else coils[0], affine, other.echo_times_s, field)
     warnings += filter_warnings(second[0])

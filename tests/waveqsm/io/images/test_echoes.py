@@ -111,6 +111,12 @@ def test_an_epis_coils_are_not_repeats(tmp_path):
     assert read_image(file_an_echo(tmp_path, z=coil_echoes(4), ScanningSequence="EP")).uncombined
 
 
+def test_the_coils_of_one_echo_may_share_a_file_as_dcm2niix_stacks_them(tmp_path):
+    files = file_an_echo(tmp_path, z=coil_echoes(4))
+    loaded = read_image(ImageFiles(files.magnitude[:1], files.phase[:1]))
+    assert (loaded.image.echoes.shape[:2], loaded.warnings) == ((4, 1), ())
+
+
 def test_echoes_that_do_not_decay_are_not_repeats(tmp_path):
     files = one_file(tmp_path, z=np.abs(echoes()[..., :1]) * np.exp(1j * np.angle(echoes())))
     with pytest.raises(InputError, match="do not match"):
