@@ -40,6 +40,7 @@ def _stack_affine(scan: Scan) -> Affine:
     crop = np.eye(4)
     crop[:3, 3] = [side.start or 0 for side in scan.kept]
     affines = np.array([slab.echoes[0].grid.affine @ crop for slab in scan.slabs])
+    affines[:, :3, 3] += scan.table_offset_mm  # a grid counts from the isocentre
     stack: Affine = affines[0].copy()
     if len(affines) == 1:
         return stack
