@@ -21,6 +21,7 @@ def run(
     *,
     protocol: str | Path | None = None,
     sequence: str | Path | None = None,
+    scans: str | Sequence[str] = (),
     b0_direction: Sequence[float] | None = None,
     mask: str | Path | None = None,
     labels: str | Path | None = None,
@@ -40,9 +41,10 @@ def run(
     `method`, `weights` and `device` take the place of the protocol's. `dicom` writes DICOM series
     too, and `send` stores them at AET@host:port, raising PacsError if it cannot. `scheduler` is a
     Dask address. `b0_direction` is B0 in the first orientation's voxel axes, for images in which
-    it does not lie along the affine's z.
+    it does not lie along the affine's z. `scans` names the scans to take from a folder of images,
+    in place of those that suit QSM best.
     """
-    paths = as_paths(inputs)
+    paths, named = as_paths(inputs), [scans] if isinstance(scans, str) else scans
     settings = map_protocol(
         protocol,
         mask=mask,
@@ -68,7 +70,7 @@ def run(
     where = cluster.connect(scheduler) if scheduler else nullcontext(run_here)
     try:
         with where as runner, working_in(folder, failure_page=True):
-            subjects = find_subjects(paths, settings, folder)
+            subjects = find_subjects(paths, settings, folder, named)
             for plan, done in process(subjects, folder, to_map=True, runner=runner):
                 if dicom or destination:
                     delivery.export(plan, folder, destination)

@@ -26,6 +26,13 @@ def run(
     output: options.Folder,
     protocol: options.Protocol = None,
     seq: options.Sequence = None,
+    scan: Annotated[
+        list[str] | None,
+        Option(
+            metavar="NAME",
+            help="Of images, take this scan: its series number, protocol or BIDS entities. Repeats.",
+        ),
+    ] = None,
     b0_dir: options.B0Direction = None,
     mask: options.Mask = None,
     labels: options.Labels = None,
@@ -44,6 +51,7 @@ def run(
             inputs,
             protocol=protocol,
             sequence=seq,
+            scans=scan or (),
             b0_direction=options.b0_direction(b0_dir),
             mask=mask,
             labels=labels,
