@@ -11,7 +11,8 @@ from waveqsm.errors import InputError
 from waveqsm.io.protocol import load_protocol
 from waveqsm.io.twix.contents import Contents, open_contents
 from waveqsm.io.twix.noise import find_noise
-from waveqsm.io.twix.summary import field_strength_t, identity
+from waveqsm.io.twix.patient import identity
+from waveqsm.io.twix.summary import field_strength_t
 from waveqsm.io.twix.waves import describe_wave, header_wave_keys, nominal_wave, wip_entries
 from waveqsm.protocol import Protocol
 from waveqsm.volume import PROTON_HZ_PER_T, b0_direction
