@@ -30,7 +30,7 @@ def run(
         list[str] | None,
         Option(
             metavar="NAME",
-            help="Of images, take this scan: its series number, protocol or BIDS entities. Repeats.",
+            help="Of images, take this series number, protocol or BIDS entity. Repeats.",
         ),
     ] = None,
     b0_dir: options.B0Direction = None,
