@@ -8,7 +8,7 @@ import pytest
 import waveqsm
 from tests.waveqsm.io.images import head
 from tests.waveqsm.io.images.scanner import export_scan
-from tests.waveqsm.io.images.spellings import SAGITTAL, SPELLINGS, one_file, save
+from tests.waveqsm.io.images.spellings import SAGITTAL, SPELLINGS, file_an_echo, one_file, save
 from waveqsm.io.nifti import onto_grid, read_mask, read_volume
 
 
@@ -89,6 +89,16 @@ def test_a_dicom_folder_gives_the_clean_map_and_gets_it_back_as_dicom(tmp_path, 
     files = [path for path in (tmp_path / "out").rglob("*") if path.is_file()]
     named = {path.suffix for path in files if b"Erika" in bytes(path) + path.read_bytes()}
     assert named == {".dcm"}
+
+
+def test_the_scan_that_is_named_is_the_one_mapped(tmp_path, clean):
+    file_an_echo(
+        tmp_path / "in", name="sub-1_acq-a", z=head.echoes().conj(), Manufacturer="Siemens"
+    )
+    file_an_echo(tmp_path / "in", name="sub-1_acq-b", Manufacturer="Siemens", FlipAngle=20)
+    (output,) = waveqsm.run(tmp_path / "in", scans="acq-b", output=tmp_path / "out")
+    assert difference(on_the_heads_grid(output), on_the_heads_grid(clean)) < 0.02
+    assert len(list((tmp_path / "out").rglob("*tissue_field.nii.gz"))) == 1
 
 
 def test_thick_slices_give_the_spheres(tmp_path):
