@@ -54,7 +54,7 @@ def plan_sequence(
     steps = 1e-3 * k_per_m * slab.size_mm[:, None, None]
     lines = np.floor(steps[1:].mean(axis=1).T + 0.3).astype(np.intp)  # some lie on half steps
     steps[1:] -= lines.T[:, None]
-    kinds = alike(path, np.c_[np.vstack(steps).T, timing, ranges_mm])
+    kinds = alike(path, np.c_[np.concatenate(steps).T, timing, ranges_mm])
 
     least_planes = round(slab.size_mm[2] / np.ptp(ranges_mm, axis=1).min())
     grids = [encoded_grid(windows, int(excited[max(kinds, key=len)[0]]), lines, slab, least_planes)]
@@ -95,7 +95,7 @@ def encoded_slab(
 ) -> Slab:
     """Widen the defined field of view to the steps of the lines, and to off-centre slices."""
     paths = 1e-3 * (k_per_m - k_per_m[:, :1]) * nominal.size_mm[:, None, None]
-    most = max(alike(path, np.c_[np.vstack(paths).T, timing]), key=len)
+    most = max(alike(path, np.c_[np.concatenate(paths).T, timing]), key=len)
     size_mm = nominal.size_mm.copy()
     for axis in (1, 2):
         size_mm[axis] = 1e3 * encoded_fov_m(k_per_m[axis, 0, most], 1e-3 * size_mm[axis])

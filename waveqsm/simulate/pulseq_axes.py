@@ -33,7 +33,7 @@ def played_axes(path: Path, windows: Windows, stated: Slab, is_old_mode: bool) -
 def axis_order(windows: Windows, excited: Index, k_per_m: Doubles) -> list[int]:
     """Return which of x, y and z reads, encodes lines, and selects, from (3, times, windows) k."""
     read = int(np.abs(k_per_m[:, -1] - k_per_m[:, 0]).sum(axis=1).argmax())
-    selects = windows.selection_hz_per_m(excited).any(axis=1)
+    selects = np.abs(windows.selection_hz_per_m(excited)).max(axis=1) > 0
     encodes = np.ptp(k_per_m[:, 0], axis=1) > LEAST_STEP_PER_M
     return [read, *sorted({0, 1, 2} - {read}, key=lambda a: (not encodes[a], selects[a], a))]
 
