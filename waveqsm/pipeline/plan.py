@@ -19,7 +19,7 @@ from waveqsm.pipeline.outputs import Stored, write_outputs
 from waveqsm.pipeline.sources import Source, Subject
 from waveqsm.pipeline.tasks import Task
 
-REVISIONS = {"image": 1, "field": 1, "pose": 1, "map": 1, "outputs": 1}
+REVISIONS = {"image": 2, "field": 2, "pose": 1, "map": 2, "outputs": 2}
 """Raise a stage's number when its result is corrected: stored results are then computed again."""
 
 
