@@ -10,7 +10,7 @@ from recon.kspace import Double, Grid, Wave
 from recon.threads import in_parallel
 
 NEGLIGIBLE_CYCLES = 0.05
-HEAT_GROUPS, FINALISTS, FINAL_GROUPS, KEPT = 2, 8, 8, 3
+HEAT_GROUPS, FINALISTS, FINAL_GROUPS = 2, 8, 8
 
 
 def slab_offset_m(grid: Grid) -> Double:
@@ -45,7 +45,7 @@ def best_starts(probes: Probes, wave: Wave) -> list[Double]:
     starts = _ranked(starts, probes.first(HEAT_GROUPS))[:FINALISTS]
     if len(probes.items) > HEAT_GROUPS:
         starts = _ranked(starts, probes.first(FINAL_GROUPS))
-    return starts[:KEPT]
+    return starts
 
 
 def _ranked(starts: list[Double], probes: Probes) -> list[Double]:
