@@ -13,9 +13,9 @@ from benchmarks.paper.drawing import print_table
 from benchmarks.paper.subjects import DATA, real_brain
 from inversion import metrics
 from inversion.methods import invert
+from waveqsm.model.progress import silent
 from waveqsm.pipeline.models import load_model
-from waveqsm.progress import silent
-from waveqsm.truth import score_map
+from waveqsm.studies.scoring import score_map
 
 METHODS = ("ndi", "ndi-smooth", "tkd", "l2", "cosmos", "fansi", "medi", "tgv", "vandi")
 SAMPLE = DATA / "wave" / "sample"

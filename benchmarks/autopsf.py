@@ -30,7 +30,7 @@ from recon.kspace import DataError
 from recon.unfold import unfold
 from waveqsm.io.trajectory import COLUMNS
 from waveqsm.io.twix.waves import nominal_wave
-from waveqsm.progress import silent
+from waveqsm.model.progress import silent
 from waveqsm.protocol.wave import WaveSettings
 
 WAVES = Path(os.environ.get("WAVEQSM_TEST_DATA", "../shared/data"), "wave").resolve()

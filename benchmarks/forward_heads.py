@@ -18,7 +18,7 @@ from scipy import ndimage
 import waveqsm
 from inversion import metrics
 from waveqsm.io.nifti import read_mask, read_volume, write_volume
-from waveqsm.volume import FloatVolume, Mask, Volume
+from waveqsm.model.volume import FloatVolume, Mask, Volume
 
 DATA = Path(os.environ.get("WAVEQSM_TEST_DATA", Path(__file__).parents[2] / "shared" / "data"))
 AIR_PPM = 9.4

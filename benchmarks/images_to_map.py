@@ -18,8 +18,8 @@ import waveqsm
 from inversion.metrics import nrmse_percent, slope
 from tests.waveqsm.phase.heads import head, scan
 from waveqsm.io.nifti import read_volume, write_volume
+from waveqsm.model.volume import Volume
 from waveqsm.phase.morphology import erode
-from waveqsm.volume import Volume
 
 CASES = {  # voxel in mm: field of view in mm, echo times in ms, tesla, SNR at TE = 0
     1.0: ((192, 224, 176), (5, 10, 15, 20, 25), 3.0, 40),

@@ -23,11 +23,11 @@ from benchmarks.paper.subjects import SNR, nods, upright
 from inversion.methods import invert
 from inversion.metrics import nrmse_percent, slope
 from inversion.problem import Orientation, Problem
+from waveqsm.model.progress import silent
+from waveqsm.model.volume import radians_per_ppm
 from waveqsm.pipeline.models import load_model
-from waveqsm.progress import silent
 from waveqsm.simulate.field import tissue_field
 from waveqsm.simulate.phantom import head_phantom
-from waveqsm.volume import radians_per_ppm
 
 FIELD_OF_VIEW_MM = np.array([240, 240, 180])
 ECHO_TIME_S = 0.019

@@ -13,15 +13,15 @@ from recon.recipe import reconstruct
 from waveqsm.io.nifti import read_volume
 from waveqsm.io.protocol import load_protocol
 from waveqsm.io.twix import read_scans
+from waveqsm.model.progress import silent
+from waveqsm.model.volume import Image, Pose, voxel_size_mm
 from waveqsm.phase.alignment import IDENTITY, align
 from waveqsm.phase.field import tissue_field
 from waveqsm.phase.grids import resample
 from waveqsm.phase.morphology import erode
 from waveqsm.phase.registration import register
-from waveqsm.progress import silent
 from waveqsm.protocol.phase import PhaseSettings
 from waveqsm.simulate.geometry import pose
-from waveqsm.volume import Image, Pose, voxel_size_mm
 
 DATA = Path(os.environ.get("WAVEQSM_TEST_DATA", Path(__file__).parents[2] / "shared" / "data"))
 SAMPLE = DATA / "wave" / "sample"

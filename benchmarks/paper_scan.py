@@ -24,8 +24,8 @@ from benchmarks.wave_scans import (
 from recon.autopsf.fit import fit_psf
 from recon.autopsf.probes import group_probes
 from recon.unfold import unfold
-from waveqsm.progress import silent
-from waveqsm.truth import score_map
+from waveqsm.model.progress import silent
+from waveqsm.studies.scoring import score_map
 
 SCAN_TIME_S = 313
 

@@ -14,7 +14,7 @@ from typing import Any, NamedTuple
 import waveqsm
 from waveqsm.io.protocol import load_protocol, write_protocol
 from waveqsm.protocol import Protocol
-from waveqsm.truth import score_magnitude, score_map
+from waveqsm.studies.scoring import score_magnitude, score_map
 
 MOST_NRMSE_PERCENT, LEAST_SLOPE, MOST_MAGNITUDE_PERCENT = 53.0, 0.65, 4.5
 

@@ -13,7 +13,7 @@ from pathlib import Path
 import waveqsm
 from waveqsm.io.protocol import write_protocol
 from waveqsm.protocol import Protocol
-from waveqsm.truth import score_magnitude
+from waveqsm.studies.scoring import score_magnitude
 
 MOST_MAGNITUDE_PERCENT = 4.0
 

@@ -12,8 +12,8 @@ from skimage.restoration import unwrap_phase
 from warpkit.warpkit_cpp import romeo_unwrap3d
 
 from tests.waveqsm.phase.heads import head
+from waveqsm.model.volume import radians_per_ppm
 from waveqsm.phase.path_unwrap import unwrap_by_path
-from waveqsm.volume import radians_per_ppm
 
 CASES = ((10, 40), (20, 40), (20, 10), (30, 20))  # TE in ms, SNR at TE = 0
 

@@ -25,13 +25,13 @@ from benchmarks.wave_scans import (
     time_recon,
     true_psf,
 )
-from recon.calibration.mixing import whitening
+from recon.calibration.whiten_compress import whitening
 from recon.coils import Coils, calibrate_coils
 from recon.groups import fold
 from recon.kspace import Acquisition, Complex, Double, KSpace
 from recon.lattice import find_lattice
 from recon.unfold import unfold
-from waveqsm.progress import silent
+from waveqsm.model.progress import silent
 
 ITERATIONS = 10
 Solver = Callable[[KSpace, Coils, Double], tuple[Complex, float]]

@@ -19,9 +19,9 @@ from recon.lattice import find_lattice
 from waveqsm.io.nifti import write_volume
 from waveqsm.io.protocol import load_protocol
 from waveqsm.io.twix import read_scans
-from waveqsm.progress import silent
-from waveqsm.truth import score_magnitude
-from waveqsm.volume import Volume
+from waveqsm.model.progress import silent
+from waveqsm.model.volume import Volume
+from waveqsm.studies.scoring import score_magnitude
 
 
 class Cost(NamedTuple):

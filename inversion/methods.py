@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from inversion import direct, gradient_descent, ndi, regularised, single_step
 from inversion.learned.method import learned
 from inversion.problem import DataError, Problem, Progress, Settings, Solution
-from inversion.repair import repaired
+from inversion.validate import repaired
 
 
 @dataclass(frozen=True)

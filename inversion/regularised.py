@@ -10,14 +10,14 @@ from itertools import islice
 
 import numpy as np
 
+from inversion.admm import Regulariser, alternate
 from inversion.damping import LEAST_DAMPING, read_damping
 from inversion.data_term import data_terms, relative_weight
 from inversion.differences import gradient, length
 from inversion.fourier import inner_product, to_values
 from inversion.grid import Grid, unmask
 from inversion.problem import FloatVolume, Mask, Problem, Progress, Settings, Solution
-from inversion.splitting import Regulariser, alternate
-from inversion.variation import GeneralisedVariation, TotalVariation
+from inversion.tv import GeneralisedVariation, TotalVariation
 
 MOST_ITERATIONS = 60
 TOLERANCE = 0.005  # of the map, that a round must change

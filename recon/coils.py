@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from recon.calibration.block import (
+from recon.calibration.acs import (
     MIN_WIDTH,
     Block,
     Mask,
@@ -12,14 +12,14 @@ from recon.calibration.block import (
     central_lines,
     half_width,
 )
-from recon.calibration.doubts import doubts
+from recon.calibration.checks import doubts
 from recon.calibration.espirit import espirit
 from recon.calibration.interpolation import interpolate_rows
-from recon.calibration.mixing import choose_whitening, compression
 from recon.calibration.phase_reference import anchor_phase, refer_phase
 from recon.calibration.small_grid import small_grid
 from recon.calibration.support import find_head, support_depth_mm
-from recon.calibration.wave_block import wave_block
+from recon.calibration.wave_acs import wave_block
+from recon.calibration.whiten_compress import choose_whitening, compression
 from recon.kspace import Acquisition, Complex, DataError, Double, Float, Index
 
 UNACCELERATED = 1.3  # below this there is little to unfold, and the support is everything

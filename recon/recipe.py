@@ -8,15 +8,15 @@ from threadpoolctl import threadpool_limits
 from recon.autopsf.fit import fit_psf
 from recon.autopsf.probes import group_probes
 from recon.cartesian import cartesian_misfits
+from recon.checks import judge_cartesian, judge_residual
 from recon.coils import Coils, calibrate_coils
 from recon.groups import FoldedScan, fold
-from recon.helix import remove_helix_ramp
 from recon.kspace import Acquisition, Complex, KSpace, Progress
 from recon.lattice import Lattice, find_lattice
 from recon.missed_tissue import survey_groups
+from recon.phase_ramp import remove_helix_ramp
 from recon.result import Diagnostics, Reconstruction, WaveFit
 from recon.unfold import unfold
-from recon.verdict import judge_cartesian, judge_residual
 
 AFFORDABLE_POINTS = 30e6  # of k-space, in all coils: the whole-volume solver then takes seconds
 
@@ -98,7 +98,7 @@ def _by_operator(
     progress: Progress,
 ) -> _Outcome:
     from recon.autopsf.centre_probe import centre_probe  # SigPy takes seconds to import
-    from recon.irregular import solve_irregular
+    from recon.cg_sense import solve_irregular
 
     fit: WaveFit | None = None
     warnings: list[str] = []

@@ -7,7 +7,7 @@ import nibabel
 import numpy as np
 
 from tests.simulation import simulate_tiny
-from waveqsm.identity import Identity
+from waveqsm.model.identity import Identity
 
 ANNA = Identity("Quixotte^Annabel", "PID-778899", "19570412", "F", patient_position="HFS")
 BORIS = Identity("Zarkovich^Borislav", "PID-112233", "19811230", "M", patient_position="HFS")

@@ -16,7 +16,7 @@ import waveqsm
 from tests.sessions import simulate_session
 from waveqsm.cli import app
 from waveqsm.io.protocol import load_protocol
-from waveqsm.truth import score_map
+from waveqsm.studies.scoring import score_map
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]

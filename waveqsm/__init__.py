@@ -7,7 +7,7 @@ used, so that a short command does not wait for the libraries of a long one.
 from importlib import import_module
 from typing import TYPE_CHECKING
 
-from waveqsm.errors import InputError, PacsError
+from waveqsm.model.errors import InputError, PacsError
 from waveqsm.shadowing import refuse_shadowed_packages
 
 __version__ = "0.1.0"

@@ -22,7 +22,7 @@ from inversion.kernels import dipole_kernel
 from inversion.methods import invert
 from inversion.metrics import nrmse_percent, slope, ssim
 from inversion.problem import FloatVolume, Problem
-from waveqsm.progress import silent
+from waveqsm.model.progress import silent
 
 TUNED = Path(__file__).with_name("tuned.json")
 # By method: the setting to tune, its range, and the settings that stay fixed.

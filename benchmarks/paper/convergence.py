@@ -12,7 +12,7 @@ from inversion.grid import Grid, unmask
 from inversion.methods import invert
 from inversion.metrics import nrmse_percent
 from inversion.problem import FloatVolume, Problem
-from waveqsm.progress import silent
+from waveqsm.model.progress import silent
 
 # The paper's lambda, and the damping that it amounts to on the real brain.
 DAMPINGS = {"0": 0.0, "0.1%": 0.015, "1%": 0.15}

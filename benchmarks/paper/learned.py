@@ -18,9 +18,9 @@ from inversion.learned.model import Model
 from inversion.methods import invert
 from inversion.metrics import nrmse_percent, slope, ssim
 from inversion.problem import FloatVolume, Problem
+from waveqsm.model.progress import silent
 from waveqsm.pipeline.models import load_model
-from waveqsm.pipeline.training.synthetic import synthetic_problem
-from waveqsm.progress import silent
+from waveqsm.training.synthetic import synthetic_problem
 
 UNET_HEADS, UNET_STEPS = 200, 1000
 UNSEEN_SEED, UNSEEN_HEADS = 2027, 8  # training has the seed 0

@@ -7,7 +7,7 @@ from benchmarks.paper.subjects import Subject, five_orientations, shallow_rotati
 from inversion.direct import COSMOS_THRESHOLD
 from inversion.methods import invert
 from inversion.problem import FloatVolume, Problem
-from waveqsm.progress import silent
+from waveqsm.model.progress import silent
 from waveqsm.simulate.anatomy import LABELS
 
 NUCLEI = (

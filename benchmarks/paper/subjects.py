@@ -11,9 +11,9 @@ from numpy.typing import NDArray
 
 from inversion.problem import FloatVolume, Orientation, Problem, Vector3
 from waveqsm.io.nifti import read_volume
+from waveqsm.model.volume import radians_per_ppm, voxel_size_mm
 from waveqsm.simulate.field import tissue_field
 from waveqsm.simulate.phantom import head_phantom
-from waveqsm.volume import radians_per_ppm, voxel_size_mm
 
 ROOT = Path(__file__).parents[2]
 DATA = Path(os.environ.get("WAVEQSM_TEST_DATA", ROOT.parent / "shared" / "data"))

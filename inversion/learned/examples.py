@@ -9,7 +9,7 @@ from inversion.grid import bounding_box
 from inversion.learned.frame import Frame
 from inversion.learned.start import Start, start_from_ndi
 from inversion.problem import FloatVolume, Problem
-from inversion.repair import repaired
+from inversion.validate import repaired
 
 
 @dataclass(frozen=True, eq=False)

@@ -13,11 +13,11 @@ from recon.autopsf.terms import (
     fundamental_terms,
     swing_per_m,
 )
+from recon.checks import DOUBTFUL, judge_fit
 from recon.kspace import Double, Grid, Progress, Readout, Wave
 from recon.misfit import Misfit
 from recon.result import WaveFit
 from recon.sinusoid import retuned
-from recon.verdict import DOUBTFUL, judge_fit
 
 COARSE_GROUPS = 8
 COARSE_STEPS, FINE_STEPS = 12, 4

@@ -13,7 +13,7 @@ from math import isqrt
 import numpy as np
 from scipy import linalg, ndimage
 
-from recon.calibration.block import Block, Mask, Nodes, fourier_series
+from recon.calibration.acs import Block, Mask, Nodes, fourier_series
 from recon.kspace import Complex, Float, Index
 
 MAX_COLUMNS = 700  # of the calibration matrix, whose decomposition costs their cube

@@ -9,7 +9,7 @@ from itertools import combinations
 
 import numpy as np
 
-from recon.calibration.block import Mask
+from recon.calibration.acs import Mask
 from recon.kspace import Complex, Double
 
 SHELLS, ITERATIONS = 12, 5

@@ -5,7 +5,7 @@ from itertools import product
 
 import numpy as np
 
-from recon.calibration.block import Block, Mask, Nodes
+from recon.calibration.acs import Block, Mask, Nodes
 from recon.kspace import DataError, Double, Grid
 
 NODES_3D, NODES_2D = 44, 96  # along the longest side

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import ndimage
 
-from recon.calibration.block import Mask
+from recon.calibration.acs import Mask
 from recon.kspace import Double, Float
 
 HEAD_LEVEL = 0.3  # of the typical brightness: surely tissue

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from scipy import fft, optimize
 
+from inversion.admm import alternate
 from inversion.data_term import data_terms
 from inversion.differences import divergence, gradient, length
 from inversion.grid import Grid
@@ -11,8 +12,7 @@ from inversion.learned.model import METHOD_OF
 from inversion.methods import METHODS, invert
 from inversion.metrics import nrmse_percent, slope
 from inversion.problem import DataError
-from inversion.splitting import alternate
-from inversion.variation import GeneralisedVariation, TotalVariation
+from inversion.tv import GeneralisedVariation, TotalVariation
 from tests.inversion.sources import (
     OBLIQUE,
     SPREAD,

@@ -5,8 +5,8 @@ from pathlib import Path
 
 from pydantic import ValidationError
 
-from waveqsm.errors import InputError
 from waveqsm.io.protocol import load_protocol
+from waveqsm.model.errors import InputError
 from waveqsm.protocol import Protocol
 from waveqsm.protocol.inversion import InversionSettings
 from waveqsm.protocol.phase import PhaseSettings

@@ -7,9 +7,9 @@ import numpy as np
 
 from inversion import metrics
 from inversion.grid import bounding_box
-from waveqsm.errors import InputError
 from waveqsm.io.matching import read_mask_like, read_single, read_single_like
-from waveqsm.volume import FloatVolume, Mask
+from waveqsm.model.errors import InputError
+from waveqsm.model.volume import FloatVolume, Mask
 
 
 @dataclass(frozen=True)

@@ -5,9 +5,9 @@ from pathlib import Path
 
 from waveqsm.api.run import run
 from waveqsm.api.simulate import simulate_scans
+from waveqsm.model.progress import Progress, silent
 from waveqsm.pipeline.process import Output
-from waveqsm.progress import Progress, silent
-from waveqsm.truth import score_map
+from waveqsm.studies.scoring import score_map
 
 
 @dataclass(frozen=True)

@@ -2,8 +2,8 @@
 
 from pathlib import Path
 
-from waveqsm.errors import InputError, blame
 from waveqsm.io.protocol import load_protocol
+from waveqsm.model.errors import InputError, blame
 
 
 def export_sequence(protocol: str | Path, output: str | Path) -> Path:

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from waveqsm.io.protocol import load_protocol, locate_protocol
-from waveqsm.progress import Progress, silent
+from waveqsm.model.progress import Progress, silent
 
 
 @dataclass(frozen=True)
@@ -30,10 +30,10 @@ def gfactor(protocol: str | Path, output: str | Path, *, progress: Progress = si
     `protocol` is a TOML file or the name of a preset. All schemes have its acceleration. Maps keep
     its resolution along the readout and are coarser across it, where g varies slowly.
     """
-    from waveqsm.errors import blame
     from waveqsm.io.nifti import write_volume
-    from waveqsm.pipeline.gfactor import UnsuitableProtocol, compare_schemes
+    from waveqsm.model.errors import blame
     from waveqsm.report.gfactor import draw_g_factors
+    from waveqsm.studies.gfactor import UnsuitableProtocol, compare_schemes
 
     source, folder = locate_protocol(protocol), Path(output)
     with blame(source, UnsuitableProtocol):

@@ -7,15 +7,15 @@ from typing import Any
 import numpy as np
 
 from recon.kspace import Index
-from waveqsm.errors import InputError
 from waveqsm.io.protocol import load_protocol
-from waveqsm.io.twix.contents import Contents, open_contents
 from waveqsm.io.twix.noise import find_noise
+from waveqsm.io.twix.open import Contents, open_contents
 from waveqsm.io.twix.patient import identity
-from waveqsm.io.twix.summary import field_strength_t
+from waveqsm.io.twix.scan_header import field_strength_t
 from waveqsm.io.twix.waves import describe_wave, header_wave_keys, nominal_wave, wip_entries
+from waveqsm.model.errors import InputError
+from waveqsm.model.volume import PROTON_HZ_PER_T, b0_direction
 from waveqsm.protocol import Protocol
-from waveqsm.volume import PROTON_HZ_PER_T, b0_direction
 
 
 @dataclass(frozen=True)

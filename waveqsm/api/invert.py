@@ -11,13 +11,13 @@ from inversion import methods
 from inversion.learned.model import Model
 from inversion.problem import DataError, Orientation, Problem
 from waveqsm import __version__
-from waveqsm.errors import InputError, blame, needing_memory
 from waveqsm.io.atomic import replacing
 from waveqsm.io.fields import Fields, read_fields
 from waveqsm.io.nifti import write_volume
+from waveqsm.model.errors import InputError, blame, needing_memory
+from waveqsm.model.progress import Progress, silent
+from waveqsm.model.volume import Vector3, Volume, radians_per_ppm, voxel_size_mm
 from waveqsm.pipeline.models import load_model
-from waveqsm.progress import Progress, silent
-from waveqsm.volume import Vector3, Volume, radians_per_ppm, voxel_size_mm
 
 Paths = str | Path | Sequence[str | Path]
 

@@ -4,15 +4,15 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from waveqsm.api.arguments import Paths, as_paths, map_protocol
-from waveqsm.errors import InputError
-from waveqsm.identity import Identity
 from waveqsm.io.images import ImageFiles
+from waveqsm.model.errors import InputError
+from waveqsm.model.identity import Identity
+from waveqsm.model.progress import Progress, silent
 from waveqsm.pipeline.folder import Folder
 from waveqsm.pipeline.inputs import image_source
 from waveqsm.pipeline.models import check_model
 from waveqsm.pipeline.process import Output, process, working_in
 from waveqsm.pipeline.sources import Subject
-from waveqsm.progress import Progress, silent
 
 
 def qsm(

@@ -4,11 +4,11 @@ from pathlib import Path
 
 from waveqsm.io.protocol import load_protocol
 from waveqsm.io.twix import read_header
+from waveqsm.model.progress import Progress, silent
 from waveqsm.pipeline.folder import Folder
 from waveqsm.pipeline.inputs import named_reference, raw_sources
 from waveqsm.pipeline.process import Output, process, working_in
 from waveqsm.pipeline.sources import Subject
-from waveqsm.progress import Progress, silent
 
 
 def reconstruct(

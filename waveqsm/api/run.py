@@ -5,15 +5,16 @@ from contextlib import nullcontext, suppress
 from pathlib import Path
 
 from waveqsm.api.arguments import Paths, as_paths, map_protocol
-from waveqsm.errors import InputError, PacsError
 from waveqsm.io.dicom import Destination, parse_destination, require_dicom
-from waveqsm.pipeline import cluster, delivery
+from waveqsm.model.errors import InputError, PacsError
+from waveqsm.model.progress import Progress, silent
+from waveqsm.pipeline import cluster
 from waveqsm.pipeline.folder import Folder
 from waveqsm.pipeline.inputs import find_subjects
 from waveqsm.pipeline.models import check_model
 from waveqsm.pipeline.process import Output, process, working_in
 from waveqsm.pipeline.tasks import run_here
-from waveqsm.progress import Progress, silent
+from waveqsm.site import dicom_outbox
 
 
 def run(
@@ -73,7 +74,7 @@ def run(
             subjects = find_subjects(paths, settings, folder, named)
             for plan, done in process(subjects, folder, to_map=True, runner=runner):
                 if dicom or destination:
-                    delivery.export(plan, folder, destination)
+                    dicom_outbox.export(plan, folder, destination)
                 outputs.append(done)
     except InputError:
         if outputs:  # one subject's failure keeps no other from the PACS
@@ -87,4 +88,4 @@ def run(
 def _send(folder: Folder, destination: Destination | None) -> None:
     if destination:
         with folder.journal.heartbeat(), folder.exclusive():
-            delivery.deliver_patiently(folder, destination)
+            dicom_outbox.deliver_patiently(folder, destination)

@@ -9,9 +9,9 @@ from pathlib import Path
 
 from filelock import FileLock, Timeout
 
-from waveqsm.errors import InputError
 from waveqsm.io.protocol import load_protocol, locate_protocol
-from waveqsm.progress import Progress, silent
+from waveqsm.model.errors import InputError
+from waveqsm.model.progress import Progress, silent
 
 MOST_ORIENTATIONS = 99
 _OUR_NAMES = re.compile(r"ori-\d+(_ref)?\.dat|protocol\.toml|(sequence|reference)\.seq|truth")

@@ -5,14 +5,14 @@ from pathlib import Path
 
 from inversion.learned.model import METHOD_OF, Model
 from waveqsm.api.arguments import Paths, as_paths
-from waveqsm.errors import InputError
 from waveqsm.io.fingerprint import digest
 from waveqsm.io.weights import SHIPPED, require_learned
+from waveqsm.model.errors import InputError
+from waveqsm.model.progress import Progress, silent
 from waveqsm.pipeline.models import check_device, read_model
-from waveqsm.pipeline.training.heads import Head, held_out
-from waveqsm.pipeline.training.site import LEAST_POSITIONS, site_heads
-from waveqsm.pipeline.training.synthetic import synthetic_heads
-from waveqsm.progress import Progress, silent
+from waveqsm.training.heads import Head, held_out
+from waveqsm.training.site import LEAST_POSITIONS, site_heads
+from waveqsm.training.synthetic import synthetic_heads
 
 
 @dataclass(frozen=True)
@@ -44,7 +44,7 @@ def train(
     to go on from, or "shipped". The same call resumes a run that was cut short in `output`.
     """
     require_learned("Training")
-    from waveqsm.pipeline.training.course import Course
+    from waveqsm.training.run import Course
 
     if network not in METHOD_OF:
         raise InputError(f"There is no network {network!r}. Choose one of {', '.join(METHOD_OF)}.")

@@ -6,16 +6,16 @@ from pathlib import Path
 
 from filelock import Timeout
 
-from waveqsm.errors import InputError
 from waveqsm.io.dicom import parse_destination, require_dicom
 from waveqsm.io.protocol import load_protocol
+from waveqsm.model.errors import InputError
+from waveqsm.model.progress import Progress, silent
 from waveqsm.pipeline.folder import Folder
 from waveqsm.pipeline.models import check_model
-from waveqsm.pipeline.watch.inbox import Inbox
-from waveqsm.pipeline.watch.ledger import Ledger
-from waveqsm.pipeline.watch.watcher import Watcher
-from waveqsm.progress import Progress, silent
 from waveqsm.protocol import Protocol
+from waveqsm.site.inbox import Inbox
+from waveqsm.site.ledger import Ledger
+from waveqsm.site.watcher import Watcher
 
 
 def watch(

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from typing import TYPE_CHECKING, TextIO
 
-from waveqsm.progress import Progress, printable, silent
+from waveqsm.model.progress import Progress, printable, silent
 
 if TYPE_CHECKING:
     from waveqsm import Output

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from waveqsm.errors import NoRoomError
+from waveqsm.model.errors import NoRoomError
 
 
 @contextmanager

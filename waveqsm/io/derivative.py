@@ -7,10 +7,10 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from waveqsm import __version__
-from waveqsm.errors import InputError
 from waveqsm.io.atomic import write_text
 from waveqsm.io.nifti import write_volume
-from waveqsm.volume import Volume
+from waveqsm.model.errors import InputError
+from waveqsm.model.volume import Volume
 
 _DESCRIPTION = "dataset_description.json"
 _OF_ECHOES = re.compile(

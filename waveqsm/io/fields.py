@@ -7,9 +7,9 @@ from pathlib import Path
 import numpy as np
 
 from inversion.data_term import median
-from waveqsm.errors import InputError
 from waveqsm.io.matching import match, read_mask_like, read_single, read_single_like
-from waveqsm.volume import Affine, FloatVolume, Mask, Vector3, Volume, b0_direction
+from waveqsm.model.errors import InputError
+from waveqsm.model.volume import Affine, FloatVolume, Mask, Vector3, Volume, b0_direction
 
 # Limits on the median |field| in the mask. A brain has about 0.005 ppm: 0.1 rad or 0.7 Hz at 3 T.
 LEAST_PPM, DOUBTFUL_PPM, MOST_PPM = 1e-6, 0.025, 0.06

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from isal.isal_zlib import crc32
 
-from waveqsm.errors import InputError
+from waveqsm.model.errors import InputError
 
 
 def digest(*parts: object) -> str:

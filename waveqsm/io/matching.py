@@ -2,9 +2,9 @@
 
 from pathlib import Path
 
-from waveqsm.errors import InputError
 from waveqsm.io.nifti import GridMismatchError, onto_grid, read_mask, read_stored
-from waveqsm.volume import FloatVolume, Mask, Volume
+from waveqsm.model.errors import InputError
+from waveqsm.model.volume import FloatVolume, Mask, Volume
 
 
 def read_single(path: Path) -> tuple[Volume, tuple[str, ...]]:

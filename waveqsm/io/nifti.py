@@ -9,9 +9,9 @@ import numpy as np
 from isal import igzip
 from numpy.typing import NDArray
 
-from waveqsm.errors import InputError
 from waveqsm.io.atomic import replacing
-from waveqsm.volume import Affine, FloatVolume, Volume, b0_direction, voxel_size_mm
+from waveqsm.model.errors import InputError
+from waveqsm.model.volume import Affine, FloatVolume, Volume, b0_direction, voxel_size_mm
 
 if TYPE_CHECKING:  # nibabel takes longer to import than a raw file takes to refuse
     from nibabel import Nifti1Header

@@ -11,8 +11,8 @@ from typing import Any, TypeVar
 import tomli_w
 from pydantic import ValidationError
 
-from waveqsm.errors import InputError
 from waveqsm.io.atomic import write_text
+from waveqsm.model.errors import InputError
 from waveqsm.protocol import Protocol
 from waveqsm.protocol.section import Section
 

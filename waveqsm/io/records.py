@@ -6,8 +6,8 @@ from typing import TypeVar
 
 from pydantic import BaseModel, ValidationError
 
-from waveqsm.errors import InputError
 from waveqsm.io.atomic import write_text
+from waveqsm.model.errors import InputError
 
 
 class Record(BaseModel):

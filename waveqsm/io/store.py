@@ -19,8 +19,8 @@ import h5py
 import numpy as np
 from isal.isal_zlib import crc32
 
-from waveqsm.errors import InputError
 from waveqsm.io.atomic import replacing
+from waveqsm.model.errors import InputError
 
 FORMAT_VERSION = 1
 

@@ -8,8 +8,8 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.interpolate import CubicSpline
 
-from waveqsm.errors import InputError
 from waveqsm.io.protocol import decode_text
+from waveqsm.model.errors import InputError
 
 COLUMNS = ("time_us", "k_phase_per_m", "k_slice_per_m")
 _FEWEST_ROWS, _LARGEST_BYTES = 8, 1 << 24

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from waveqsm.io.atomic import replacing
-from waveqsm.volume import Vector3
+from waveqsm.model.volume import Vector3
 
 DIRECTORY_BYTES = 10240
 ALIGNMENT = 512

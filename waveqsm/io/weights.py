@@ -15,9 +15,9 @@ from typing import Any
 import numpy as np
 
 from inversion.learned.model import METHOD_OF
-from waveqsm.errors import InputError
 from waveqsm.io.atomic import replacing
-from waveqsm.volume import FloatVolume
+from waveqsm.model.errors import InputError
+from waveqsm.model.volume import FloatVolume
 
 FORMAT_VERSION = 1
 SHIPPED = {"vandi": Path(__file__).parents[1] / "weights" / "vandi.safetensors"}

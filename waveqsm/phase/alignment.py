@@ -7,8 +7,16 @@ import numpy as np
 
 from inversion.grid import bounding_box
 from inversion.problem import Orientation, Problem
+from waveqsm.model.volume import (
+    Affine,
+    Mask,
+    Pose,
+    TissueField,
+    Vector3,
+    same_direction,
+    voxel_size_mm,
+)
 from waveqsm.phase.grids import box_affine, embed, resample
-from waveqsm.volume import Affine, Mask, Pose, TissueField, Vector3, same_direction, voxel_size_mm
 
 IDENTITY = Pose(np.eye(4), similarity=1.0)
 

@@ -4,10 +4,10 @@ from collections.abc import Callable
 
 import numpy as np
 
+from waveqsm.model.volume import FloatVolume, Mask, Vector3
 from waveqsm.phase.pdf import pdf
 from waveqsm.phase.polynomial import fit_trend
 from waveqsm.phase.vsharp import vsharp
-from waveqsm.volume import FloatVolume, Mask, Vector3
 
 RemoveBackground = Callable[
     [FloatVolume, Mask, FloatVolume, Vector3, Vector3], tuple[FloatVolume, Mask]

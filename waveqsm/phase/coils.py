@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from waveqsm.model.volume import Vector3
 from waveqsm.phase.echoes import Complex, phasor
 from waveqsm.phase.grids import smooth
-from waveqsm.volume import Vector3
 
 SENSITIVITY_MM = 6.0
 SAMPLES = 20_000

@@ -7,8 +7,8 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import ndimage
 
+from waveqsm.model.volume import FloatVolume, Mask, Vector3
 from waveqsm.phase.grids import smooth
-from waveqsm.volume import FloatVolume, Mask, Vector3
 
 Complex = NDArray[np.complex64]
 Unwrap = Callable[[FloatVolume, FloatVolume, Mask], FloatVolume]

@@ -5,18 +5,8 @@ from dataclasses import replace
 import numpy as np
 
 from inversion.grid import bounding_box
-from waveqsm.phase.background import BACKGROUND, remove_leftovers
-from waveqsm.phase.brain import find_brain
-from waveqsm.phase.checks import check_image, check_signal, check_usable, doubts
-from waveqsm.phase.echoes import Complex, Unwrap, fit_frequency, fit_r2star
-from waveqsm.phase.grids import Box, embed, local_mean
-from waveqsm.phase.laplacian_unwrap import unwrap_by_laplacian
-from waveqsm.phase.path_unwrap import unwrap_by_path
-from waveqsm.phase.quality import phase_quality, trust, trusted_region
-from waveqsm.phase.sign import measure_sign
-from waveqsm.progress import Progress, silent
-from waveqsm.protocol.phase import PhaseSettings
-from waveqsm.volume import (
+from waveqsm.model.progress import Progress, silent
+from waveqsm.model.volume import (
     FloatVolume,
     Image,
     Mask,
@@ -26,6 +16,16 @@ from waveqsm.volume import (
     radians_per_ppm,
     voxel_size_mm,
 )
+from waveqsm.phase.background import BACKGROUND, remove_leftovers
+from waveqsm.phase.brain_mask import find_brain
+from waveqsm.phase.checks import check_image, check_signal, check_usable, doubts
+from waveqsm.phase.echoes import Complex, Unwrap, fit_frequency, fit_r2star
+from waveqsm.phase.grids import Box, embed, local_mean
+from waveqsm.phase.laplacian_unwrap import unwrap_by_laplacian
+from waveqsm.phase.path_unwrap import unwrap_by_path
+from waveqsm.phase.quality import phase_quality, trust, trusted_region
+from waveqsm.phase.sign import measure_sign
+from waveqsm.protocol.phase import PhaseSettings
 
 UNWRAPPING: dict[str, Unwrap] = {"path": unwrap_by_path, "laplacian": unwrap_by_laplacian}
 

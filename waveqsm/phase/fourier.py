@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import fft
 
-from waveqsm.volume import FloatVolume, Vector3
+from waveqsm.model.volume import FloatVolume, Vector3
 
 Spectrum = NDArray[np.complex64]
 THREADS: int = numba.config.NUMBA_NUM_THREADS  # type: ignore[attr-defined]

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import ndimage
 
-from waveqsm.volume import Affine, FloatVolume, Mask, Vector3
+from waveqsm.model.volume import Affine, FloatVolume, Mask, Vector3
 
 Box = tuple[slice, ...]
 Factors = tuple[int, ...]

@@ -4,8 +4,8 @@ import numpy as np
 from scipy import fft
 from scipy.sparse.linalg import LinearOperator, cg
 
+from waveqsm.model.volume import FloatVolume, Mask
 from waveqsm.phase.fourier import THREADS
-from waveqsm.volume import FloatVolume, Mask
 
 ITERATIONS = 40
 

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import ndimage
 
-from waveqsm.volume import FloatVolume, Mask, Vector3
+from waveqsm.model.volume import FloatVolume, Mask, Vector3
 
 
 def depth_mm(mask: Mask, voxel_mm: Vector3) -> FloatVolume:

@@ -13,8 +13,8 @@ from numba import njit
 from numpy.typing import NDArray
 
 from inversion.grid import bounding_box
+from waveqsm.model.volume import FloatVolume, Mask
 from waveqsm.phase.grids import embed
-from waveqsm.volume import FloatVolume, Mask
 
 Costs = NDArray[np.uint8]  # (axis, voxel): of the step from a voxel to the next along an axis
 Strides = NDArray[np.int64]

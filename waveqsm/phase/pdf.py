@@ -3,9 +3,9 @@
 import numpy as np
 from scipy import ndimage
 
+from waveqsm.model.volume import FloatVolume, Mask, Vector3
 from waveqsm.phase.fourier import PaddedGrid
 from waveqsm.phase.polynomial import fit_trend
-from waveqsm.volume import FloatVolume, Mask, Vector3
 
 MARGIN_MM = 24.0
 ITERATIONS = 60

@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.linalg import null_space
 
-from waveqsm.volume import FloatVolume, Mask, Vector3
+from waveqsm.model.volume import FloatVolume, Mask, Vector3
 
 SAMPLES = 20_000
 

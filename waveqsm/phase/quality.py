@@ -3,9 +3,9 @@
 import numpy as np
 from scipy import ndimage
 
+from waveqsm.model.volume import FloatVolume, Mask, Vector3
 from waveqsm.phase.grids import local_mean, smooth
 from waveqsm.phase.morphology import fill_holes, without_specks
-from waveqsm.volume import FloatVolume, Mask, Vector3
 
 LEAST_QUALITY = 0.5
 RIM_MM = 4.0

@@ -8,6 +8,7 @@ import SimpleITK as sitk
 from scipy import ndimage
 
 from inversion.grid import bounding_box
+from waveqsm.model.volume import Affine, FloatVolume, Mask, Pose, TissueField, Volume, voxel_size_mm
 from waveqsm.phase.errors import PhaseError
 from waveqsm.phase.grids import (
     box_affine,
@@ -19,7 +20,6 @@ from waveqsm.phase.grids import (
 )
 from waveqsm.phase.morphology import dilate
 from waveqsm.phase.polynomial import fit_trend
-from waveqsm.volume import Affine, FloatVolume, Mask, Pose, TissueField, Volume, voxel_size_mm
 
 GRID_MM = 1.5
 BIAS_MM = 8.0

@@ -10,11 +10,11 @@ from statistics import fmean
 
 import numpy as np
 
+from waveqsm.model.volume import CLEAR_SIGN, FloatVolume, Mask, Sign, Vector3
 from waveqsm.phase.fourier import PaddedGrid
 from waveqsm.phase.grids import coarse_voxel_mm, coarsen, coarsening, local_mean
 from waveqsm.phase.morphology import erode
 from waveqsm.phase.pdf import dipole_kernel
-from waveqsm.volume import CLEAR_SIGN, FloatVolume, Mask, Sign, Vector3
 
 GRID_MM = 2.0
 RIM_MM = 8.0  # where what is left of the background has either sign

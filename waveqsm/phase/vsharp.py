@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from waveqsm.model.volume import FloatVolume, Mask, Vector3
 from waveqsm.phase.fourier import PaddedGrid
-from waveqsm.volume import FloatVolume, Mask, Vector3
 
 LARGEST_RADIUS_MM = 12.0
 RADII_IN_A_SLAB = 6  # a larger ball fits few of its voxels, and the rest come out too weak

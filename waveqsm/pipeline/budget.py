@@ -11,7 +11,7 @@ from pathlib import Path
 
 import psutil
 
-from waveqsm.errors import NoRoomError
+from waveqsm.model.errors import NoRoomError
 from waveqsm.pipeline.sources import Size
 from waveqsm.pipeline.tasks import Cost, Task
 

@@ -8,11 +8,11 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from waveqsm.errors import InputError, NoRoomError
 from waveqsm.io import store
-from waveqsm.pipeline.journal import Journal
+from waveqsm.model.errors import InputError, NoRoomError
+from waveqsm.model.progress import silent
+from waveqsm.pipeline.log import Journal
 from waveqsm.pipeline.tasks import Runner, Task, perform
-from waveqsm.progress import silent
 
 CONNECTION_S = 15
 RESOURCE = "MEMORY"  # in bytes, as in `dask worker --resources MEMORY=24e9`

@@ -8,11 +8,11 @@ from pathlib import Path
 
 from filelock import FileLock, Timeout
 
-from waveqsm.errors import InputError
 from waveqsm.io.atomic import write_text
 from waveqsm.io.derivative import refuse_foreign_dataset
-from waveqsm.pipeline.journal import Journal
-from waveqsm.progress import Progress
+from waveqsm.model.errors import InputError
+from waveqsm.model.progress import Progress
+from waveqsm.pipeline.log import Journal
 
 
 class Folder:

@@ -6,17 +6,17 @@ from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
-from waveqsm.errors import InputError
-from waveqsm.identity import Identity
 from waveqsm.io import images
 from waveqsm.io.fingerprint import digest
 from waveqsm.io.nifti import read_stored
 from waveqsm.io.twix import read_header, read_scans
+from waveqsm.model.errors import InputError
+from waveqsm.model.identity import Identity
+from waveqsm.model.scan import ScanHeader
 from waveqsm.pipeline.folder import Folder
 from waveqsm.pipeline.pairing import is_reference, pair
 from waveqsm.pipeline.sources import RawFiles, Size, Source, Subject
 from waveqsm.protocol import Protocol
-from waveqsm.scan import ScanHeader
 
 
 def find_subjects(

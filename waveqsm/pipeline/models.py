@@ -4,8 +4,8 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from inversion.learned.model import METHOD_OF, Model, ModelError
-from waveqsm.errors import InputError, blame
 from waveqsm.io.weights import SHIPPED, read_weights, require_learned
+from waveqsm.model.errors import InputError, blame
 
 if TYPE_CHECKING:  # pydantic would slow the start of `invert`
     from waveqsm.protocol.inversion import InversionSettings

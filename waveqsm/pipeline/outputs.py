@@ -7,18 +7,18 @@ from pathlib import Path
 
 import numpy as np
 
-from waveqsm.errors import blame
 from waveqsm.io import store
 from waveqsm.io.atomic import write_text
 from waveqsm.io.derivative import Names, describe_dataset, write_image
 from waveqsm.io.fingerprint import fingerprint
 from waveqsm.io.nifti import read_volume
-from waveqsm.outcome import Imaged, Mapped, Position
+from waveqsm.model.errors import blame
+from waveqsm.model.progress import Progress
+from waveqsm.model.results import Imaged, Mapped, Position
+from waveqsm.model.volume import Pose, TissueField, Volume
 from waveqsm.phase.errors import PhaseError
 from waveqsm.pipeline import sidecars
 from waveqsm.pipeline.sources import Source, Subject
-from waveqsm.progress import Progress
-from waveqsm.volume import Pose, TissueField, Volume
 
 
 @dataclass(frozen=True)
@@ -147,7 +147,7 @@ def _write_position(names: Names, source: Source, position: Position) -> list[Pa
 
 
 def _table(mapped: Mapped, labels: Path) -> str:
-    from waveqsm.phase.reference import Region, labels_on_grid, regional_values
+    from waveqsm.phase.referencing import Region, labels_on_grid, regional_values
 
     with blame(labels, PhaseError):
         on_grid = labels_on_grid(read_volume(labels), mapped.mask.shape, mapped.affine)

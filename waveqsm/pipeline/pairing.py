@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from waveqsm.scan import ScanHeader
+from waveqsm.model.scan import ScanHeader
 
 _SUFFIX = "_ref"
 

@@ -6,16 +6,16 @@ from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 
-from waveqsm.errors import InputError, NoRoomError
 from waveqsm.io import store
 from waveqsm.io.derivative import Names
 from waveqsm.io.nifti import read_stored
+from waveqsm.model.errors import InputError, NoRoomError
 from waveqsm.pipeline import budget
 from waveqsm.pipeline.folder import Folder
 from waveqsm.pipeline.outputs import Receipt
 from waveqsm.pipeline.plan import Plan, plan
-from waveqsm.pipeline.roster import enrol
 from waveqsm.pipeline.sources import Subject
+from waveqsm.pipeline.subject_ids import enrol
 from waveqsm.pipeline.tasks import Runner, Task, outstanding, run_here
 
 

@@ -6,14 +6,14 @@ import numpy as np
 
 from recon.kspace import DataError
 from recon.recipe import reconstruct
-from waveqsm.errors import InputError, blame
 from waveqsm.io.twix import read_scans
-from waveqsm.outcome import Imaged
+from waveqsm.model.errors import InputError, blame
+from waveqsm.model.progress import Progress
+from waveqsm.model.results import Imaged
+from waveqsm.model.scan import Scan
+from waveqsm.model.volume import Affine, Image
 from waveqsm.pipeline.sources import RawFiles
-from waveqsm.progress import Progress
 from waveqsm.protocol import Protocol
-from waveqsm.scan import Scan
-from waveqsm.volume import Affine, Image
 
 _TOLERANCE_MM = 0.02
 

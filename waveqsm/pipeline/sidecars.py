@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from recon.result import Diagnostics, WaveFit
-from waveqsm.outcome import Mapped, Position
+from waveqsm.model.results import Mapped, Position
 from waveqsm.pipeline.sources import Source
 
 Sidecar = dict[str, object]

@@ -3,10 +3,10 @@
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-from waveqsm.identity import Identity, withhold
 from waveqsm.io.fingerprint import digest, fingerprint
 from waveqsm.io.images import ImageFiles
-from waveqsm.progress import printable
+from waveqsm.model.identity import Identity, withhold
+from waveqsm.model.progress import printable
 from waveqsm.protocol import Protocol
 
 

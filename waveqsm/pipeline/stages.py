@@ -9,17 +9,14 @@ from pathlib import Path
 
 import numpy as np
 
-from waveqsm.errors import InputError, blame
 from waveqsm.io import store
 from waveqsm.io.fingerprint import fingerprint
 from waveqsm.io.images import ImageFiles, read_image
 from waveqsm.io.nifti import read_mask
-from waveqsm.outcome import Imaged, Mapped
-from waveqsm.phase.errors import PhaseError
-from waveqsm.pipeline.models import load_model
-from waveqsm.pipeline.sources import Source
-from waveqsm.progress import Progress
-from waveqsm.volume import (
+from waveqsm.model.errors import InputError, blame
+from waveqsm.model.progress import Progress
+from waveqsm.model.results import Imaged, Mapped
+from waveqsm.model.volume import (
     Affine,
     Mask,
     Pose,
@@ -29,6 +26,9 @@ from waveqsm.volume import (
     same_direction,
     voxel_size_mm,
 )
+from waveqsm.phase.errors import PhaseError
+from waveqsm.pipeline.models import load_model
+from waveqsm.pipeline.sources import Source
 
 
 def make_image(source: Source, progress: Progress) -> Imaged:
@@ -91,7 +91,7 @@ def make_map(
     from inversion.methods import invert
     from inversion.problem import DataError
     from waveqsm.phase.alignment import IDENTITY, align
-    from waveqsm.phase.reference import subtract_reference
+    from waveqsm.phase.referencing import subtract_reference
     from waveqsm.phase.sign import choose_sign
 
     settings, region = first.protocol.inversion, first.protocol.phase.reference_region
@@ -149,7 +149,7 @@ def _in_affine_frame(direction: Sequence[float], imaged: Path) -> Vector3:
 
 
 def _region(path: Path | None, shape: tuple[int, ...], affine: Affine) -> Mask | None:
-    from waveqsm.phase.reference import mask_on_grid
+    from waveqsm.phase.referencing import mask_on_grid
 
     if path is None:
         return None

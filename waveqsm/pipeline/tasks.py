@@ -7,10 +7,10 @@ from pathlib import Path
 
 from threadpoolctl import threadpool_limits
 
-from waveqsm.errors import needing_memory
 from waveqsm.io import store
-from waveqsm.pipeline.journal import Journal
-from waveqsm.progress import Progress
+from waveqsm.model.errors import needing_memory
+from waveqsm.model.progress import Progress
+from waveqsm.pipeline.log import Journal
 
 
 @dataclass(frozen=True)

@@ -3,11 +3,11 @@
 import numpy as np
 from scipy import ndimage
 
+from waveqsm.model.volume import FloatVolume, Pose, TissueField, Volume, voxel_size_mm
 from waveqsm.phase.alignment import describe
 from waveqsm.report.browsers import MOST_OVERLAYS, Browser, Slicer
 from waveqsm.report.pictures import Pixels, Window
 from waveqsm.report.views import View, around, whole
-from waveqsm.volume import FloatVolume, Pose, TissueField, Volume, voxel_size_mm
 
 FINEST_MM = 1.0
 SHADING_MM = 15.0

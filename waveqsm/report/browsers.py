@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from waveqsm.model.volume import Affine
 from waveqsm.report.pictures import Pixels, data_url
 from waveqsm.report.views import Box, View, views_of
-from waveqsm.volume import Affine
 
 Painter = Callable[[View, int], Pixels]
 """Draws one slice of a view."""

@@ -2,8 +2,8 @@
 
 from math import inf
 
+from waveqsm.model.volume import CLEAR_SIGN
 from waveqsm.report.verdicts import Check
-from waveqsm.volume import CLEAR_SIGN
 
 WAVE_FIT = Check(
     "Wave fit",

@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 from nibabel.orientations import apply_orientation, io_orientation
 
 from waveqsm.io.atomic import replacing
-from waveqsm.volume import Mask, Volume, voxel_size_mm
+from waveqsm.model.volume import Mask, Volume, voxel_size_mm
 
 PLANES = {"axial": 2, "coronal": 1, "sagittal": 0}  # the RAS axis that each lies across
 

@@ -7,11 +7,11 @@ import numpy as np
 
 from recon.kspace import Complex
 from recon.result import WaveFit
-from waveqsm.outcome import Mapped, Position
+from waveqsm.model.results import Mapped, Position
+from waveqsm.model.volume import FloatVolume, Mask, Vector3, voxel_size_mm
 from waveqsm.report import checks
 from waveqsm.report.pictures import thinned
 from waveqsm.report.verdicts import Measurements
-from waveqsm.volume import FloatVolume, Mask, Vector3, voxel_size_mm
 
 ABRUPT_STEP = 0.5  # between neighbouring unit coil vectors: a turn of 29 degrees
 

@@ -8,7 +8,7 @@ from importlib.resources import files
 
 from recon.result import Diagnostics
 from waveqsm import __version__
-from waveqsm.outcome import Mapped
+from waveqsm.model.results import Mapped
 from waveqsm.protocol import Protocol
 from waveqsm.report.positions import Summary
 

@@ -10,7 +10,7 @@ import numpy as np
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from waveqsm import __version__
-from waveqsm.outcome import Mapped, Position
+from waveqsm.model.results import Mapped, Position
 from waveqsm.protocol import Protocol
 from waveqsm.report.charts import Chart, line_chart
 from waveqsm.report.measurements import angle_degrees, measure_map

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 from PIL import Image
 
-from waveqsm.volume import Mask
+from waveqsm.model.volume import Mask
 
 Pixels = NDArray[np.uint8]  # (rows, columns), or (rows, columns, 3) in colour
 

@@ -4,14 +4,14 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 
 from recon.result import Diagnostics
-from waveqsm.outcome import Position
+from waveqsm.model.results import Position
+from waveqsm.model.volume import Image, Volume, voxel_size_mm
 from waveqsm.report.browsers import Browser
 from waveqsm.report.encoding import Encoding, describe_encoding
 from waveqsm.report.measurements import measure_position
 from waveqsm.report.slices import field_browser, image_browsers, mask_browser
 from waveqsm.report.verdicts import Measurements
 from waveqsm.report.views import tilt_degrees
-from waveqsm.volume import Image, Volume, voxel_size_mm
 
 
 @dataclass(frozen=True)

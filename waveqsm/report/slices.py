@@ -4,11 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from waveqsm.outcome import Mapped
+from waveqsm.model.results import Mapped
+from waveqsm.model.volume import Affine, FloatVolume, Image, Mask, TissueField
 from waveqsm.report.browsers import MOST_OVERLAYS, Browser, Slicer
 from waveqsm.report.pictures import Pixels, Window, magnitude_window, outlined, thinned
 from waveqsm.report.views import View, around, whole
-from waveqsm.volume import Affine, FloatVolume, Image, Mask, TissueField
 
 # Fixed, so that maps of different subjects compare by eye and a wrong scale shows.
 CHI_PPM, FIELD_PPM = 0.15, 0.05

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from waveqsm.volume import Affine, Mask, voxel_size_mm
+from waveqsm.model.volume import Affine, Mask, voxel_size_mm
 
 Box = tuple[range, ...]  # voxel indices along each storage axis
 

@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from waveqsm.model.volume import Vector3
 from waveqsm.simulate.shapes import Ellipsoid, Rod, Solid
-from waveqsm.volume import Vector3
 
 
 class Tissue(NamedTuple):

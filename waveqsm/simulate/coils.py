@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from waveqsm.model.volume import Affine, Vector3
 from waveqsm.simulate.geometry import Complex, Doubles, Floats, Shape, grid_points
-from waveqsm.volume import Affine, Vector3
 
 HELMET_RADII_MM = np.array([108.0, 124.0, 112.0])
 LOWEST_LOOP = -0.6  # as a share of the helmet's height above its centre

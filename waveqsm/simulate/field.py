@@ -3,10 +3,10 @@
 import numpy as np
 from scipy import fft, ndimage
 
+from waveqsm.model.volume import Affine, Mask, b0_direction, voxel_size_mm
 from waveqsm.simulate.geometry import Doubles, Floats, Shape, Slab, grid_points
 from waveqsm.simulate.phantom import air_and_bone_ppm, brain_distance
 from waveqsm.simulate.threads import THREADS
-from waveqsm.volume import Affine, Mask, b0_direction, voxel_size_mm
 
 SURROUNDINGS_MM = 320.0  # the cube of air and neck about the head
 SURROUNDINGS_VOXEL_MM = 2.0

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from scipy.spatial.transform import Rotation
 
-from waveqsm.volume import Affine
+from waveqsm.model.volume import Affine
 
 Shape = tuple[int, int, int]
 Floats = NDArray[np.float32]

@@ -6,12 +6,12 @@ from pathlib import Path
 import numpy as np
 from scipy.interpolate import CubicSpline
 
-from waveqsm.errors import InputError
 from waveqsm.io.trajectory import read_trajectory
+from waveqsm.model.errors import InputError
+from waveqsm.model.volume import PROTON_HZ_PER_T
 from waveqsm.protocol.simulation import GradientErrors
 from waveqsm.protocol.wave import WaveSettings
 from waveqsm.simulate.geometry import Doubles, Slab
-from waveqsm.volume import PROTON_HZ_PER_T
 
 RASTER_S = 10e-6
 MARGIN_S = 2e-3  # of the waveform on each side of the readout, for the filter to settle in

@@ -4,10 +4,10 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from waveqsm.model.volume import PROTON_HZ_PER_T
 from waveqsm.protocol.simulation import SimulationSettings
 from waveqsm.simulate.geometry import Shape, Slab
 from waveqsm.simulate.quirks import Quirks, channel_ids, correction_factors, fft_scales
-from waveqsm.volume import PROTON_HZ_PER_T
 
 Parameters = dict[str, str | int | float]
 

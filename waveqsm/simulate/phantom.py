@@ -6,11 +6,11 @@ from itertools import product
 import numpy as np
 from numpy.typing import NDArray
 
+from waveqsm.model.volume import Affine, Mask, voxel_size_mm
 from waveqsm.simulate import anatomy
 from waveqsm.simulate.geometry import Floats, Shape, grid_points
 from waveqsm.simulate.shapes import Solid, blend, column, inside, length
 from waveqsm.simulate.threads import in_threads
-from waveqsm.volume import Affine, Mask, voxel_size_mm
 
 BLOCK = 40  # voxels a side: small enough to stay in cache and to miss most structures
 SKULL_MM = (2.0, 8.0)  # from the brain's surface

@@ -8,8 +8,8 @@ import numpy as np
 from scipy.fft import next_fast_len
 
 from waveqsm.io.twix_writer import Counters, Flag
+from waveqsm.model.volume import Affine
 from waveqsm.simulate.geometry import Doubles, Index, Shape, Slab
-from waveqsm.volume import Affine
 
 FINE_VOXELS = 40e6  # large scans are refined less, to about this many voxels
 REFINEMENT = (1.125, 2.0)

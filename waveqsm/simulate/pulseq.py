@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from waveqsm.errors import InputError
+from waveqsm.model.errors import InputError
 from waveqsm.protocol.simulation import SimulationSettings
 from waveqsm.simulate.geometry import Doubles, Index, Slab
 from waveqsm.simulate.gradients import play

@@ -4,7 +4,7 @@ from pathlib import Path
 
 import numpy as np
 
-from waveqsm.errors import InputError
+from waveqsm.model.errors import InputError
 from waveqsm.simulate.geometry import Doubles, Index, Slab
 from waveqsm.simulate.pulseq_windows import Windows
 

@@ -8,7 +8,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from waveqsm.errors import InputError
+from waveqsm.model.errors import InputError
 from waveqsm.simulate.geometry import Doubles, Index
 
 

@@ -12,10 +12,10 @@ from typing import Literal
 
 import numpy as np
 
-from waveqsm.identity import Identity
 from waveqsm.io.twix_writer import Flag, Line, Packet
+from waveqsm.model.identity import Identity
+from waveqsm.model.volume import Vector3
 from waveqsm.simulate.geometry import Complex, Doubles
-from waveqsm.volume import Vector3
 
 NOT_IMAGE_LINES = (
     Flag.PHASE_CORRECTION,

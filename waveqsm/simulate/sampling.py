@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from waveqsm.model.volume import Mask
 from waveqsm.protocol.simulation import SimulationSettings
 from waveqsm.simulate.geometry import Doubles, Index
-from waveqsm.volume import Mask
 
 
 def all_lines(counts: tuple[int, int], partial_fourier: tuple[float, float] = (1, 1)) -> Index:

@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from waveqsm.io.twix_writer import Flag, Line, Measurement, write_twix, write_vb_twix
-from waveqsm.progress import Progress
+from waveqsm.model.progress import Progress
 from waveqsm.simulate.encode import encode
 from waveqsm.simulate.header import text_buffers
 from waveqsm.simulate.plan import FineGrid, Plan

@@ -7,15 +7,15 @@ from pathlib import Path
 import numpy as np
 from scipy import ndimage
 
-from waveqsm.errors import InputError
 from waveqsm.io.nifti import read_volume
+from waveqsm.model.errors import InputError
+from waveqsm.model.volume import Affine, Volume, radians_per_ppm, voxel_size_mm
 from waveqsm.simulate.coils import CoilArray
 from waveqsm.simulate.field import background_field, tissue_field
 from waveqsm.simulate.geometry import Complex, Floats, Index, Shape
 from waveqsm.simulate.phantom import Tissues, head_phantom
 from waveqsm.simulate.plan import FineGrid
 from waveqsm.simulate.threads import in_threads
-from waveqsm.volume import Affine, Volume, radians_per_ppm, voxel_size_mm
 
 NODE_SPACING_MM = 4.0
 

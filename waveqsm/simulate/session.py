@@ -8,9 +8,10 @@ from pathlib import Path
 import numpy as np
 import psutil
 
-from waveqsm.errors import InputError
 from waveqsm.io.protocol import write_protocol
-from waveqsm.progress import Progress, silent
+from waveqsm.model.errors import InputError
+from waveqsm.model.progress import Progress, silent
+from waveqsm.model.volume import Affine
 from waveqsm.protocol import Protocol
 from waveqsm.protocol.simulation import SimulationSettings
 from waveqsm.simulate.coils import head_array
@@ -24,7 +25,6 @@ from waveqsm.simulate.receiver import noise_for_snr
 from waveqsm.simulate.scanner import Scanner
 from waveqsm.simulate.scene import Subject, own_subject, phantom_subject, stage
 from waveqsm.simulate.truth import write_truth
-from waveqsm.volume import Affine
 
 SEQUENCE, REFERENCE_SEQUENCE = "sequence.seq", "reference.seq"
 BYTES_PER_FINE_VOXEL = 45

@@ -5,8 +5,8 @@ from typing import Self
 
 import numpy as np
 
+from waveqsm.model.volume import Vector3
 from waveqsm.simulate.geometry import Floats
-from waveqsm.volume import Vector3
 
 
 def column(vector: Vector3) -> Floats:

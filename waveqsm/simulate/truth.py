@@ -8,12 +8,12 @@ import numpy as np
 
 from waveqsm.io.atomic import write_text
 from waveqsm.io.nifti import write_volume
+from waveqsm.model.volume import Affine, Volume
 from waveqsm.simulate.anatomy import LABELS
 from waveqsm.simulate.field import spline_weights
 from waveqsm.simulate.plan import Block
 from waveqsm.simulate.scene import Scene
 from waveqsm.simulate.threads import in_threads
-from waveqsm.volume import Affine, Volume
 
 
 def write_truth(folder: Path, scene: Scene, block: Block, poses: Sequence[Affine]) -> None:

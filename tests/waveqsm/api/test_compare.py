@@ -6,7 +6,7 @@ from skimage.metrics import structural_similarity
 import waveqsm
 from tests.inversion.sources import balls, solve
 from waveqsm.io.nifti import write_volume
-from waveqsm.volume import Volume
+from waveqsm.model.volume import Volume
 
 PROBLEM, TRUTH = balls()
 # Room on two sides to crop, and none on a third, where the windows leave the image.

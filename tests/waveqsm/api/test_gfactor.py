@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 from waveqsm.api.gfactor import gfactor
-from waveqsm.errors import InputError
 from waveqsm.io.nifti import read_volume
+from waveqsm.model.errors import InputError
 
 WAVE = "[wave]\namplitude_mT_m = 3.0\ncycles = 4.2\n"
 SCAN = "[simulation]\nmatrix = [24, 20, 18]\ncoils = 12\n"

@@ -6,7 +6,6 @@ import numpy as np
 import pytest
 from scipy.spatial.transform import Rotation
 
-from waveqsm.errors import InputError
 from waveqsm.io.nifti import (
     GridMismatchError,
     onto_grid,
@@ -15,7 +14,8 @@ from waveqsm.io.nifti import (
     read_volume,
     write_volume,
 )
-from waveqsm.volume import Volume
+from waveqsm.model.errors import InputError
+from waveqsm.model.volume import Volume
 
 VALUES = np.random.default_rng(0).normal(size=(5, 6, 19)).astype(np.float32)
 OBLIQUE = nibabel.affines.from_matvec(

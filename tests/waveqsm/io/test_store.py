@@ -12,12 +12,12 @@ from hypothesis import strategies as st
 from waveqsm import InputError
 from waveqsm.io import store
 from waveqsm.io.records import read_record
-from waveqsm.outcome import Imaged, Mapped
-from waveqsm.pipeline.delivery import Parcel
+from waveqsm.model.results import Imaged, Mapped
+from waveqsm.model.volume import Pose, TissueField
 from waveqsm.pipeline.outputs import Receipt
-from waveqsm.pipeline.roster import Roster
-from waveqsm.pipeline.watch.ledger import Ledger
-from waveqsm.volume import Pose, TissueField
+from waveqsm.pipeline.subject_ids import Roster
+from waveqsm.site.dicom_outbox import Parcel
+from waveqsm.site.ledger import Ledger
 
 ARRAY = {"dataset": "/array"}
 WAVE_FIT = {

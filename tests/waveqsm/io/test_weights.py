@@ -12,8 +12,8 @@ from hypothesis import strategies as st
 from safetensors.numpy import save_file
 
 from tests.inversion.sources import random_model
-from waveqsm.errors import InputError
 from waveqsm.io.weights import SHIPPED, Weights, read_weights, write_weights
+from waveqsm.model.errors import InputError
 from waveqsm.pipeline.models import load_model
 
 GOOD = SHIPPED["vandi"].read_bytes()

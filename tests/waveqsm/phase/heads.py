@@ -5,9 +5,9 @@ from functools import cache
 
 import numpy as np
 
+from waveqsm.model.volume import Image, radians_per_ppm
 from waveqsm.simulate import field, geometry
 from waveqsm.simulate.phantom import Tissues, head_phantom
-from waveqsm.volume import Image, radians_per_ppm
 
 
 @dataclass(frozen=True, eq=False)

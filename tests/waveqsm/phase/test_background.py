@@ -3,11 +3,11 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from waveqsm.model.volume import b0_direction
 from waveqsm.phase.background import BACKGROUND
 from waveqsm.phase.grids import coarse_affine, coarsen, refine
 from waveqsm.phase.polynomial import fit_trend
 from waveqsm.simulate import geometry
-from waveqsm.volume import b0_direction
 
 # PDF also takes that part of a source's field which dipoles outside could have made.
 LOSS = {"vsharp": 0.02, "pdf": 0.3}

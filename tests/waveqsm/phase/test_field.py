@@ -8,13 +8,13 @@ import pytest
 from inversion.methods import invert
 from inversion.metrics import nrmse_percent, slope
 from tests.waveqsm.phase.heads import head, scan
+from waveqsm.model.progress import silent
+from waveqsm.model.volume import Image
 from waveqsm.phase.alignment import IDENTITY, align
 from waveqsm.phase.errors import PhaseError
 from waveqsm.phase.field import tissue_field
 from waveqsm.phase.morphology import erode
-from waveqsm.progress import silent
 from waveqsm.protocol.phase import PhaseSettings
-from waveqsm.volume import Image
 
 DEFAULTS = PhaseSettings()
 

@@ -6,12 +6,12 @@ import pytest
 import SimpleITK as sitk
 
 from tests.waveqsm.phase.heads import positions
+from waveqsm.model.volume import Pose, TissueField
 from waveqsm.phase.alignment import IDENTITY, align, describe
 from waveqsm.phase.errors import PhaseError
 from waveqsm.phase.registration import register
 from waveqsm.simulate import geometry
 from waveqsm.simulate.phantom import head_phantom
-from waveqsm.volume import Pose, TissueField
 
 SHAPE = (80, 96, 84)
 STRAIGHT = geometry.Slab(2.0 * np.array(SHAPE), np.eye(3), np.zeros(3)).affine(SHAPE)

@@ -5,10 +5,10 @@ import pytest
 
 from tests.waveqsm.phase.heads import head, scan
 from waveqsm.io.nifti import read_volume
+from waveqsm.model.volume import CLEAR_SIGN, Sign, voxel_size_mm
 from waveqsm.phase.field import tissue_field
 from waveqsm.phase.sign import Choice, choose_sign, measure_sign
 from waveqsm.protocol.phase import PhaseSettings
-from waveqsm.volume import CLEAR_SIGN, Sign, voxel_size_mm
 
 
 @pytest.fixture(scope="module")

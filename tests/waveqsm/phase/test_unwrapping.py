@@ -6,9 +6,9 @@ from scipy import ndimage
 from skimage.restoration import unwrap_phase
 
 from tests.waveqsm.phase.heads import head
+from waveqsm.model.volume import radians_per_ppm
 from waveqsm.phase.field import UNWRAPPING
 from waveqsm.phase.path_unwrap import BLOCKED, SAFE, step_costs, unwrap_by_path
-from waveqsm.volume import radians_per_ppm
 
 sides = st.integers(5, 19)
 

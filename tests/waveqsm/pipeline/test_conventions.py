@@ -12,7 +12,7 @@ import waveqsm
 from tests.waveqsm.phase.heads import head, scan
 from waveqsm.io.nifti import onto_grid, read_volume
 from waveqsm.io.protocol import load_protocol, write_protocol
-from waveqsm.pipeline.training.site import site_heads
+from waveqsm.training.site import site_heads
 
 TIMES_MS = (10, 22)
 NOSE_FIRST = np.array([[1, 0, 0, 0], [0, 0, 1, 0], [0, -1, 0, 0], [0, 0, 0, 1]])

@@ -8,12 +8,12 @@ from tests.simulation import simulate_tiny
 from waveqsm.io import dicom
 from waveqsm.io.atomic import write_text
 from waveqsm.io.records import write_record
-from waveqsm.pipeline import delivery
 from waveqsm.pipeline.folder import Folder
+from waveqsm.site import dicom_outbox
 
 
 def test_sending_goes_on_where_it_broke_off(scans, finished, tmp_path, monkeypatch):
-    monkeypatch.setattr(delivery, "PAUSES_S", (0.0,))
+    monkeypatch.setattr(dicom_outbox, "PAUSES_S", (0.0,))
     before, send = stored(finished), dicom.send
 
     def send_five_and_fail(paths, destination, accepted):
@@ -58,7 +58,9 @@ def test_a_series_that_is_refused_holds_up_no_other(tmp_path, monkeypatch):
     destination, sent = dicom.parse_destination("PACS@127.0.0.1:104"), []
     for subject in ("sub-01", "sub-02"):
         series = tmp_path / "dicom" / subject / "1-map"
-        write_record(series.with_name(f".1-map{delivery._address(destination)}"), delivery.Parcel())
+        write_record(
+            series.with_name(f".1-map{dicom_outbox._address(destination)}"), dicom_outbox.Parcel()
+        )
         write_text(series / "0001.dcm", "")
 
     def refuse_the_first(paths, destination, accepted):
@@ -67,9 +69,9 @@ def test_a_series_that_is_refused_holds_up_no_other(tmp_path, monkeypatch):
         sent.extend(path.parts[-3] for path in paths)
 
     monkeypatch.setattr(dicom, "send", refuse_the_first)
-    monkeypatch.setattr(delivery, "PAUSES_S", (0.02, 0.02))
+    monkeypatch.setattr(dicom_outbox, "PAUSES_S", (0.02, 0.02))
     with pytest.raises(waveqsm.PacsError):
-        delivery.deliver_patiently(Folder(tmp_path, print), destination)
+        dicom_outbox.deliver_patiently(Folder(tmp_path, print), destination)
     assert sent == ["sub-02"]
 
 

@@ -7,7 +7,7 @@ import pytest
 
 import waveqsm
 from tests.sessions import stages_redone, stored
-from waveqsm.truth import score_magnitude
+from waveqsm.studies.scoring import score_magnitude
 
 PROTOCOL = """
 [wave]

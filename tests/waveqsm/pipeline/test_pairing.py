@@ -5,9 +5,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from waveqsm.identity import Identity
+from waveqsm.model.identity import Identity
+from waveqsm.model.scan import ScanHeader
 from waveqsm.pipeline.pairing import pair
-from waveqsm.scan import ScanHeader
 
 
 def header(name, number, **facts):

@@ -11,7 +11,7 @@ import pytest
 import waveqsm
 from tests.sessions import COMMAND, map_in, stages_redone, stored
 from waveqsm.io.fingerprint import fingerprint
-from waveqsm.pipeline import budget, journal
+from waveqsm.pipeline import budget
 
 
 def run(scans, folder, extra=""):
@@ -142,10 +142,10 @@ def test_too_little_memory_is_refused_before_any_work(scans, tmp_path, monkeypat
 
 
 def test_a_step_that_reports_nothing_is_logged_all_the_same(tmp_path, monkeypatch):
-    assert journal.HEARTBEAT_S < 60
-    monkeypatch.setattr(journal, "HEARTBEAT_S", 0.01)
+    assert log.HEARTBEAT_S < 60
+    monkeypatch.setattr("waveqsm.pipeline.log.HEARTBEAT_S", 0.01)
     log = tmp_path / "log"
-    book = journal.Journal(log, lambda *step: None)
+    book = log.Journal(log, lambda *step: None)
     book.progress("Unfolding", 3, 10)
     with book.heartbeat():
         while not (log.exists() and log.read_text().count("\n") >= 2):

@@ -6,9 +6,9 @@ from pathlib import Path
 import pytest
 
 from tests.sessions import ANNA, BORIS
-from waveqsm.identity import Identity
-from waveqsm.pipeline.roster import enrol
+from waveqsm.model.identity import Identity
 from waveqsm.pipeline.sources import RawFiles, Size, Source, Subject
+from waveqsm.pipeline.subject_ids import enrol
 from waveqsm.protocol import Protocol
 
 

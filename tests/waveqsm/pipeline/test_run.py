@@ -8,7 +8,7 @@ import pytest
 
 import waveqsm
 from tests.sessions import ANNA, BORIS, command, map_in, simulate_session, stored
-from waveqsm.truth import score_magnitude, score_map
+from waveqsm.studies.scoring import score_magnitude, score_map
 
 ONE_POSITION = {"head_rotations_deg": ((0, 0, 0),)}
 

@@ -12,13 +12,13 @@ import pytest
 import waveqsm
 from tests.sessions import ANNA
 from tests.simulation import simulate_tiny
-from waveqsm.identity import Identity
 from waveqsm.io import images
 from waveqsm.io.derivative import Names
+from waveqsm.model.identity import Identity
+from waveqsm.model.progress import silent
 from waveqsm.pipeline.folder import Folder
 from waveqsm.pipeline.inputs import find_subjects
 from waveqsm.pipeline.process import prepare
-from waveqsm.progress import silent
 from waveqsm.protocol import Protocol
 
 NOBODY = Identity("xxxxxxxx", "xxxx", patient_position="HFS")

@@ -15,9 +15,9 @@ from tests.inversion.sources import solve
 from tests.sessions import BORIS, simulate_session
 from waveqsm.io.weights import SHIPPED, read_weights
 from waveqsm.pipeline.models import load_model, read_model
-from waveqsm.pipeline.training.heads import Head, held_out
-from waveqsm.pipeline.training.site import site_heads
-from waveqsm.pipeline.training.synthetic import synthetic_problem
+from waveqsm.training.heads import Head, held_out
+from waveqsm.training.site import site_heads
+from waveqsm.training.synthetic import synthetic_problem
 
 QUICK = {"synthetic": 6, "steps": 60, "seed": 1}
 

@@ -11,13 +11,13 @@ import waveqsm
 from tests.pacs import Pacs
 from tests.sessions import ANNA, BORIS, COMMAND, map_in, simulate_session, stored
 from tests.simulation import simulate_tiny
-from waveqsm.identity import Identity
 from waveqsm.io.fingerprint import digest
-from waveqsm.pipeline.journal import Journal
-from waveqsm.pipeline.watch.inbox import Arrival, Inbox
-from waveqsm.pipeline.watch.ledger import MOST_CRASHES, Ledger
-from waveqsm.pipeline.watch.studies import studies
+from waveqsm.model.identity import Identity
+from waveqsm.pipeline.log import Journal
 from waveqsm.protocol import Protocol
+from waveqsm.site.inbox import Arrival, Inbox
+from waveqsm.site.ledger import MOST_CRASHES, Ledger
+from waveqsm.site.studies import studies
 
 SLICES = 40
 

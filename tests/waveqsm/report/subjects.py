@@ -7,8 +7,8 @@ import numpy as np
 from nibabel.orientations import axcodes2ornt, ornt_transform
 
 from recon.result import Diagnostics, WaveFit
-from waveqsm.outcome import Imaged, Mapped, Position
-from waveqsm.volume import Image, Pose, TissueField
+from waveqsm.model.results import Imaged, Mapped, Position
+from waveqsm.model.volume import Image, Pose, TissueField
 
 SHAPE = (36, 44, 40)
 AFFINE = np.array([[4.5, 0, 0, -81], [0, 4.5, 0, -99], [0, 0, 4, -80], [0, 0, 0, 1]])

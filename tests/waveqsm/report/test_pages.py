@@ -11,7 +11,8 @@ from scipy.spatial.transform import Rotation
 from inversion.methods import METHODS
 from tests.waveqsm.report.reading import Page, pixels
 from tests.waveqsm.report.subjects import AFFINE, brain, diagnostics, mapped, marked_head, position
-from waveqsm.outcome import Imaged, Position
+from waveqsm.model.results import Imaged, Position
+from waveqsm.model.volume import Image, Pose, Sign
 from waveqsm.protocol import Protocol
 from waveqsm.protocol.phase import PhaseSettings
 from waveqsm.report import methods
@@ -21,7 +22,6 @@ from waveqsm.report.charts import HEIGHT, WIDTH, line_chart, round_ticks
 from waveqsm.report.pages import overview_page, subject_page
 from waveqsm.report.pictures import outlined
 from waveqsm.report.views import whole
-from waveqsm.volume import Image, Pose, Sign
 
 
 def page_of(positions, result=None, protocol=None):

@@ -10,8 +10,8 @@ from scipy import ndimage
 from tests.simulation import simulate_tiny
 from tests.waveqsm.simulate import peer
 from waveqsm.io.nifti import write_volume
+from waveqsm.model.volume import Volume
 from waveqsm.simulate.geometry import Slab, grid_points
-from waveqsm.volume import Volume
 
 FULL = {"wave": None, "acceleration": (1, 1), "reference": "integrated", "coils": 4}
 

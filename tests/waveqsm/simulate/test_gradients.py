@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from waveqsm.errors import InputError
+from waveqsm.model.errors import InputError
 from waveqsm.protocol.simulation import GradientErrors
 from waveqsm.protocol.wave import WaveSettings
 from waveqsm.simulate.geometry import SLAB_AXES, Slab

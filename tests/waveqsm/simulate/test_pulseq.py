@@ -4,9 +4,9 @@ import pytest
 import waveqsm
 from tests.simulation import simulate_tiny
 from tests.waveqsm.simulate import peer
-from waveqsm.errors import InputError
+from waveqsm.model.errors import InputError
 from waveqsm.simulate import plan
-from waveqsm.truth import score_magnitude, score_map
+from waveqsm.studies.scoring import score_magnitude, score_map
 
 
 def test_a_played_sequence_has_the_line_headers_of_the_real_scan(tmp_path, data):

@@ -6,7 +6,7 @@ import pytest
 
 from tests.waveqsm.io.pulseq.sequences import two_d
 from tests.waveqsm.io.twix.files import SMALL, coil_images, read, resampled, simulated
-from waveqsm.errors import InputError
+from waveqsm.model.errors import InputError
 from waveqsm.protocol import Protocol
 from waveqsm.simulate.session import simulate_session
 

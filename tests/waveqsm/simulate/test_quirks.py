@@ -5,7 +5,7 @@ import pytest
 
 from tests.simulation import simulate_tiny
 from tests.waveqsm.simulate import peer
-from waveqsm.identity import Identity
+from waveqsm.model.identity import Identity
 
 SMALL = {"matrix": (16, 12, 10), "coils": 3, "reference": "integrated", "reference_lines": 8}
 FULL = SMALL | {"wave": None, "acceleration": (1, 1), "snr": 1e6}

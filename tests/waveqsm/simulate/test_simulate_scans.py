@@ -5,14 +5,14 @@ import pytest
 
 from tests.simulation import TINY, WAVE
 from waveqsm.api.simulate import simulate_scans
-from waveqsm.errors import InputError
 from waveqsm.io.nifti import write_volume
 from waveqsm.io.protocol import load_protocol, write_protocol
+from waveqsm.model.errors import InputError
+from waveqsm.model.volume import Volume
 from waveqsm.protocol import Protocol
 from waveqsm.simulate import receiver
 from waveqsm.simulate.quirks import Quirks
 from waveqsm.simulate.session import plan_session
-from waveqsm.volume import Volume
 
 SMALLEST = TINY | {"matrix": (12, 10, 10), "coils": 2, "reference_lines": 8}
 

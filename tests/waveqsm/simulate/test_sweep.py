@@ -4,7 +4,7 @@ import pytest
 
 import waveqsm
 from tests.simulation import MAPPABLE, simulate_tiny
-from waveqsm.truth import score_magnitude, score_map
+from waveqsm.studies.scoring import score_magnitude, score_map
 
 CASES = {
     "tilted, off-centre, other polarity": {

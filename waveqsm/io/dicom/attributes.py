@@ -7,9 +7,9 @@ from dataclasses import astuple
 from importlib.metadata import version
 from typing import Any
 
-from waveqsm.identity import Identity
 from waveqsm.io.dicom.geometry import Stack
 from waveqsm.io.dicom.pixels import Pixels
+from waveqsm.model.identity import Identity
 
 MR_IMAGE_STORAGE = "1.2.840.10008.5.1.4.1.1.4"
 

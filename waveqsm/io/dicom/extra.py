@@ -2,7 +2,7 @@
 
 from importlib.util import find_spec
 
-from waveqsm.errors import InputError
+from waveqsm.model.errors import InputError
 
 
 def require_dicom() -> None:

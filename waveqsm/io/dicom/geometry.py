@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from waveqsm.volume import Volume, voxel_size_mm
+from waveqsm.model.volume import Volume, voxel_size_mm
 
 _RAS_TO_LPS = np.diag([-1.0, -1.0, 1.0, 1.0])
 

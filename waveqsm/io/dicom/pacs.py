@@ -6,9 +6,9 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from waveqsm.errors import InputError, PacsError
 from waveqsm.io.dicom.attributes import MR_IMAGE_STORAGE
 from waveqsm.io.dicom.extra import require_dicom
+from waveqsm.model.errors import InputError, PacsError
 
 if TYPE_CHECKING:
     from pydicom import Dataset

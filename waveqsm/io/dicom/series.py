@@ -6,14 +6,14 @@ from typing import TYPE_CHECKING, Literal
 
 import numpy as np
 
-from waveqsm.errors import blame
-from waveqsm.identity import Identity
 from waveqsm.io.dicom import attributes
 from waveqsm.io.dicom.extra import require_dicom
 from waveqsm.io.dicom.folder import replacing_folder
 from waveqsm.io.dicom.geometry import stack_slices
 from waveqsm.io.dicom.pixels import magnitude_pixels, map_pixels
-from waveqsm.volume import Volume
+from waveqsm.model.errors import blame
+from waveqsm.model.identity import Identity
+from waveqsm.model.volume import Volume
 
 if TYPE_CHECKING:
     from pydicom import Dataset

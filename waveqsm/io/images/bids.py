@@ -4,7 +4,6 @@ import re
 from collections.abc import Sequence
 from pathlib import Path
 
-from waveqsm.errors import InputError
 from waveqsm.io.images.choice import choose
 from waveqsm.io.images.flat import find_flat
 from waveqsm.io.images.names import Part, entities, named_part, natural_order, niftis_in
@@ -12,6 +11,7 @@ from waveqsm.io.images.scans import pair
 from waveqsm.io.images.series import Series, split_off_combined
 from waveqsm.io.images.sidecar import read_sidecar, sidecar_paths
 from waveqsm.io.images.subjects import Subject, with_scans
+from waveqsm.model.errors import InputError
 
 _LEVELS = ("", "ses-*/", "sub-*/", "sub-*/ses-*/")
 _DATA_TYPES = ("anat", "swi", "func")

@@ -15,8 +15,6 @@ from pathlib import Path
 
 import dcm2niix
 
-from waveqsm.errors import InputError
-from waveqsm.identity import Identity
 from waveqsm.io.atomic import replacing
 from waveqsm.io.images.files import ImageFiles
 from waveqsm.io.images.flat import choose_in_study, described_images, next_label
@@ -24,6 +22,8 @@ from waveqsm.io.images.names import stem
 from waveqsm.io.images.sidecar import SEQUENCE_NAME_KEYS, SWI_PHASE, Sidecar, read_sidecar
 from waveqsm.io.images.studies import Study, dicom_files, sort_into_studies
 from waveqsm.io.images.subjects import Subject, with_scans
+from waveqsm.model.errors import InputError
+from waveqsm.model.identity import Identity
 
 _NO_IMAGES = 2  # dcm2niix's exit status
 _KEPT_FIELDS = (

@@ -5,13 +5,13 @@ from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
-from waveqsm.errors import InputError
 from waveqsm.io.images.choice import Choice, choose
 from waveqsm.io.images.names import Part, niftis_in, stem
 from waveqsm.io.images.scans import Scan, pair
 from waveqsm.io.images.series import Series, split_off_combined
 from waveqsm.io.images.sidecar import Sidecar, read_sidecar
 from waveqsm.io.images.subjects import Subject
+from waveqsm.model.errors import InputError
 
 _STUDY_KEYS = ("PatientID", "PatientName", "StudyInstanceUID", "DeviceSerialNumber")
 _ONE_ECHO_TRAIN_S = 2

@@ -7,11 +7,11 @@ from pathlib import Path
 
 import numpy as np
 
-from waveqsm.errors import InputError
 from waveqsm.io.images.names import echo_number
 from waveqsm.io.images.settings import check_stated_times, in_ms, same_times
 from waveqsm.io.images.sidecar import Sidecar
-from waveqsm.volume import FloatVolume
+from waveqsm.model.errors import InputError
+from waveqsm.model.volume import FloatVolume
 
 _COIL_REMEDY = "store uncombined coils as x, y, z, echo, coil in one file, or one file an echo."
 

@@ -5,12 +5,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from waveqsm.errors import InputError, blame
 from waveqsm.io.images.names import Part
 from waveqsm.io.images.phase_units import to_radians, wraps
 from waveqsm.io.images.sidecar import Sidecar
 from waveqsm.io.nifti import GridMismatchError, StoredVolume, onto_grid, read_stored
-from waveqsm.volume import Affine, FloatVolume, Volume
+from waveqsm.model.errors import InputError, blame
+from waveqsm.model.volume import Affine, FloatVolume, Volume
 
 
 def read_parts(

@@ -10,9 +10,9 @@ from pathlib import Path
 
 import numpy as np
 
-from waveqsm.errors import InputError
 from waveqsm.io.nifti import StoredVolume
-from waveqsm.volume import FloatVolume
+from waveqsm.model.errors import InputError
+from waveqsm.model.volume import FloatVolume
 
 _BINS = 50
 _MAX_UNWRAPPED_RAD = 300.0

@@ -6,7 +6,6 @@ from pathlib import Path
 
 import numpy as np
 
-from waveqsm.errors import InputError
 from waveqsm.io.images.files import ImageFiles
 from waveqsm.io.images.layout import Layout, are_coils, check_not_coils, count_mismatch, lay_out
 from waveqsm.io.images.parts import read_parts
@@ -21,7 +20,8 @@ from waveqsm.io.images.settings import (
     same_times,
 )
 from waveqsm.io.images.sidecar import Sidecar, is_phase_difference, read_sidecar
-from waveqsm.volume import FloatVolume, Image
+from waveqsm.model.errors import InputError
+from waveqsm.model.volume import FloatVolume, Image
 
 
 @dataclass(frozen=True, eq=False)

@@ -5,8 +5,8 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
-from waveqsm.errors import InputError
-from waveqsm.volume import Mask
+from waveqsm.model.errors import InputError
+from waveqsm.model.volume import Mask
 
 Coils = NDArray[np.complex64]  # (coil, echo, x, y, z)
 

@@ -8,11 +8,11 @@ from math import prod
 
 import numpy as np
 
-from waveqsm.errors import InputError
 from waveqsm.io.images.names import Part
 from waveqsm.io.images.sidecar import Sidecar
 from waveqsm.io.nifti import GridMismatchError, onto_grid, read_grid
-from waveqsm.volume import Affine, Volume, voxel_size_mm
+from waveqsm.model.errors import InputError
+from waveqsm.model.volume import Affine, Volume, voxel_size_mm
 
 _CONTRAST_KEYS = ("RepetitionTime", "RepetitionTimeExcitation", "FlipAngle", "InversionTime")
 

@@ -5,9 +5,9 @@ from pathlib import Path
 
 import numpy as np
 
-from waveqsm.errors import InputError
 from waveqsm.io.images.sidecar import Sidecar
-from waveqsm.volume import PROTON_HZ_PER_T
+from waveqsm.model.errors import InputError
+from waveqsm.model.volume import PROTON_HZ_PER_T
 
 _ECHO_TIME_RANGE_S = (2e-4, 0.3)
 _FIELD_RANGE_T = (0.01, 30.0)

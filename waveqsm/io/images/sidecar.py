@@ -7,8 +7,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from waveqsm.errors import InputError
 from waveqsm.io.images.names import Part, entities, named_part, stem
+from waveqsm.model.errors import InputError
 
 _IMAGE_TYPES: dict[Part, set[str]] = {
     "phase": {"P", "PHASE"},

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from waveqsm.identity import Identity
+from waveqsm.model.identity import Identity
 
 _TAGS = {
     "patient_name": "0010|0010",

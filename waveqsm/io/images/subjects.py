@@ -4,11 +4,11 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
-from waveqsm.errors import InputError
-from waveqsm.identity import Identity
 from waveqsm.io.images.choice import Choice
 from waveqsm.io.images.files import ImageFiles
 from waveqsm.io.images.scans import Scan
+from waveqsm.model.errors import InputError
+from waveqsm.model.identity import Identity
 
 
 @dataclass(frozen=True)

@@ -7,9 +7,9 @@ import numpy as np
 from recon.kspace import Double, Index, Readout, Wave
 from recon.sinusoid import best_frequency_hz
 from waveqsm.io.extents import full_length
-from waveqsm.io.pulseq.families import STILL_PER_M, Family
-from waveqsm.io.pulseq.source import Source
-from waveqsm.io.pulseq.windows import not_cartesian
+from waveqsm.io.pulseq.adc_roles import STILL_PER_M, Family
+from waveqsm.io.pulseq.seq_file import Source
+from waveqsm.io.pulseq.trajectory import not_cartesian
 
 
 @dataclass(frozen=True, eq=False)

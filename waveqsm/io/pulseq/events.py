@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 
 from recon.kspace import Double, Index
-from waveqsm.errors import InputError
-from waveqsm.io.pulseq.source import ADC, DURATION, GRADIENTS, RF, Source, damaged
+from waveqsm.io.pulseq.seq_file import ADC, DURATION, GRADIENTS, RF, Source, damaged
+from waveqsm.model.errors import InputError
 
 _TABLES = ("[RF]", "[GRADIENTS]", "[TRAP]", "[ADC]", "[DELAYS]", "[SHAPES]")
 _RASTERS = (

@@ -5,7 +5,7 @@ from collections import defaultdict
 import numpy as np
 
 from recon.kspace import Index
-from waveqsm.io.pulseq.source import ADC, EXTENSION, Source, damaged
+from waveqsm.io.pulseq.seq_file import ADC, EXTENSION, Source, damaged
 
 Change = tuple[str, int, bool]  # label, value, and whether the value is added rather than set
 

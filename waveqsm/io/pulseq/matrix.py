@@ -5,10 +5,10 @@ from collections.abc import Sequence
 import numpy as np
 
 from recon.kspace import Double, Index
-from waveqsm.errors import InputError
 from waveqsm.io.extents import covering_size, largest_gap
 from waveqsm.io.pulseq.encoding import Encoding
-from waveqsm.io.pulseq.source import Source
+from waveqsm.io.pulseq.seq_file import Source
+from waveqsm.model.errors import InputError
 
 
 def find_matrix(

@@ -8,9 +8,9 @@ import numpy as np
 import pypulseq as pp
 
 from recon.kspace import Double
+from waveqsm.model.volume import PROTON_HZ_PER_T
 from waveqsm.protocol.simulation import SimulationSettings
 from waveqsm.protocol.wave import WaveSettings
-from waveqsm.volume import PROTON_HZ_PER_T
 
 Block = list[Any]  # of PyPulseq's events
 

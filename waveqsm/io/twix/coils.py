@@ -6,11 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from recon.kspace import Complex, Float, Index
-from waveqsm.errors import InputError
-from waveqsm.io.twix.definitions import CHANNEL_HEADER, VB_HEADER, byte_offset
 from waveqsm.io.twix.header import Header, to_number
 from waveqsm.io.twix.lines import Lines, header_bytes
+from waveqsm.io.twix.mdh import CHANNEL_HEADER, VB_HEADER, byte_offset
 from waveqsm.io.twix.measurements import opened
+from waveqsm.model.errors import InputError
 
 _TABLES = ("sCoilSelectMeas.aRxCoilSelectData[0]", "asCoilSelectMeas[0]")  # VD and later, VB
 _ELEMENT = re.compile(r'\{\s*\{\s*"[^"]*"\s*\}' + r"\s*\{([^{}]*)\}" * 3 + r"\s*\}")

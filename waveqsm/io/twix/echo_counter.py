@@ -5,8 +5,8 @@ from dataclasses import replace
 import numpy as np
 
 from recon.kspace import Index
-from waveqsm.errors import InputError
 from waveqsm.io.twix.lines import Lines
+from waveqsm.model.errors import InputError
 
 
 def count_echoes(lines: Lines) -> tuple[Lines, tuple[str, ...]]:

@@ -14,9 +14,9 @@ from numpy.lib.recfunctions import structured_to_unstructured
 from numpy.typing import NDArray
 
 from recon.kspace import Double, Grid, Index
-from waveqsm.errors import InputError
 from waveqsm.io.twix.header import Header
 from waveqsm.io.twix.lines import Lines
+from waveqsm.model.errors import InputError
 
 _LPS_TO_RAS = np.diag([-1.0, -1.0, 1.0])
 

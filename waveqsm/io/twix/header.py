@@ -4,7 +4,7 @@ import math
 import re
 from pathlib import Path
 
-from waveqsm.errors import InputError
+from waveqsm.model.errors import InputError
 
 _ENTRY = re.compile(r"^[ \t]*([\w.\[\]]+)[ \t]*=[ \t]*(.*)$", re.MULTILINE)
 _ATTRIBUTE = re.compile(r'<\w+>\s*(?:"[^"]*"|\{[^}]*\}|[^\s"}]+)')  # such as <Precision> 6

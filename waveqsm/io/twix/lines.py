@@ -8,8 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from recon.kspace import Index
-from waveqsm.errors import InputError
-from waveqsm.io.twix.definitions import (
+from waveqsm.io.twix.mdh import (
     CHANNEL_HEADER,
     LINE_HEADER,
     PACKET_LENGTH_MASK,
@@ -18,6 +17,7 @@ from waveqsm.io.twix.definitions import (
     flag_mask,
 )
 from waveqsm.io.twix.measurements import COPY_AGAIN, Measurement, opened
+from waveqsm.model.errors import InputError
 
 Chosen = NDArray[np.bool_]
 

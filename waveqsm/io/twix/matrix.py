@@ -3,10 +3,10 @@
 from dataclasses import dataclass
 
 from recon.kspace import Index
-from waveqsm.errors import InputError
 from waveqsm.io.extents import covering_size
 from waveqsm.io.twix.header import Header, to_number
-from waveqsm.io.twix.refusals import LARGEST_MATRIX
+from waveqsm.io.twix.unsupported import LARGEST_MATRIX
+from waveqsm.model.errors import InputError
 
 _PARTIAL_FOURIER = {1: 4 / 8, 2: 5 / 8, 4: 6 / 8, 8: 7 / 8}
 

@@ -10,9 +10,9 @@ from pathlib import Path
 
 import numpy as np
 
-from waveqsm.errors import InputError
-from waveqsm.io.twix.definitions import DIRECTORY
 from waveqsm.io.twix.header import Header
+from waveqsm.io.twix.mdh import DIRECTORY
+from waveqsm.model.errors import InputError
 
 COPY_AGAIN = "Copy it from the scanner again."
 _LARGEST_HEADER_BYTES = 64 << 20

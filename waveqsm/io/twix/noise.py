@@ -6,9 +6,9 @@ import numpy as np
 
 from recon.kspace import Complex
 from waveqsm.io.twix.coils import Coils, find_coils
-from waveqsm.io.twix.contents import Contents
 from waveqsm.io.twix.layout import Encoded
 from waveqsm.io.twix.lines import Lines, index_lines
+from waveqsm.io.twix.open import Contents
 from waveqsm.io.twix.samples import Samples
 
 _ENOUGH_SAMPLES = 1 << 16

@@ -3,8 +3,8 @@
 import re
 import uuid
 
-from waveqsm.identity import Identity
 from waveqsm.io.twix.header import Header
+from waveqsm.model.identity import Identity
 
 _UID = re.compile(r"\d+(\.\d+){4,}")
 _LOID = re.compile(r"\d+(\.\d+){2,3}")  # a number in the scanner's own database

@@ -3,9 +3,9 @@
 import numpy as np
 
 from recon.kspace import Double, Index, Readout
-from waveqsm.errors import InputError
 from waveqsm.io.extents import full_length
 from waveqsm.io.twix.samples import Samples
+from waveqsm.model.errors import InputError
 
 MOST_OVERSAMPLING = 32
 

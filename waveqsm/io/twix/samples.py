@@ -10,10 +10,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from recon.kspace import Complex, Index
-from waveqsm.errors import InputError
 from waveqsm.io.twix.coils import Coils, line_factors
 from waveqsm.io.twix.lines import Chosen, Lines, header_bytes
 from waveqsm.io.twix.measurements import COPY_AGAIN, opened
+from waveqsm.model.errors import InputError
 
 _BUFFER_BYTES = 1 << 19
 

@@ -6,19 +6,19 @@ from pathlib import Path
 import numpy as np
 
 from recon.kspace import Acquisition, Double, Grid, KSpace
-from waveqsm.errors import InputError
-from waveqsm.io.twix.contents import Contents, open_contents
+from waveqsm.io.twix.detect_wave import refuse_undescribed_wave
 from waveqsm.io.twix.geometry import table_offset_mm
 from waveqsm.io.twix.layout import Encoded, Slab
 from waveqsm.io.twix.lines import Lines
 from waveqsm.io.twix.noise import find_noise
-from waveqsm.io.twix.spread import refuse_undescribed_wave
-from waveqsm.io.twix.summary import field_strength_t
+from waveqsm.io.twix.open import Contents, open_contents
+from waveqsm.io.twix.scan_header import field_strength_t
 from waveqsm.io.twix.waves import describe_wave, nominal_wave
+from waveqsm.model.errors import InputError
+from waveqsm.model.scan import Scan
 from waveqsm.protocol import Protocol
 from waveqsm.protocol.sequence import SequenceSettings
 from waveqsm.protocol.wave import WaveSettings
-from waveqsm.scan import Scan
 
 
 def read_scans(

@@ -6,12 +6,12 @@ from pathlib import Path, PureWindowsPath
 import numpy as np
 
 from recon.kspace import Double, Index
-from waveqsm.errors import InputError
-from waveqsm.io.pulseq.source import Source
+from waveqsm.io.pulseq.seq_file import Source
 from waveqsm.io.twix.header import Header
 from waveqsm.io.twix.interpreter import PulseqAxes
 from waveqsm.io.twix.lines import Lines
 from waveqsm.io.twix.matrix import phase_axis, read_axis, slice_axis
+from waveqsm.model.errors import InputError
 
 
 def named_sequence(header: Header) -> str:

@@ -7,12 +7,12 @@ import numpy as np
 from recon.autopsf.terms import swing_per_m
 from recon.kspace import Readout, Wave
 from recon.sinusoid import best_frequency_hz
-from waveqsm.errors import InputError
 from waveqsm.io.trajectory import read_trajectory
 from waveqsm.io.twix.header import Header, to_number
+from waveqsm.model.errors import InputError
+from waveqsm.model.volume import PROTON_HZ_PER_T
 from waveqsm.protocol import Protocol
 from waveqsm.protocol.wave import WavePointers, WaveSettings
-from waveqsm.volume import PROTON_HZ_PER_T
 
 _AMPLITUDE = "WaveReadoutTrajectoryAmplitude_mT_m"
 _FREQUENCY = "WaveReadoutTrajectoryFrequency_rad_s"

@@ -6,9 +6,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.spatial.transform import Rotation
 
+from waveqsm.model.volume import Vector3
 from waveqsm.simulate.geometry import Floats, Shape
 from waveqsm.simulate.shapes import inside
-from waveqsm.volume import Vector3
 
 Box = tuple[slice, ...]
 

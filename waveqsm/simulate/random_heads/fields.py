@@ -5,10 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import fft
 
+from waveqsm.model.volume import Mask, Vector3, radians_per_ppm
 from waveqsm.simulate.geometry import Floats
 from waveqsm.simulate.random_heads.brain import Brain, random_brain
 from waveqsm.simulate.random_heads.canvas import Canvas
-from waveqsm.volume import Mask, Vector3, radians_per_ppm
 
 BRAIN_MM = (125.0, 150.0, 115.0)
 MOST_VOXELS = 128  # a side. At fine resolution the brain shrinks, but not its structures.

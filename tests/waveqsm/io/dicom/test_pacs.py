@@ -7,10 +7,10 @@ import pytest
 from pynetdicom.acse import ACSE
 
 from tests.pacs import Pacs
-from waveqsm.errors import InputError
-from waveqsm.identity import Identity
 from waveqsm.io.dicom import Destination, PacsError, parse_destination, send, write_series
-from waveqsm.volume import Volume
+from waveqsm.model.errors import InputError
+from waveqsm.model.identity import Identity
+from waveqsm.model.volume import Volume
 
 
 @pytest.fixture

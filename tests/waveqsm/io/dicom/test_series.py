@@ -11,11 +11,11 @@ import pytest
 from scipy.spatial.transform import Rotation
 
 from tests.pacs import system_tool
-from waveqsm.errors import InputError
-from waveqsm.identity import Identity
 from waveqsm.io.dicom import write_series
 from waveqsm.io.nifti import onto_grid, read_volume
-from waveqsm.volume import Volume
+from waveqsm.model.errors import InputError
+from waveqsm.model.identity import Identity
+from waveqsm.model.volume import Volume
 
 WHO = Identity(
     "Müller^Test", "ID 7", "19700131", "F", "1.2.3.4", "20260102", "101500", "1.2.5", "HFS"

@@ -5,8 +5,8 @@ import pytest
 
 from tests.waveqsm.io.images.head import TIMES_S
 from tests.waveqsm.io.images.spellings import file_an_echo, save
-from waveqsm.errors import InputError
 from waveqsm.io.images import find_bids, is_bids, read_image
+from waveqsm.model.errors import InputError
 
 ANY = np.zeros((2, 2, 2))
 

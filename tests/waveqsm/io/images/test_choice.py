@@ -9,11 +9,11 @@ import pytest
 from tests.waveqsm.io.images.head import coil_echoes
 from tests.waveqsm.io.images.scanner import export_scan
 from tests.waveqsm.io.images.spellings import save
-from waveqsm.errors import InputError
 from waveqsm.io.images import convert_dicom, find_bids, read_image
+from waveqsm.model.errors import InputError
+from waveqsm.model.progress import silent
 from waveqsm.pipeline.folder import Folder
 from waveqsm.pipeline.inputs import find_subjects
-from waveqsm.progress import silent
 from waveqsm.protocol import Protocol
 
 

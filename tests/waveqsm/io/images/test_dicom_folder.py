@@ -4,11 +4,11 @@ import pytest
 
 from tests.waveqsm.io.images.head import AFFINE, SHAPE, TIMES_S, coil_echoes, echoes
 from tests.waveqsm.io.images.scanner import export_scan, export_series
-from waveqsm.errors import InputError
-from waveqsm.identity import Identity
 from waveqsm.io.images import convert_dicom, is_bids, is_dicom, read_image
 from waveqsm.io.nifti import onto_grid
-from waveqsm.volume import Volume
+from waveqsm.model.errors import InputError
+from waveqsm.model.identity import Identity
+from waveqsm.model.volume import Volume
 
 THIN = echoes()[:, :, 16:22, :2]
 

@@ -10,8 +10,8 @@ import pytest
 from tests.waveqsm.io.images.head import FIELD_T, TIMES_S, coil_echoes, echoes
 from tests.waveqsm.io.images.scanner import export_scan, export_series
 from tests.waveqsm.io.images.spellings import file_an_echo, integers, one_file
-from waveqsm.errors import InputError
 from waveqsm.io.images import ImageFiles, convert_dicom, find_bids, read_image
+from waveqsm.model.errors import InputError
 
 SIX_TIMES_S = (0.0025, 0.0055, 0.0085, 0.0115, 0.0145, 0.0175)
 WHO = {"PatientName": "A^B", "PatientID": "1", "StudyInstanceUID": "1.2.3"}

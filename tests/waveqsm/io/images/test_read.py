@@ -11,11 +11,11 @@ from hypothesis import strategies
 
 from tests.waveqsm.io.images.head import AFFINE, FIELD_T, SHAPE, TIMES_S, coil_echoes, echoes
 from tests.waveqsm.io.images.spellings import SPELLINGS, file_an_echo, given, one_file, save
-from waveqsm.errors import InputError
 from waveqsm.io.images import ImageFiles, read_image
 from waveqsm.io.images.phase_units import to_radians, wraps
 from waveqsm.io.nifti import StoredVolume, onto_grid, read_stored, read_volume
-from waveqsm.volume import Volume
+from waveqsm.model.errors import InputError
+from waveqsm.model.volume import Volume
 
 NAME = Path("phase.nii")
 

@@ -7,10 +7,10 @@ import pytest
 from tests.waveqsm.io.pulseq.sequences import exported
 from tests.waveqsm.io.twix.files import WAVE
 from waveqsm.api.export_sequence import export_sequence
-from waveqsm.errors import InputError
 from waveqsm.io.pulseq.shots import SYSTEM
+from waveqsm.model.errors import InputError
+from waveqsm.model.volume import PROTON_HZ_PER_T
 from waveqsm.protocol.wave import WaveSettings
-from waveqsm.volume import PROTON_HZ_PER_T
 
 
 @pytest.fixture(scope="module")

@@ -17,14 +17,14 @@ from tests.waveqsm.io.twix.files import (
     read,
     resampled,
 )
-from waveqsm.errors import InputError
+from waveqsm.io.pulseq.adc_roles import assign_roles
 from waveqsm.io.pulseq.encoding import find_encoding
-from waveqsm.io.pulseq.families import assign_roles
 from waveqsm.io.pulseq.labels import evaluate_labels
 from waveqsm.io.pulseq.matrix import find_matrix
-from waveqsm.io.pulseq.source import read_source
-from waveqsm.io.pulseq.windows import trace_windows
-from waveqsm.volume import PROTON_HZ_PER_T
+from waveqsm.io.pulseq.seq_file import read_source
+from waveqsm.io.pulseq.trajectory import trace_windows
+from waveqsm.model.errors import InputError
+from waveqsm.model.volume import PROTON_HZ_PER_T
 
 LINES = list(range(20))
 

@@ -9,11 +9,11 @@ import pytest
 
 from tests.waveqsm.io.pulseq.sequences import ERRORS, two_files
 from tests.waveqsm.io.twix.files import first_echo, read, reference_of, simulated
-from waveqsm.io.pulseq.families import assign_roles
+from waveqsm.io.pulseq.adc_roles import assign_roles
 from waveqsm.io.pulseq.labels import evaluate_labels
 from waveqsm.io.pulseq.projections import Response
-from waveqsm.io.pulseq.source import read_source
-from waveqsm.io.pulseq.windows import trace_windows
+from waveqsm.io.pulseq.seq_file import read_source
+from waveqsm.io.pulseq.trajectory import trace_windows
 from waveqsm.io.twix import read_header
 from waveqsm.pipeline.pairing import pair
 

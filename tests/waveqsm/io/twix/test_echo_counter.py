@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from tests.waveqsm.io.twix.files import Editable, all_samples, read, simulated
-from waveqsm.errors import InputError
+from waveqsm.model.errors import InputError
 from waveqsm.simulate.quirks import Quirks
 
 

@@ -9,13 +9,13 @@ import numpy as np
 import pytest
 
 from tests.waveqsm.io.twix.files import Editable, all_samples, coil_images, first_echo, read
-from waveqsm.errors import InputError
 from waveqsm.io.twix import read_header
 from waveqsm.io.twix.coils import find_coils
 from waveqsm.io.twix.header import Header
 from waveqsm.io.twix.lines import index_lines
 from waveqsm.io.twix.measurements import find_measurements
 from waveqsm.io.twix.samples import Samples
+from waveqsm.model.errors import InputError
 from waveqsm.protocol.sequence import SequenceSettings
 
 IMAGES = [

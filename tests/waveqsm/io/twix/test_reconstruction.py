@@ -5,7 +5,7 @@ import pytest
 
 from recon.recipe import reconstruct
 from tests.waveqsm.io.twix.files import WAVE, error, read, reference_of, simulated
-from waveqsm.progress import silent
+from waveqsm.model.progress import silent
 from waveqsm.simulate.quirks import Quirks
 
 SCAN = {"acceleration": (2, 2), "coils": 12, "snr": 300, "reference_lines": 16}

@@ -17,8 +17,8 @@ from tests.waveqsm.io.twix.files import (
     scratch,
     simulated,
 )
-from waveqsm.errors import InputError
 from waveqsm.io.twix import read_header, read_identity
+from waveqsm.model.errors import InputError
 from waveqsm.simulate.quirks import Quirks
 
 

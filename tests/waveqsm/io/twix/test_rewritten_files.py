@@ -6,7 +6,7 @@ import pytest
 
 import waveqsm
 from tests.waveqsm.io.twix.files import Editable, all_samples, first_echo, read
-from waveqsm.io.twix.contents import open_contents
+from waveqsm.io.twix.open import open_contents
 from waveqsm.io.twix.readouts import reference_oversampling
 from waveqsm.protocol.sequence import SequenceSettings
 from waveqsm.protocol.wave import WaveSettings

@@ -7,7 +7,7 @@ import pytest
 from pydantic import ValidationError
 
 from tests.waveqsm.io.twix.files import WAVE, Editable, first_echo, read, reference_of, simulated
-from waveqsm.errors import InputError
+from waveqsm.model.errors import InputError
 from waveqsm.protocol.wave import WavePointers, WaveSettings
 from waveqsm.simulate.quirks import Quirks
 

@@ -1,0 +1,118 @@
+"""The layout of a product sequence or prototype, from its header and line counters."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from recon.kspace import Index
+from waveqsm.io.extents import covering_size
+from waveqsm.io.twix import unsupported
+from waveqsm.io.twix.coils import find_coils
+from waveqsm.io.twix.echo_counter import count_echoes
+from waveqsm.io.twix.geometry import find_frame, stack_slices
+from waveqsm.io.twix.layout import Encoded, Layout, Slab
+from waveqsm.io.twix.lines import Lines
+from waveqsm.io.twix.matrix import Axis, fitted, is_3d, phase_axis, read_axis, slice_axis
+from waveqsm.io.twix.readouts import check_oversampling, find_readout, reference_oversampling
+from waveqsm.io.twix.samples import Samples
+from waveqsm.model.errors import InputError
+
+Axes = tuple[Axis, Axis, Axis]
+
+
+def product_layout(lines: Lines, as_reference: bool) -> Layout:
+    header = lines.measurement.header
+    lines, warnings = count_echoes(lines)
+    unsupported.refuse_echo_trains(lines)
+    image, reference = lines[lines.is_image], lines[lines.is_reference]
+    steps = _steps(image)
+    slices = split(image, "Sli", int(header.within("sSliceArray.lSize", 1, 4096, 1)), "slices")
+    if len(slices) > 1 and is_3d(header):
+        raise InputError(f"{header.path} holds {len(slices)} slabs. Give a scan of one slab.")
+    across = fitted(header, slice_axis(header), steps[:, 1], "partitions")
+    order, spacing_mm = stack_slices(header.path, [find_frame(s) for s in slices], across.fov_mm)
+    axes = (
+        read_axis(header),
+        fitted(header, phase_axis(header), steps[:, 0], "lines"),
+        replace(across, fov_mm=spacing_mm),
+    )
+    if as_reference:  # which may hold only the centre of the matrix that its header states
+        axes = axes[0], replace(axes[1], fraction=0), replace(axes[2], fraction=0)
+    numbers = [int(slices[place].counter("Sli")[0]) for place in order]
+    planned = 1 + int(header.within("lRepetitions", 0, 65535, 0))
+    repetitions = tuple(
+        tuple(_slab(repetition, reference, number, axes) for number in numbers)
+        for repetition in split(image, "Rep", planned, "repetitions")
+    )
+    counts = {len(slab.echoes) for slabs in repetitions for slab in slabs}
+    if len(counts) > 1:
+        raise unsupported.stopped_early(header.path, min(counts), max(counts), "echoes")
+    echo_times_s = tuple(
+        1e-6 * header.within(f"alTE[{echo}]", 1, 1e7) for echo in np.unique(image.counter("Eco"))
+    )
+    return Layout(repetitions, (axes[0].kept, axes[1].kept, axes[2].kept), echo_times_s, warnings)
+
+
+def split(lines: Lines, counter: str, planned: int, what: str) -> list[Lines]:
+    """Return the lines of each value of a counter, of which the header planned so many."""
+    values = lines.counter(counter)
+    found = np.unique(values)
+    if len(found) < planned:
+        raise unsupported.stopped_early(lines.measurement.path, len(found), planned, what)
+    return [lines[values == value] for value in found]
+
+
+def _slab(image: Lines, reference: Lines, number: int, axes: Axes) -> Slab:
+    header = image.measurement.header
+    image = image[image.counter("Sli") == number]
+    planned = int(header.within("lContrasts", 1, 128, 1))
+    echoes = tuple(_echo(lines, axes) for lines in split(image, "Eco", planned, "echoes"))
+    reference = reference[reference.counter("Sli") == number]
+    if len(reference) == 0:
+        return Slab(echoes, None)
+    if (own := reference.counter("Rep") == image.counter("Rep")[0]).any():
+        reference = reference[own]
+    for counter in ("Rep", "Eco", "Set"):
+        reference = reference[reference.counter(counter) == reference.counter(counter).min()]
+    return Slab(echoes, _reference(reference, echoes[0], axes))
+
+
+def _echo(lines: Lines, axes: Axes) -> Encoded:
+    header, path = lines.measurement.header, lines.measurement.path
+    steps, shape = _steps(lines), [axis.size for axis in axes]
+    for along, axis, what in zip(steps.T, axes[1:], ("lines", "partitions"), strict=True):
+        unsupported.refuse_early_stop(path, along, axis.size, axis.fraction, what)
+    unsupported.refuse_unfinished_row(path, steps)
+    unsupported.refuse_absurd_size(path, shape, steps)
+    unsupported.refuse_mixed_images(lines, steps)
+    samples = Samples.of(lines, find_coils(lines), lines.flagged("REFLECT"))
+    first_ns = header.within("sRXSPEC.alDwellTime[0]", 10, 1e7)
+    key = f"sRXSPEC.alDwellTime[{lines.counter('Eco')[0]}]"
+    readout = find_readout(samples, steps, shape[0], 1e-9 * header.within(key, 10, 1e7, first_ns))
+    check_oversampling(samples, readout, shape[0])
+    grid = find_frame(lines).grid(shape, [axis.fov_mm for axis in axes])
+    return Encoded(samples, steps, grid, readout)
+
+
+def _reference(lines: Lines, image: Encoded, axes: Axes) -> Encoded:
+    """Reference lines span the image's field of view, at a resolution of their own."""
+    steps = _steps(lines)
+    samples = Samples.of(lines, find_coils(lines), lines.flagged("REFLECT"))
+    readout = find_readout(samples, steps, axes[0].size, image.readout.dwell_s)
+    fov_mm = [axis.fov_mm for axis in axes]
+    shape = [axis.size for axis in axes]
+    shape[1:] = np.maximum(shape[1:], [covering_size(along) for along in steps.T])
+    if readout.length != image.readout.length:
+        oversampling = reference_oversampling(samples, steps, image.readout.length / shape[0])
+        shape[0] = int(np.ceil(readout.length / oversampling - 1e-6))
+        fov_mm[0] *= shape[0] * oversampling / readout.length
+    own_shape = [shape[0], *(covering_size(along) for along in steps.T)]
+    unsupported.refuse_absurd_size(lines.measurement.path, own_shape, steps)
+    return Encoded(samples, steps, find_frame(lines).grid(shape, fov_mm), readout)
+
+
+def _steps(lines: Lines) -> Index:
+    """Return each line's counters, measured from the centre that its own header states."""
+    ky = lines.counter("Lin") - lines.field("CenterLin")
+    kz = lines.counter("Par") - lines.field("CenterPar")
+    return np.column_stack([ky, kz])

@@ -1,0 +1,1 @@
+"""The types that stages exchange, and the errors that they raise."""

@@ -1,0 +1,40 @@
+"""A raw scan, free of the file format that it came in."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+from recon.kspace import Acquisition
+from waveqsm.model.identity import Identity
+
+
+@dataclass(frozen=True, eq=False)
+class Scan:
+    """One repetition of the imaging measurement in a raw file."""
+
+    path: Path
+    slabs: tuple[Acquisition, ...]  # one for a 3D scan; 2D slices in order along their normal
+    kept: tuple[slice, slice, slice]  # of a slab's grid: drops phase and slice oversampling
+    echo_times_s: tuple[float, ...]  # empty where the header holds only placeholders
+    field_strength_t: float
+    warnings: tuple[str, ...] = ()
+    table_offset_mm: tuple[float, float, float] = (0, 0, 0)  # RAS; grid + this = patient position
+
+
+@dataclass(frozen=True)
+class ScanHeader:
+    """What it takes to pair, group and budget a raw file, read without its samples."""
+
+    path: Path
+    name: str  # the protocol name that the operator typed
+    measurement_id: int  # counts up in measurement order
+    matrix: tuple[int, int, int]  # read, phase, slice; of a Pulseq file, samples and counters
+    echo_count: int
+    accelerated: bool
+    identity: Identity
+    looks_like_reference: bool = False  # only reference lines, or fully sampled and a prescan
+    has_reference: bool = False  # lines that are flagged as reference lines
+    is_pulseq: bool = False  # then only its .seq file knows matrix, echoes and acceleration
+    coil_count: int = 0
+    readout_samples: int = 0
+    line_count: int = 0  # of all echoes, slices, averages and repetitions
+    duration_s: float | None = None

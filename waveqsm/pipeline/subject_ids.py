@@ -1,0 +1,78 @@
+"""Numbers for subjects and their scans, which stay the same from one run to the next.
+
+A second subject in a folder thus never overwrites the first, and no name is drawn from a patient's.
+"""
+
+import hashlib
+import json
+import secrets
+from collections import Counter
+from dataclasses import replace
+from itertools import count
+from pathlib import Path
+
+from pydantic import Field
+
+from waveqsm.io.derivative import Names
+from waveqsm.io.records import Record, read_record, write_record
+from waveqsm.model.errors import InputError
+from waveqsm.pipeline.sources import RawFiles, Subject
+
+
+class Roster(Record):
+    salt: str = Field(default_factory=lambda: secrets.token_hex(16))
+    stems: dict[str, str] = Field(default_factory=dict)  # by a subject's disguised key
+    scans: dict[str, list[str]] = Field(default_factory=dict)  # by stem: source keys, run-1 first
+
+
+def enrol(subject: Subject, root: Path) -> tuple[Names, tuple[int, ...]]:
+    """Return the names of the subject's files, and the run number of each of its sources."""
+    path = root / ".subjects.json"
+    roster = read_record(path, Roster)
+    before = roster.model_copy(deep=True)
+    if subject.stem in roster.stems.values():
+        raise InputError(
+            f"{subject.sources[0].path} is of {subject.stem}, and {root} has another subject of "
+            "that name. Choose another output folder."
+        )
+    stem = subject.stem or _stem(subject, roster, root)
+    known, seen, runs = roster.scans.setdefault(stem, []), Counter[str](), []
+    for source in subject.sources:
+        seen[source.key] += 1  # files from two folders may have one name and number
+        key = f"{source.key}-{seen[source.key]}"
+        if key not in known:
+            known.append(key)
+        runs.append(known.index(key) + 1)
+    if roster != before:
+        write_record(path, roster)
+    return Names(root, stem), tuple(runs)
+
+
+def _stem(subject: Subject, roster: Roster, root: Path) -> str:
+    key = _disguise(subject.key, roster.salt)
+    if key not in roster.stems:
+        former = (_disguise(one, roster.salt) for one in _keys_by_registration(subject))
+        known = next((one for one in former if one in roster.stems), None) if roster.stems else None
+        roster.stems[key] = roster.stems.pop(known) if known else _free_stem(roster, root)
+    return roster.stems[key]
+
+
+def _keys_by_registration(subject: Subject) -> list[tuple[str, ...]]:
+    """Older rosters know a VB or VE study by a moment of registration, of which it has several."""
+    alone = (
+        Subject((replace(source, identity=replace(source.identity, study_uid="")),))
+        for source in subject.sources
+        if isinstance(source.files, RawFiles) and source.identity.study_uid.startswith("2.25.")
+    )
+    return sorted({one.key for one in alone})
+
+
+def _disguise(key: tuple[str, ...], salt: str) -> str:
+    """A slow, salted hash: patient numbers are few enough to try them all against a quick one."""
+    text = json.dumps(key).encode()
+    return hashlib.scrypt(text, salt=salt.encode(), n=2**14, r=8, p=1, dklen=12).hex()
+
+
+def _free_stem(roster: Roster, root: Path) -> str:
+    stems = (f"sub-{number:02}" for number in count(1))
+    return next(stem for stem in stems if stem not in roster.scans and not (root / stem).exists())

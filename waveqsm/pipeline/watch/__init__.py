@@ -1,1 +1,0 @@
-"""A folder into which a scanner exports, watched with nobody there."""

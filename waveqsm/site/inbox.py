@@ -1,0 +1,70 @@
+"""The raw files that have finished arriving."""
+
+import logging
+import time
+from contextlib import suppress
+from dataclasses import dataclass
+from pathlib import Path
+
+from waveqsm.io.fingerprint import digest
+from waveqsm.io.twix import read_header
+from waveqsm.model.scan import ScanHeader
+from waveqsm.pipeline.log import Journal
+from waveqsm.pipeline.process import explain
+
+
+@dataclass
+class Arrival:
+    """A file in one state. A file that grows or is copied again is a new arrival."""
+
+    signature: str
+    since: float
+    header: ScanHeader | None = None
+    fault: str | None = None
+
+    @property
+    def is_settled(self) -> bool:
+        return self.header is not None or self.fault is not None
+
+
+class Inbox:
+    def __init__(self, folder: Path, settle_s: float, journal: Journal) -> None:
+        self._folder, self._settle_s, self._journal = folder, settle_s, journal
+        self.files: dict[Path, Arrival] = {}
+
+    @property
+    def is_busy(self) -> bool:
+        return not all(arrival.is_settled for arrival in self.files.values())
+
+    @property
+    def headers(self) -> list[ScanHeader]:
+        return [arrival.header for arrival in self.files.values() if arrival.header]
+
+    def look(self) -> None:
+        """Read the header of each file that has stayed as it is for long enough."""
+        now, known, self.files = time.monotonic(), self.files, {}
+        for path, signature in self._signatures().items():
+            is_same = path in known and known[path].signature == signature
+            arrival = self.files[path] = known[path] if is_same else Arrival(signature, now)
+            if not arrival.is_settled and now - arrival.since >= self._settle_s:
+                self._open(path, arrival)
+
+    def _open(self, path: Path, arrival: Arrival) -> None:
+        """A copy that has stalled lacks its end marker, and is tried again when it goes on."""
+        self._journal.withhold_raw(path)
+        try:
+            arrival.header = read_header(path)
+        except Exception as error:
+            arrival.fault = explain(error)
+            self._journal.say(arrival.fault, logging.ERROR)
+
+    def _signatures(self) -> dict[Path, str]:
+        found = {}
+        for path in sorted(self._folder.rglob("*.[dD][aA][tT]")):
+            parts = path.relative_to(self._folder).parts
+            with suppress(OSError):  # it may have been moved since
+                if not any(part.startswith(".") for part in parts) and path.is_file():
+                    status = path.stat()  # many tools give a copy the original's st_mtime
+                    times = status.st_mtime_ns, status.st_ctime_ns
+                    found[path] = digest(parts, status.st_size, times)
+        return found

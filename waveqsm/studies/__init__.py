@@ -1,0 +1,1 @@
+"""Studies of a protocol or a simulation: g-factors, and scores against a truth."""
