@@ -22,7 +22,7 @@ import numpy as np
 import tomli_w
 
 import waveqsm
-from benchmarks.wave_scans import describe, fold_scan, image_error, true_psf
+from benchmarks.wave_scans import describe, fold_scan, image_error, true_trajectory
 from recon.autopsf.fit import fit_psf
 from recon.autopsf.probes import group_probes
 from recon.groups import FoldedScan
@@ -86,8 +86,8 @@ def fit_from(amplitude_mT_m: float, cycles: float, scan: FoldedScan, folder: Pat
     except DataError:
         return Outcome(np.inf, np.nan, True)
     image, errors = np.empty(scan.grid.shape, dtype=np.complex64), []
-    for psf in fit.psf, true_psf(folder):
-        unfold(scan, psf, image, silent)
+    for trajectory in fit.trajectory, true_trajectory(folder):
+        unfold(scan, trajectory, image, silent)
         errors.append(image_error(folder, image, scan.grid))
     return Outcome(errors[0] / errors[1], errors[1], bool(warnings))
 

@@ -33,12 +33,16 @@ def main(replicas: int = 500) -> None:
     print(f"(which scatter by {0.5 / np.sqrt(replicas):.1%})\n")
     print("| Scheme | Mean g | Replicas' mean g | RMS difference | Time | Replicas' time |")
     print("| --- | --- | --- | --- | --- | --- |")
-    for name, shift, psf in (("Wave-CAIPI", 1, wave), ("2D-CAIPI", 1, None), ("SENSE", 0, None)):
+    for name, shift, trajectory in (
+        ("Wave-CAIPI", 1, wave),
+        ("2D-CAIPI", 1, None),
+        ("SENSE", 0, None),
+    ):
         lattice, lines = Lattice(3, 3, shift), lattice_lines(grid, 3, 3, shift)
         start = time.perf_counter()
-        g = g_factor(coils, grid, readout, lattice, psf, quiet)[inside]
+        g = g_factor(coils, grid, readout, lattice, trajectory, quiet)[inside]
         middle = time.perf_counter()
-        found = replica_g_factor(coils, grid, readout, lattice, lines, psf, replicas)[inside]
+        found = replica_g_factor(coils, grid, readout, lattice, lines, trajectory, replicas)[inside]
         difference = np.sqrt(np.mean((found / g - 1) ** 2))
         print(f"| {name} | {g.mean():.3f} | {found.mean():.3f} | {difference:.1%} ", end="")
         print(f"| {middle - start:.2f} s | {time.perf_counter() - middle:.0f} s |")

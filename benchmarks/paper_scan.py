@@ -19,7 +19,7 @@ from benchmarks.wave_scans import (
     output_error,
     run_command,
     time_recon,
-    true_psf,
+    true_trajectory,
 )
 from recon.autopsf.fit import fit_psf
 from recon.autopsf.probes import group_probes
@@ -41,7 +41,7 @@ def one_orientation(folder: Path, output: Path) -> None:
     row("AutoPSF alone", time.perf_counter() - start, "", residuals)
 
     image, start = np.empty(kspace.grid.shape, dtype=np.complex64), time.perf_counter()
-    unfold(scan, true_psf(folder), image, silent)
+    unfold(scan, true_trajectory(folder), image, silent)
     seconds = time.perf_counter() - start
     del scan
     row("Solver alone, true PSF", seconds, "", f"{image_error(folder, image, kspace.grid):.2f}%")

@@ -16,7 +16,7 @@ from waveqsm.io.protocol import load_protocol, write_protocol
 from waveqsm.protocol import Protocol
 from waveqsm.studies.scoring import score_magnitude, score_map
 
-MOST_NRMSE_PERCENT, LEAST_SLOPE, MOST_MAGNITUDE_PERCENT = 53.0, 0.65, 4.5
+MAX_NRMSE_PERCENT, MIN_SLOPE, MAX_MAGNITUDE_PERCENT = 53.0, 0.65, 4.5
 
 CASES: dict[str, dict[str, Any]] = {
     "plain": {},
@@ -54,9 +54,9 @@ class Scores(NamedTuple):
     @property
     def passed(self) -> bool:
         return (
-            self.nrmse_percent <= MOST_NRMSE_PERCENT
-            and self.slope >= LEAST_SLOPE
-            and self.magnitude_percent <= MOST_MAGNITUDE_PERCENT
+            self.nrmse_percent <= MAX_NRMSE_PERCENT
+            and self.slope >= MIN_SLOPE
+            and self.magnitude_percent <= MAX_MAGNITUDE_PERCENT
         )
 
 

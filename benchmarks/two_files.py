@@ -15,7 +15,7 @@ from waveqsm.io.protocol import write_protocol
 from waveqsm.protocol import Protocol
 from waveqsm.studies.scoring import score_magnitude
 
-MOST_MAGNITUDE_PERCENT = 4.0
+MAX_MAGNITUDE_PERCENT = 4.0
 
 
 def passes(sequences: Path, folder: Path) -> bool:
@@ -33,9 +33,9 @@ def passes(sequences: Path, folder: Path) -> bool:
     reference = raw.folder / "ori-1_ref.dat"
     output = waveqsm.reconstruct(raw.scans[0], reference=reference, output=folder / "out")
     error = score_magnitude(output.magnitudes[0], raw.truth)
-    print(f"Magnitude error {error:.1f}%, with a limit of {MOST_MAGNITUDE_PERCENT:g}%")
+    print(f"Magnitude error {error:.1f}%, with a limit of {MAX_MAGNITUDE_PERCENT:g}%")
     print(*output.warnings or ["No warnings"], sep="\n")
-    return error <= MOST_MAGNITUDE_PERCENT
+    return error <= MAX_MAGNITUDE_PERCENT
 
 
 if __name__ == "__main__":

@@ -23,7 +23,7 @@ from benchmarks.wave_scans import (
     output_error,
     run_command,
     time_recon,
-    true_psf,
+    true_trajectory,
 )
 from recon.calibration.whiten_compress import whitening
 from recon.coils import Coils, calibrate_coils
@@ -37,30 +37,30 @@ ITERATIONS = 10
 Solver = Callable[[KSpace, Coils, Double], tuple[Complex, float]]
 
 
-def by_groups(kspace: KSpace, coils: Coils, psf: Double) -> tuple[Complex, float]:
+def by_groups(kspace: KSpace, coils: Coils, trajectory: Double) -> tuple[Complex, float]:
     image, start = np.empty(kspace.grid.shape, dtype=np.complex64), time.perf_counter()
     lattice = find_lattice(kspace.lines)
     assert lattice
-    unfold(fold(kspace, lattice, coils, silent), psf, image, silent)
+    unfold(fold(kspace, lattice, coils, silent), trajectory, image, silent)
     return image, time.perf_counter() - start
 
 
-def by_sigpy(kspace: KSpace, coils: Coils, psf: Double) -> tuple[Complex, float]:
+def by_sigpy(kspace: KSpace, coils: Coils, trajectory: Double) -> tuple[Complex, float]:
     from sigpy.app import LinearLeastSquares
 
     from recon.operator import wave_operator
 
-    operator = wave_operator(coils.volume(), kspace.grid, kspace.readout, kspace.lines, psf)
+    operator = wave_operator(coils.volume(), kspace.grid, kspace.readout, kspace.lines, trajectory)
     samples, start = all_samples(kspace, coils), time.perf_counter()
     image = LinearLeastSquares(operator, samples, max_iter=ITERATIONS, show_pbar=False).run()
     return image, time.perf_counter() - start
 
 
-def by_bart(kspace: KSpace, coils: Coils, psf: Double) -> tuple[Complex, float]:
+def by_bart(kspace: KSpace, coils: Coils, trajectory: Double) -> tuple[Complex, float]:
     """BART encodes with the other Fourier sign, so it gets the conjugate of everything."""
     from recon.operator import point_spread
 
-    spread = point_spread(kspace.grid, kspace.readout, psf)
+    spread = point_spread(kspace.grid, kspace.readout, trajectory)
     filled = np.zeros((*spread.shape, coils.count), dtype=np.complex64, order="F")
     y, z = (kspace.lines + np.array(spread.shape[1:]) // 2).T
     filled[:, y, z] = all_samples(kspace, coils).transpose(2, 0, 1)
@@ -101,7 +101,7 @@ def main(matrix: list[int], scratch: Path) -> None:
     command = time_recon(folder, scratch / "out").seconds, output_error(folder, scratch / "out")
 
     acquisition = open_scan(folder)
-    problem = acquisition.echoes[0], uncompressed_coils(acquisition), true_psf(folder)
+    problem = acquisition.echoes[0], uncompressed_coils(acquisition), true_trajectory(folder)
     by_groups(*problem)
     rows = {"`waveqsm recon`, whole command": command}
     solvers: dict[str, Solver] = {"Aliasing groups": by_groups, "BART": by_bart, "SigPy": by_sigpy}

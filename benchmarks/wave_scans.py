@@ -83,8 +83,8 @@ def fold_scan(folder: Path) -> tuple[KSpace, FoldedScan]:
     return kspace, fold(kspace, lattice, calibrate_coils(acquisition), silent)
 
 
-def true_psf(folder: Path) -> Double:
+def true_trajectory(folder: Path) -> Double:
     """Return the wave that was played, with its helix centred as AutoPSF's is."""
     wave = json.loads((folder / "truth" / "wave.json").read_text())
-    psf = np.vstack([wave["k_per_m"], wave["off_centre_cycles"]])
-    return np.asarray(psf - psf.mean(axis=1, keepdims=True))
+    trajectory = np.vstack([wave["k_per_m"], wave["off_centre_cycles"]])
+    return np.asarray(trajectory - trajectory.mean(axis=1, keepdims=True))

@@ -20,14 +20,14 @@ CONE_HALF_WIDTH = 0.03  # in d
 LONGEST_WAVE_MM = 20.0  # in longer ones, the edge of the mask blurs the cone
 CLIP_AT_MEDIANS = 8.0  # a healthy brain's field exceeds this in one voxel of 200
 WIENER_SHARE = 0.23  # the full Wiener filter would take over half a real brain's contrast
-LEAST_DAMPING, MOST_DAMPING = 0.002, 0.025
+MIN_DAMPING, MAX_DAMPING = 0.002, 0.025
 
 
-def read_damping(grid: Grid, terms: Sequence[DataTerm]) -> float:
+def estimate_damping(grid: Grid, terms: Sequence[DataTerm]) -> float:
     """Return a share of N / S, the median over the orientations."""
     band = _band(grid)
     ratio = statistics.median(_noise_to_signal(grid, term, band) for term in terms)
-    return float(f"{np.clip(WIENER_SHARE * ratio, LEAST_DAMPING, MOST_DAMPING):.3g}")
+    return float(f"{np.clip(WIENER_SHARE * ratio, MIN_DAMPING, MAX_DAMPING):.3g}")
 
 
 def _band(grid: Grid) -> FloatVolume:

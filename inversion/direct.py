@@ -8,7 +8,7 @@ from inversion.kernels import dipole_kernel, reciprocal, squared_gradient
 from inversion.problem import DataError, FloatVolume, Problem, Progress, Settings, Solution
 
 COSMOS_THRESHOLD = 0.01  # only guards the lines in k-space where all the cones meet
-LEAST_ROTATION_DEGREES = 2.0
+MIN_ROTATION_DEGREES = 2.0
 
 
 def tkd(problem: Problem, settings: Settings, progress: Progress) -> Solution:
@@ -31,7 +31,7 @@ def l2(problem: Problem, settings: Settings, progress: Progress) -> Solution:
 def cosmos(problem: Problem, settings: Settings, progress: Progress) -> Solution:
     """Minimise the sum of |D chi - f|^2 over the orientations, with no prior."""
     directions = np.array([orientation.b0_direction for orientation in problem.orientations])
-    if np.abs(directions @ directions.T).min() > np.cos(np.radians(LEAST_ROTATION_DEGREES)):
+    if np.abs(directions @ directions.T).min() > np.cos(np.radians(MIN_ROTATION_DEGREES)):
         raise DataError(
             "COSMOS needs several head orientations, but B0 has one direction here. "
             "Give each orientation's field with its B0 direction, or use the method ndi."

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from inversion.damping import read_damping
+from inversion.damping import estimate_damping
 from inversion.data_term import DataTerm, data_terms
 from inversion.fourier import Spectrum, inner_product, to_spectrum, to_values
 from inversion.grid import Grid, unmask
@@ -14,7 +14,7 @@ from inversion.problem import Problem, Progress, Settings, Solution
 def ndi_gradient(problem: Problem, settings: Settings, progress: Progress) -> Solution:
     grid = Grid.around(problem.mask, problem.voxel_size_mm)
     terms = data_terms(problem, grid)
-    settings = {"damping": read_damping(grid, terms), "iterations": 400, **settings}
+    settings = {"damping": estimate_damping(grid, terms), "iterations": 400, **settings}
     total = int(settings["iterations"])
     chi = np.zeros(grid.half_shape, np.complex64)
     steps = gradient_steps(grid, terms, settings["damping"], chi)

@@ -3,23 +3,23 @@
 from collections.abc import Sequence
 
 from inversion.conjugate_gradient import Descent
-from inversion.damping import read_damping
+from inversion.damping import estimate_damping
 from inversion.data_term import DataTerm, data_terms
 from inversion.fourier import to_values
 from inversion.grid import Grid, unmask
 from inversion.kernels import squared_gradient
 from inversion.problem import Problem, Progress, Settings, Solution
 
-MOST_ITERATIONS = 60
+MAX_ITERATIONS = 60
 TOLERANCE = 1e-3  # of the cost, that a step must gain
 LINEAR_STEPS = 3  # from zero, a field of over half a turn would pull towards the wrong turn
-UNFINISHED = f"NDI had not converged after {MOST_ITERATIONS} iterations. Allow more, or damp more."
+UNFINISHED = f"NDI had not converged after {MAX_ITERATIONS} iterations. Allow more, or damp more."
 
 
 def ndi(problem: Problem, settings: Settings, progress: Progress) -> Solution:
     grid = Grid.around(problem.mask, problem.voxel_size_mm)
     terms = data_terms(problem, grid)
-    defaults = {"damping": read_damping(grid, terms)}
+    defaults = {"damping": estimate_damping(grid, terms)}
     return solve(problem, grid, terms, {**defaults, **settings}, progress)
 
 
@@ -27,7 +27,7 @@ def ndi_smooth(problem: Problem, settings: Settings, progress: Progress) -> Solu
     """Trade part of the damping for smoothing |G chi|^2, with G the gradient in 1/mm."""
     grid = Grid.around(problem.mask, problem.voxel_size_mm)
     terms = data_terms(problem, grid)
-    damping = read_damping(grid, terms)
+    damping = estimate_damping(grid, terms)
     defaults = {"damping": 0.55 * damping, "smoothing_mm2": 0.5 * damping}
     return solve(problem, grid, terms, {**defaults, **settings}, progress)
 
@@ -45,7 +45,7 @@ def descend(
 ) -> tuple[Descent, tuple[float, ...], tuple[str, ...]]:
     """Return the finished search, its cost after each step, and any warning."""
     penalty = settings["damping"] + settings.get("smoothing_mm2", 0) * squared_gradient(grid)
-    limit = int(settings.get("iterations", MOST_ITERATIONS))
+    limit = int(settings.get("iterations", MAX_ITERATIONS))
     descent, costs, converged = Descent(grid, terms, penalty), list[float](), False
     while len(costs) < limit and not converged:
         costs.append(descent.step(linear=len(costs) < LINEAR_STEPS))

@@ -11,7 +11,7 @@ from itertools import islice
 import numpy as np
 
 from inversion.admm import Regulariser, alternate
-from inversion.damping import LEAST_DAMPING, read_damping
+from inversion.damping import MIN_DAMPING, estimate_damping
 from inversion.data_term import data_terms, relative_weight
 from inversion.differences import gradient, length
 from inversion.fourier import inner_product, to_values
@@ -19,7 +19,7 @@ from inversion.grid import Grid, unmask
 from inversion.problem import FloatVolume, Mask, Problem, Progress, Settings, Solution
 from inversion.tv import GeneralisedVariation, TotalVariation
 
-MOST_ITERATIONS = 60
+MAX_ITERATIONS = 60
 TOLERANCE = 0.005  # of the map, that a round must change
 EDGE_SHARE = 0.1  # of the brain's voxels
 
@@ -67,14 +67,14 @@ def _solve(
 ) -> Solution:
     grid = Grid.around(problem.mask, problem.voxel_size_mm)
     terms = data_terms(problem, grid, highest_weight=1)
-    noisiness = read_damping(grid, terms)
+    noisiness = estimate_damping(grid, terms)
     typical_ppm = max(*(term.typical_field_ppm for term in terms), 1e-6)
     settings = {
         "variation_ppm_mm": 0.8 * noisiness**0.5 * typical_ppm,  # grows with the noise's size
-        "damping": 0.5 * (noisiness - LEAST_DAMPING),
+        "damping": 0.5 * (noisiness - MIN_DAMPING),
         **settings,
     }
-    weight, limit = settings["variation_ppm_mm"], int(settings.get("iterations", MOST_ITERATIONS))
+    weight, limit = settings["variation_ppm_mm"], int(settings.get("iterations", MAX_ITERATIONS))
     slope_tie = max(weight / (4 * typical_ppm), 1e-3)
     chi = np.zeros(grid.half_shape, np.complex64)
     rounds = alternate(grid, terms, settings["damping"], prior(weight, grid), slope_tie, chi)

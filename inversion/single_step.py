@@ -10,7 +10,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from inversion.damping import read_damping
+from inversion.damping import estimate_damping
 from inversion.data_term import DataTerm, data_terms
 from inversion.differences import divergence, gradient
 from inversion.fourier import to_spectrum, to_values
@@ -30,7 +30,7 @@ def single_step(problem: Problem, settings: Settings, progress: Progress) -> Sol
         raise DataError("the mask has no interior. Give one that is several voxels thick.")
     terms = [shell for term in unwrapped for shell in _shells(grid, term)]
     # H weakens the long waves, so they get far less damping than in NDI.
-    noisiness = read_damping(grid, unwrapped)
+    noisiness = estimate_damping(grid, unwrapped)
     defaults = {"damping": 0.15 * noisiness, "smoothing_mm2": 0.35 * noisiness}
     solution = solve(problem, grid, terms, {**defaults, **settings}, progress)
     measured = unmask(np.sum([term.squared_weight for term in unwrapped], 0), problem.mask) > 0

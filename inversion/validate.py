@@ -7,17 +7,17 @@ import numpy as np
 from inversion.grid import bounding_box
 from inversion.problem import DataError, Mask, Orientation, Problem
 
-LEAST_THICKNESS = 4
+MIN_THICKNESS = 4
 
 
 def repaired(problem: Problem) -> tuple[Problem, list[str]]:
     """Return the problem with zero weight and field where there are no data, and what to tell."""
     if not problem.mask.any():
         raise DataError("the mask is empty. Give one that is 1 in the brain.")
-    if (thickness := min(problem.mask[bounding_box(problem.mask)].shape)) < LEAST_THICKNESS:
+    if (thickness := min(problem.mask[bounding_box(problem.mask)].shape)) < MIN_THICKNESS:
         raise DataError(
             f"the mask is only {thickness} voxel(s) thick. Dipole inversion needs a 3D volume: "
-            f"give {LEAST_THICKNESS} slices or more."
+            f"give {MIN_THICKNESS} slices or more."
         )
     orientations, warnings = [], []
     for number, orientation in enumerate(problem.orientations, start=1):

@@ -36,11 +36,16 @@ class Solution:
 
 
 def solve_irregular(
-    kspace: KSpace, coils: Coils, psf: Double | None, *, l1_wavelet: float = 0.0, progress: Progress
+    kspace: KSpace,
+    coils: Coils,
+    trajectory: Double | None,
+    *,
+    l1_wavelet: float = 0.0,
+    progress: Progress,
 ) -> Solution:
-    """Reconstruct one echo. `psf` is (3, samples): wy, wz in 1/m and c in cycles, or None."""
+    """Reconstruct one echo. `trajectory` is as `wave_operator` takes it."""
     grid, lines = kspace.grid, kspace.lines
-    readout = _base_readout(kspace) if psf is None else kspace.readout
+    readout = _base_readout(kspace) if trajectory is None else kspace.readout
     _check_memory(kspace, readout, coils.count)
     samples, maps = _read(kspace, readout, coils, progress), coils.without_support().volume()
     scale = sample_scale(grid, readout)
@@ -48,13 +53,13 @@ def solve_irregular(
     adjoint, power = np.zeros(grid.shape, dtype=np.complex64), 0.0
     for coil in range(coils.count):
         one = samples[:, [coil]] / scale
-        adjoint += wave_operator(maps[[coil]], grid, readout, lines, psf).H(one)
+        adjoint += wave_operator(maps[[coil]], grid, readout, lines, trajectory).H(one)
         power += _dot(one, one)
         progress("Projecting back", coil + 1, coils.count)
     if not 0 < power < np.inf:
         raise DataError("its samples are all zero, or not finite. Copy it from the scanner again.")
 
-    whole_view = NormalOperator(maps, grid, readout, lines, psf)
+    whole_view = NormalOperator(maps, grid, readout, lines, trajectory)
     diagonal = len(lines) * readout.samples / scale**2
 
     def solve_within(coils: Coils) -> tuple[linop.Linop, Complex, int, float]:

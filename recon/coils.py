@@ -6,9 +6,9 @@ import numpy as np
 
 from recon.calibration.acs import (
     MIN_WIDTH,
-    Block,
+    Acs,
     Mask,
-    cartesian_block,
+    cartesian_acs,
     central_lines,
     half_width,
 )
@@ -18,7 +18,7 @@ from recon.calibration.interpolation import interpolate_rows
 from recon.calibration.phase_reference import anchor_phase, refer_phase
 from recon.calibration.small_grid import small_grid
 from recon.calibration.support import find_head, support_depth_mm
-from recon.calibration.wave_acs import wave_block
+from recon.calibration.wave_acs import wave_acs
 from recon.calibration.whiten_compress import choose_whitening, compression
 from recon.kspace import Acquisition, Complex, DataError, Double, Float, Index
 
@@ -116,7 +116,7 @@ def calibrate_coils(acquisition: Acquisition) -> Coils:
     )
 
 
-def _reference_block(acquisition: Acquisition) -> Block:
+def _reference_block(acquisition: Acquisition) -> Acs:
     scan = acquisition.echoes[0]
     kspace = acquisition.reference or scan
     if kspace.coil_count != scan.coil_count:
@@ -131,4 +131,4 @@ def _reference_block(acquisition: Acquisition) -> Block:
             f"{cause} no fully sampled centre of k-space, so there is nothing to find coil maps "
             f"from. Give a reference scan with at least {MIN_WIDTH} central lines, with --ref."
         )
-    return wave_block(kspace, kspace.wave) if kspace.wave else cartesian_block(kspace, rows)
+    return wave_acs(kspace, kspace.wave) if kspace.wave else cartesian_acs(kspace, rows)

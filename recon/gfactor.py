@@ -23,18 +23,18 @@ def g_factor(
     grid: Grid,
     readout: Readout,
     lattice: Lattice,
-    psf: Double | None,
+    trajectory: Double | None,
     progress: Progress,
 ) -> Float:
     """Return g on the grid, zero outside the support, for white noise and no regularisation.
 
-    `psf` is (3, samples) or None, as the solvers take it.
+    `trajectory` is (3, samples) or None, as the solvers take it.
     """
     shape = np.array(grid.shape[1:])
     if lattice.padded(grid.shape[1:]) != grid.shape[1:]:
         raise ValueError(f"the aliases of {lattice} fall between the voxels of {grid.shape}")
     g = np.zeros(grid.shape, dtype=np.float32)
-    wave = np.zeros((2, readout.samples)) if psf is None else psf[:2]
+    wave = np.zeros((2, readout.samples)) if trajectory is None else trajectory[:2]
 
     def fill_group(first: tuple[int, ...]) -> None:
         voxels = (first + lattice.aliases(grid.shape[1:])) % shape

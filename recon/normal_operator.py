@@ -15,14 +15,14 @@ class NormalOperator(linop.Linop):  # type: ignore[misc]
     """Takes the arguments of `wave_operator`."""
 
     def __init__(
-        self, maps: Complex, grid: Grid, readout: Readout, lines: Index, psf: Double | None
+        self, maps: Complex, grid: Grid, readout: Readout, lines: Index, trajectory: Double | None
     ) -> None:
         self.maps = maps
         self.sampled = np.zeros(grid.shape[1:], dtype=np.complex64)
         self.sampled[*(lines % grid.shape[1:]).T] = 1
         self.spread: Complex | None = None  # a whole Cartesian readout cancels in A^H A
-        if psf is not None or readout.samples < readout.length:
-            self.spread = fft.ifftshift(point_spread(grid, readout, psf), axes=0)
+        if trajectory is not None or readout.samples < readout.length:
+            self.spread = fft.ifftshift(point_spread(grid, readout, trajectory), axes=0)
         super().__init__(grid.shape, grid.shape)
 
     def _apply(self, image: Complex) -> Complex:

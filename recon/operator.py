@@ -11,18 +11,18 @@ from recon.kspace import Complex, Double, Grid, Index, Readout
 
 
 def wave_operator(
-    maps: Complex, grid: Grid, readout: Readout, lines: Index, psf: Double | None
+    maps: Complex, grid: Grid, readout: Readout, lines: Index, trajectory: Double | None
 ) -> linop.Linop:
     """Return A, from an image (x, y, z) to samples (lines, coils, samples).
 
-    `maps` is (coils, x, y, z). `psf` is (3, samples): wy and wz in 1/m and c in cycles, or None
-    for a Cartesian scan. Encoding is the *inverse* FFT, which is the scanner's sign.
+    `maps` is (coils, x, y, z). `trajectory` is (3, samples): wy and wz in 1/m and c in cycles,
+    or None for a Cartesian scan. Encoding is the *inverse* FFT, which is the scanner's sign.
     """
     hybrid = (len(maps), readout.length, *grid.shape[1:])
     weight_by_coils = linop.Multiply(grid.shape, maps)
     pad_readout = linop.Resize(hybrid, maps.shape)
     encode_readout = linop.IFFT(hybrid, axes=[1])
-    spread = linop.Multiply(hybrid, point_spread(grid, readout, psf))
+    spread = linop.Multiply(hybrid, point_spread(grid, readout, trajectory))
     encode_phases = linop.IFFT(hybrid, axes=[2, 3])
     sample = Sample(hybrid, readout, lines)
     return sample * encode_phases * spread * encode_readout * pad_readout * weight_by_coils
@@ -32,9 +32,9 @@ def sample_scale(grid: Grid, readout: Readout) -> float:
     return float(np.sqrt(readout.length * grid.shape[1] * grid.shape[2]))
 
 
-def point_spread(grid: Grid, readout: Readout, psf: Double | None) -> Complex:
+def point_spread(grid: Grid, readout: Readout, trajectory: Double | None) -> Complex:
     """Return exp(2 pi i (wy y + wz z + c)), (kx, y, z), zero where the readout took no sample."""
-    wy, wz, c = np.zeros((3, readout.samples)) if psf is None else psf
+    wy, wz, c = np.zeros((3, readout.samples)) if trajectory is None else trajectory
     y, z = (
         (np.arange(size) - size // 2) * voxel_mm / 1000
         for size, voxel_mm in zip(grid.shape[1:], grid.voxel_size_mm[1:], strict=True)

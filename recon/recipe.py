@@ -84,8 +84,10 @@ def _by_groups(
 ) -> _Outcome:
     scan = fold(kspace, lattice, coils, progress)
     fit, warnings = _check_encoding(kspace, scan, progress)
-    psf = fit.psf if fit else None
-    iterations = unfold(replace(scan, coils=survey_groups(scan, psf)), psf, image, progress)
+    trajectory = fit.trajectory if fit else None
+    iterations = unfold(
+        replace(scan, coils=survey_groups(scan, trajectory)), trajectory, image, progress
+    )
     return _Outcome("groups", fit, iterations, warnings)
 
 
@@ -106,8 +108,8 @@ def _by_operator(
         fit, warnings = _check_encoding(kspace, fold(kspace, lattice, coils, progress), progress)
     elif kspace.wave:
         fit, warnings = fit_psf(centre_probe(kspace, kspace.wave, coils), kspace.wave, progress)
-    psf = fit.psf if fit else None
-    solution = solve_irregular(kspace, coils, psf, l1_wavelet=l1_wavelet, progress=progress)
+    trajectory = fit.trajectory if fit else None
+    solution = solve_irregular(kspace, coils, trajectory, l1_wavelet=l1_wavelet, progress=progress)
     image[:] = solution.image
     if not lattice and not warnings:
         warnings = judge_residual(kspace, solution.residual, solution.residual_expected)

@@ -26,7 +26,7 @@ class WaveFit:
     frequency_ratio: float = 1.0  # the played frequency over the described one
 
     @property
-    def psf(self) -> Double:
+    def trajectory(self) -> Double:
         """(3, samples): wy and wz in 1/m, and c in cycles."""
         return np.vstack([self.fitted_k_per_m, self.off_centre_cycles])
 

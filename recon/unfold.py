@@ -15,10 +15,16 @@ TOLERANCE = 1e-3  # of the normal equations' residual
 BATCH_BYTES = 4 << 20  # of coil maps at a time
 
 
-def unfold(scan: FoldedScan, psf: Double | None, image: Complex, progress: Progress) -> float:
+def unfold(
+    scan: FoldedScan, trajectory: Double | None, image: Complex, progress: Progress
+) -> float:
     """Fill the image (x, y, z), and return a group's mean iterations. No PSF is Cartesian."""
     rows = np.zeros((*scan.matrix, scan.grid.shape[0]), dtype=np.complex64)
-    solve = _cartesian_solver(scan, rows) if psf is None else _wave_solver(scan, psf, rows)
+    solve = (
+        _cartesian_solver(scan, rows)
+        if trajectory is None
+        else _wave_solver(scan, trajectory, rows)
+    )
     size = 1 + BATCH_BYTES // (scan.lattice.acceleration * scan.coils.count * rows[0, 0].nbytes)
     batches = np.split(np.arange(scan.count), np.arange(size, scan.count, size))
     iterations: list[int] = []
@@ -29,8 +35,10 @@ def unfold(scan: FoldedScan, psf: Double | None, image: Complex, progress: Progr
     return float(np.mean(iterations or [0]))
 
 
-def _wave_solver(scan: FoldedScan, psf: Double, rows: Complex) -> Callable[[Index], list[int]]:
-    model = WaveModel(scan, psf)
+def _wave_solver(
+    scan: FoldedScan, trajectory: Double, rows: Complex
+) -> Callable[[Index], list[int]]:
+    model = WaveModel(scan, trajectory)
     scale = np.float32((1 + DAMPING) / np.sqrt(scan.readout.length))
 
     def solve(numbers: Index) -> list[int]:

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import ndimage
 
 from inversion.conjugate_gradient import Descent
-from inversion.damping import read_damping
+from inversion.damping import estimate_damping
 from inversion.data_term import data_terms
 from inversion.fourier import to_values
 from inversion.grid import Grid, unmask
@@ -42,7 +42,7 @@ def start_from_ndi(problem: Problem, progress: Progress) -> tuple[Start, bool]:
     """Return the start, and whether NDI converged."""
     grid = Grid.around(problem.mask, problem.voxel_size_mm)
     terms = data_terms(problem, grid)
-    damping = read_damping(grid, terms)
+    damping = estimate_damping(grid, terms)
     descent, _, warnings = descend(grid, terms, {"damping": damping}, progress)
     strong_ppm = _spare_strong_sources(descent)
     box = replace(grid, inside=np.ones_like(grid.inside))

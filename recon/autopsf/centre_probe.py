@@ -16,7 +16,7 @@ from recon.operator import wave_operator
 COILS = 8  # the strongest of the virtual ones
 REACH = (14, 8, 8)  # steps of kx, and of ky and kz beyond where the wave can take the centre
 MARGIN = (4, 6, 6)  # steps from which the coil maps can carry signal into that window
-MOST_ITERATIONS = 30
+MAX_ITERATIONS = 30
 
 
 def centre_probe(kspace: KSpace, wave: Wave, coils: Coils) -> Probes:
@@ -37,8 +37,8 @@ def centre_probe(kspace: KSpace, wave: Wave, coils: Coils) -> Probes:
     parts = np.array_split(rows, 1 + len(rows) // 64)
     data = np.concatenate([coils.mixing[:COILS] @ kspace.read(p)[..., samples] for p in parts])
 
-    def models(psf: Double, count: int) -> list[Model]:
-        return [VolumeModel(maps[:COILS], grid, band, kspace.lines[rows], psf[:, samples])]
+    def models(trajectory: Double, count: int) -> list[Model]:
+        return [VolumeModel(maps[:COILS], grid, band, kspace.lines[rows], trajectory[:, samples])]
 
     y, z = ((np.arange(small[i]) - small[i] // 2) * grid.voxel_size_mm[i] / 1000 for i in (1, 2))
     return Probes([Probe(_as_floats(data), (y[:, None], z))], models, kspace.grid, readout, samples)
@@ -47,9 +47,11 @@ def centre_probe(kspace: KSpace, wave: Wave, coils: Coils) -> Probes:
 class VolumeModel:
     """The SigPy operator, on data laid out as a probe's. Takes the arguments of `wave_operator`."""
 
-    def __init__(self, maps: Complex, grid: Grid, readout: Readout, lines: Index, psf: Double):
-        self._operator = wave_operator(maps, grid, readout, lines, psf)
-        self._normal = NormalOperator(maps, grid, readout, lines, psf)
+    def __init__(
+        self, maps: Complex, grid: Grid, readout: Readout, lines: Index, trajectory: Double
+    ):
+        self._operator = wave_operator(maps, grid, readout, lines, trajectory)
+        self._normal = NormalOperator(maps, grid, readout, lines, trajectory)
 
     def encode(self, image: Complex) -> Float:
         return _as_floats(self._operator(image))
@@ -63,7 +65,7 @@ class VolumeModel:
 
         matrix = LinearOperator((decoded.size,) * 2, normal, dtype=np.complex64)
         image, _ = cg(
-            matrix, decoded.ravel(), rtol=tolerance, maxiter=MOST_ITERATIONS, callback=steps.append
+            matrix, decoded.ravel(), rtol=tolerance, maxiter=MAX_ITERATIONS, callback=steps.append
         )
         return image.reshape(decoded.shape), len(steps)
 

@@ -13,13 +13,13 @@ from recon.sinusoid import retuned
 def describe_fit(
     probes: Probes,
     wave: Wave,
-    psf: Double,
+    trajectory: Double,
     frequency_hz: float,
     misfit: Misfit,
     uncertainty_rad: float,
 ) -> WaveFit:
     """Gains and delays are against the described gradients, played at the fitted frequency."""
-    times_s, k = probes.readout.times_s, psf[:2]
+    times_s, k = probes.readout.times_s, trajectory[:2]
     ratio = frequency_hz / wave.frequency_hz
     tuned = Wave(
         retuned(wave.k_per_m, times_s, wave.frequency_hz, frequency_hz) / ratio, frequency_hz
@@ -36,7 +36,7 @@ def describe_fit(
         times_s=times_s,
         nominal_k_per_m=wave.k_per_m,
         fitted_k_per_m=k + constant[:, None],
-        off_centre_cycles=psf[2],
+        off_centre_cycles=trajectory[2],
         gain=gain,
         delay_s=delay_s,
         swapped_axes=swapped_axes,

@@ -52,9 +52,9 @@ def fit_psf(probes: Probes, wave: Wave, progress: Progress) -> tuple[WaveFit, li
     if len(probes.items) > COARSE_GROUPS:
         terms = _terms(tuned, probes.readout, distortions=True)
         best, _ = _descend(probes, tuned, best, terms, FINE_STEPS)
-    psf = _tuned(best.untuned, probes.readout, tuned, best.frequency_hz)
-    misfit = probes.misfit(psf, 1e-2)
-    fit = describe_fit(probes, wave, psf, best.frequency_hz, misfit, best.uncertainty_rad)
+    trajectory = _tuned(best.untuned, probes.readout, tuned, best.frequency_hz)
+    misfit = probes.misfit(trajectory, 1e-2)
+    fit = describe_fit(probes, wave, trajectory, best.frequency_hz, misfit, best.uncertainty_rad)
     progress("AutoPSF", 3, 3)
     return fit, judge_fit(fit, misfit.unexplained)
 
@@ -69,11 +69,11 @@ def _terms(wave: Wave, readout: Readout, *, distortions: bool = False) -> Double
 
 def _in_tune(estimate: Estimate, wave: Wave, readout: Readout) -> tuple[Wave, Estimate]:
     """Return the wave and the estimate as if the fitted frequency had been described."""
-    k_per_m, start, psf = (
+    k_per_m, start, trajectory = (
         _tuned(waves, readout, wave, estimate.frequency_hz)
         for waves in (wave.k_per_m, estimate.start, estimate.untuned)
     )
-    return Wave(k_per_m, estimate.frequency_hz), replace(estimate, start=start, untuned=psf)
+    return Wave(k_per_m, estimate.frequency_hz), replace(estimate, start=start, untuned=trajectory)
 
 
 def _descend(
@@ -91,17 +91,17 @@ def _descend(
     added = np.append(weights, frequency_hz - wave.frequency_hz) / scale
     levers = 2 * np.pi * _levers_m(probes.grid)
     to_radians = np.kron(np.diag(levers) ** 2, np.cov(terms))
-    psf = _tuned(untuned, readout, wave, frequency_hz)
+    trajectory = _tuned(untuned, readout, wave, frequency_hz)
     for _ in range(limit):
-        per_hz = (_tuned(untuned, readout, wave, frequency_hz + 1e-3) - psf) / 1e-3
-        cost = linearise(probes, psf, _tuned(terms, readout, wave, frequency_hz), per_hz)
+        per_hz = (_tuned(untuned, readout, wave, frequency_hz + 1e-3) - trajectory) / 1e-3
+        cost = linearise(probes, trajectory, _tuned(terms, readout, wave, frequency_hz), per_hz)
         covariance = np.linalg.inv(cost.curvature * np.outer(scale, scale) + np.eye(len(scale)))
         step = covariance @ (cost.slope * scale - added)
         added = added + step
         untuned = untuned + (step * scale)[:-1].reshape(3, -1) @ terms
         frequency_hz += float(step[-1] * prior_hz)
-        last, psf = psf, _tuned(untuned, readout, wave, frequency_hz)
-        moved_rad = np.linalg.norm((psf - last).std(axis=1) * levers / (1, 1, LEVER_M))
+        last, trajectory = trajectory, _tuned(untuned, readout, wave, frequency_hz)
+        moved_rad = np.linalg.norm((trajectory - last).std(axis=1) * levers / (1, 1, LEVER_M))
         uncertainty_rad = float(np.sqrt(np.trace(covariance[:-1, :-1] @ to_radians)))
         if moved_rad < max(SETTLED_RAD, uncertainty_rad / 2):
             break

@@ -26,7 +26,7 @@ class Quadratic:
     misfit: Misfit  # at p = 0
 
 
-def linearise(probes: Probes, psf: Double, terms: Double, joint: Double) -> Quadratic:
+def linearise(probes: Probes, trajectory: Double, terms: Double, joint: Double) -> Quadratic:
     """Return the cost of adding p[:-1].reshape(3, -1) @ terms + p[-1] joint to the PSF."""
     shapes = terms[:, probes.samples, None, None].astype(np.float32)
     joint_shapes = joint[:, probes.samples, None, None].astype(np.float32)
@@ -46,7 +46,7 @@ def linearise(probes: Probes, psf: Double, terms: Double, joint: Double) -> Quad
         vectors = vectors.reshape(*vectors.shape[:2], -1)
         return np.asarray(vectors @ vectors.mT, dtype=np.float64)
 
-    products = np.asarray(sum(in_parallel(inner_products, probes.under(psf))))
+    products = np.asarray(sum(in_parallel(inner_products, probes.under(trajectory))))
     misfit = Misfit(probes.data_power(), products[:, -1, -1])
     # Errors of the coil maps swell the residual at the centre of k-space; far out, J is all noise.
     width = 3 * probes.readout.length // probes.grid.shape[0]

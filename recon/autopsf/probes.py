@@ -42,14 +42,14 @@ class Probes:
     def first(self, count: int) -> "Probes":
         return replace(self, items=self.items[:count])
 
-    def under(self, psf: Double) -> list[tuple[Probe, Model]]:
-        return list(zip(self.items, self.models(psf, len(self.items)), strict=True))
+    def under(self, trajectory: Double) -> list[tuple[Probe, Model]]:
+        return list(zip(self.items, self.models(trajectory, len(self.items)), strict=True))
 
     def data_power(self) -> Double:
         return np.asarray(sum(_power(probe.data) for probe in self.items))
 
-    def misfit(self, psf: Double, tolerance: float) -> Misfit:
-        left = (explain(model, probe.data, tolerance)[1] for probe, model in self.under(psf))
+    def misfit(self, trajectory: Double, tolerance: float) -> Misfit:
+        left = (explain(model, probe.data, tolerance)[1] for probe, model in self.under(trajectory))
         return Misfit(self.data_power(), np.asarray(sum(map(_power, left))))
 
 
@@ -65,8 +65,8 @@ def group_probes(scan: FoldedScan) -> Probes:
         )
     groups = [groups[i] for i in np.sort(np.argsort(power)[-GROUPS:])]
 
-    def models(psf: Double, count: int) -> list[Model]:
-        return list(map(WaveModel(scan, psf).of, groups[:count]))
+    def models(trajectory: Double, count: int) -> list[Model]:
+        return list(map(WaveModel(scan, trajectory).of, groups[:count]))
 
     positions = (scan.positions_m(group.voxels) for group in groups)
     items = [Probe(g.data, (r[:, :1], r[:, 1:])) for g, r in zip(groups, positions, strict=True)]

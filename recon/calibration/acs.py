@@ -18,17 +18,17 @@ READ_MARGIN = 1.25  # of the field of view, where the readout is oversampled
 
 
 @dataclass(frozen=True, eq=False)
-class Block:
+class Acs:
     """Cartesian samples in steps of 1 / field of view. Sizes are odd, with k = 0 in the middle."""
 
     samples: Complex  # (kx, ky, kz, coils), zero where not `known`
     known: Mask  # (kx, ky, kz)
     affine: Double  # position in fields of view to RAS, mm
 
-    def mixed(self, matrix: Complex) -> "Block":
+    def mixed(self, matrix: Complex) -> "Acs":
         return replace(self, samples=self.samples @ matrix.T)
 
-    def first_live_channel(self) -> "Block":
+    def first_live_channel(self) -> "Acs":
         level = abs(self.samples).max(axis=(0, 1, 2))
         return replace(self, samples=self.samples[..., [np.argmax(level > 0.02 * level.max())]])
 
@@ -72,15 +72,15 @@ def half_width(kspace: KSpace) -> int:
     return HALF_WIDTH_2D if kspace.grid.shape[2] == 1 else HALF_WIDTH_3D
 
 
-def cartesian_block(kspace: KSpace, rows: Index) -> Block:
+def cartesian_acs(kspace: KSpace, rows: Index) -> Acs:
     """Read the given lines of a Cartesian scan, at low resolution along the readout too."""
     resampling, known_kx, read_voxels = _readout_resampling(kspace)
-    block = read_block(kspace, rows, resampling, read_voxels)
+    block = read_acs(kspace, rows, resampling, read_voxels)
     known = block.known & known_kx[:, None, None]
-    return Block(block.samples * known[..., None], known, block.affine)
+    return Acs(block.samples * known[..., None], known, block.affine)
 
 
-def read_block(kspace: KSpace, rows: Index, resampling: Complex, read_voxels: float) -> Block:
+def read_acs(kspace: KSpace, rows: Index, resampling: Complex, read_voxels: float) -> Acs:
     """Read lines through a matrix (samples, kx), whose kx step by 1 / `read_voxels`."""
     reach = abs(kspace.lines[rows]).max(axis=0)
     known = np.zeros((resampling.shape[1], *(2 * reach + 1)), dtype=bool)
@@ -96,7 +96,7 @@ def read_block(kspace: KSpace, rows: Index, resampling: Complex, read_voxels: fl
         raise DataError("its reference lines are all zero. Copy it from the scanner again.")
     to_voxels = np.diag([read_voxels, *kspace.grid.shape[1:], 1.0])
     to_voxels[:3, 3] = np.array(kspace.grid.shape) // 2
-    return Block(samples / abs(samples).max(), known, kspace.grid.affine @ to_voxels)
+    return Acs(samples / abs(samples).max(), known, kspace.grid.affine @ to_voxels)
 
 
 def _readout_resampling(kspace: KSpace) -> tuple[Complex, Mask, int]:

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 from scipy import ndimage
 
-from recon.calibration.acs import Block, Mask
+from recon.calibration.acs import Acs, Mask
 from recon.calibration.phase_reference import count_singularities
 from recon.calibration.small_grid import SmallGrid
 from recon.calibration.support import typical_brightness
@@ -17,7 +17,7 @@ TOLERATED_SHARE = 0.01  # of the edge's plane
 SCALP_MM = 15.0
 
 
-def doubts(block: Block, grid: SmallGrid, maps: Complex, head: Mask) -> Iterator[str]:
+def doubts(block: Acs, grid: SmallGrid, maps: Complex, head: Mask) -> Iterator[str]:
     power = np.sum(abs(block.samples[block.known]) ** 2, axis=-1)
     if power.max() < NOISE_PEAK * np.median(power):  # a warning only: a slice may lie in the air
         yield "The reference data hold only noise. Unless the slice is empty, the image is wrong."
@@ -43,7 +43,7 @@ def doubts(block: Block, grid: SmallGrid, maps: Complex, head: Mask) -> Iterator
         )
 
 
-def _tissue_at_edges(block: Block, grid: SmallGrid) -> Mask:
+def _tissue_at_edges(block: Acs, grid: SmallGrid) -> Mask:
     """Return for each axis whether tissue lies at the edge of the block's field of view."""
     x, y, z = (np.append(nodes[::2], 0.5) for nodes in grid.nodes)
     magnitude = np.linalg.norm(block.image((x, y, z)), axis=-1)

@@ -13,7 +13,7 @@ from math import isqrt
 import numpy as np
 from scipy import linalg, ndimage
 
-from recon.calibration.acs import Block, Mask, Nodes, fourier_series
+from recon.calibration.acs import Acs, Mask, Nodes, fourier_series
 from recon.kspace import Complex, Float, Index
 
 MAX_COLUMNS = 700  # of the calibration matrix, whose decomposition costs their cube
@@ -22,7 +22,7 @@ SINGULAR_VALUE_RANGE = (2e-3, 0.2)  # of the largest: the noise sets the thresho
 SQUARINGS = 6
 
 
-def espirit(block: Block, nodes: Nodes, images: Complex) -> Complex:
+def espirit(block: Acs, nodes: Nodes, images: Complex) -> Complex:
     """Return unit coil vectors, (x, y, z, coils), in any phase."""
     if images.shape[-1] == 1:
         return np.ones_like(images)
@@ -36,7 +36,7 @@ def espirit(block: Block, nodes: Nodes, images: Complex) -> Complex:
     return maps
 
 
-def choose_kernel(block: Block) -> Mask:
+def choose_kernel(block: Acs) -> Mask:
     """Return the largest ball that block and budget allow. More coils need a smaller one."""
     for squared_radius in (9, 8, 6, 5, 4, 3, 2):
         kernel = ball(block, squared_radius)
@@ -47,14 +47,14 @@ def choose_kernel(block: Block) -> Mask:
     return kernel
 
 
-def ball(block: Block, squared_radius: int) -> Mask:
+def ball(block: Acs, squared_radius: int) -> Mask:
     """Return a ball of offsets, flattened along the axes where the block is thin."""
     reach = np.minimum((block.widths() + 1) // 4, isqrt(squared_radius))
     offsets = np.meshgrid(*(np.arange(-r, r + 1) for r in reach), indexing="ij")
     return np.asarray(np.sum(np.square(offsets), axis=0) <= squared_radius)
 
 
-def patches(block: Block, kernel: Mask) -> Complex:
+def patches(block: Acs, kernel: Mask) -> Complex:
     """Return the calibration matrix: a row (offsets x coils) for each place the kernel fits."""
     centres = np.argwhere(ndimage.binary_erosion(block.known, kernel))
     kx, ky, kz = np.moveaxis(centres[:, None] + _offsets(kernel), -1, 0)

@@ -14,7 +14,7 @@ from recon.kspace import Complex, Double
 
 SHELLS, ITERATIONS = 12, 5
 RIDGE = 1e-2  # less lets in the array's fine modes, whose phase background removal leaves behind
-MOST_VOXELS = 4000
+MAX_VOXELS = 4000
 
 
 def refer_phase(maps: Complex, head: Mask, spacing_mm: Double) -> Complex:
@@ -34,7 +34,7 @@ def uniform_coil(vectors: Complex) -> Complex:
     weights = vectors[0].conj()
     for radius in np.linspace(0, 1, SHELLS + 1)[1:]:
         inside = vectors[: 1 + int(radius**3 * len(vectors))]
-        inside = inside[:: 1 + len(inside) // MOST_VOXELS]
+        inside = inside[:: 1 + len(inside) // MAX_VOXELS]
         for _ in range(ITERATIONS):
             virtual = inside @ weights
             darkness = (abs(virtual) / abs(virtual).mean() + 0.05) ** -2

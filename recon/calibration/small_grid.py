@@ -5,7 +5,7 @@ from itertools import product
 
 import numpy as np
 
-from recon.calibration.acs import Block, Mask, Nodes
+from recon.calibration.acs import Acs, Mask, Nodes
 from recon.kspace import DataError, Double, Grid
 
 NODES_3D, NODES_2D = 44, 96  # along the longest side
@@ -25,7 +25,7 @@ class SmallGrid:
         return np.asarray(np.linalg.norm(self.affine[:3, :3], axis=0))
 
 
-def small_grid(block: Block, scan: Grid) -> SmallGrid:
+def small_grid(block: Acs, scan: Grid) -> SmallGrid:
     corners = np.array(list(product(*((0, size - 1) for size in scan.shape), [1])))
     positions = np.linalg.solve(block.affine, scan.affine @ corners.T)[:3]
     lowest, highest = positions.min(axis=1), positions.max(axis=1)

@@ -11,7 +11,7 @@ from itertools import product
 import numpy as np
 from scipy import ndimage, optimize
 
-from recon.calibration.acs import Block, central_lines, half_width, read_block
+from recon.calibration.acs import Acs, central_lines, half_width, read_acs
 from recon.calibration.espirit import ball, patches
 from recon.calibration.whiten_compress import principal_components
 from recon.kspace import DataError, Double, Index, KSpace, Wave
@@ -29,7 +29,7 @@ class _Guess:
     off_centre: Double  # (2,): of the slab, in fields of view
     corrected: bool  # the sequence undoes the nominal wave's off-centre phase
 
-    def undo(self, block: Block, errors: Double, reach: int) -> Block:
+    def undo(self, block: Acs, errors: Double, reach: int) -> Acs:
         """Return the Cartesian block, for two gain errors and two phase errors."""
         shifts = self.shifts + errors[:2, None] * self.shifts + errors[2:, None] * self.slopes
         cycles = self.off_centre @ (shifts - self.corrected * self.shifts)
@@ -46,10 +46,10 @@ class _Guess:
                 for plane, shift in zip(block.known, self.shifts.T, strict=True)
             ]
         )
-        return Block(planes * known[..., None], known, block.affine)
+        return Acs(planes * known[..., None], known, block.affine)
 
 
-def wave_block(kspace: KSpace, wave: Wave) -> Block:
+def wave_acs(kspace: KSpace, wave: Wave) -> Acs:
     """Return the Cartesian block behind the central lines of a wave-encoded scan."""
     readout, reach = kspace.readout, half_width(kspace)
     step = readout.length // kspace.grid.shape[0]  # a filter would blur the planes into each other
@@ -60,7 +60,7 @@ def wave_block(kspace: KSpace, wave: Wave) -> Block:
     _check_centre(kspace.lines[rows], guesses[0].shifts[:, planes])
 
     picking = np.equal.outer(np.arange(readout.samples), taken).astype(np.complex64)
-    block = read_block(kspace, rows, picking, readout.length / step)
+    block = read_acs(kspace, rows, picking, readout.length / step)
     few = block.mixed(principal_components(block.samples[block.known])[1][:SEARCH_COILS])
 
     def cost(errors: Double, guess: _Guess) -> float:
@@ -98,7 +98,7 @@ def _check_centre(lines: Index, shift: Double) -> None:
         )
 
 
-def _log_rank(block: Block) -> float:
+def _log_rank(block: Acs) -> float:
     """Return the mean log of the calibration matrix's powers: the lower, the fewer carry it."""
     rows = patches(block, ball(block, 2))
     if len(rows) < rows.shape[1]:

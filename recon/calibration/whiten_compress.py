@@ -8,7 +8,7 @@ DEAD_POWER = 1e-6  # of the typical channel's
 MIN_NOISE_SAMPLES_PER_COIL = 8
 LOST_POWER_CARTESIAN = 0.01  # the share of a typical voxel's signal that compression may drop
 LOST_POWER_WAVE = 0.06  # the wave does much of the unfolding, and every coil costs it time
-FEWEST_COILS, MOST_COILS = 12, 32
+FEWEST_COILS, MAX_COILS = 12, 32
 SPARE_COILS = 3  # beyond those that the acceleration asks for
 
 
@@ -54,7 +54,7 @@ def compression(head_voxels: Complex, acceleration: float, wave: bool) -> Comple
     unit = head_voxels / np.linalg.norm(head_voxels, axis=1, keepdims=True)
     shares, components = principal_components(unit)
     lost = LOST_POWER_WAVE if wave else LOST_POWER_CARTESIAN
-    for_signal = min(int(np.sum(np.cumsum(shares[::-1]) > lost)), MOST_COILS)
+    for_signal = min(int(np.sum(np.cumsum(shares[::-1]) > lost)), MAX_COILS)
     for_unfolding = round(acceleration if wave else 1.5 * acceleration) + SPARE_COILS
     return components[shares > 1e-9][: max(for_signal, for_unfolding, FEWEST_COILS)]
 

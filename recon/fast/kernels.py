@@ -40,7 +40,7 @@ def encode(
 
 
 @kernel
-def decode(
+def adjoint(
     data: Float,
     maps: Float,
     psf: Complex,

@@ -15,7 +15,7 @@ from recon.fast.lanes import empty_lanes
 from recon.groups import FoldedScan, Group
 from recon.kspace import Complex, Double, Float, Index
 
-MOST_ITERATIONS = 100
+MAX_ITERATIONS = 100
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,18 +38,18 @@ class GroupModel:
         kernels.encode(image, self.maps, self.psf, *places, self.readout_plan, self.work, data)
         return data
 
-    def decode(self, data: Float) -> Complex:
+    def adjoint(self, data: Float) -> Complex:
         image = np.empty((len(self.psf), len(self.voxel_places)), dtype=np.complex64)
         places = self.voxel_places, self.sample_places
-        kernels.decode(data, self.maps, self.psf, *places, self.readout_plan, self.work, image)
+        kernels.adjoint(data, self.maps, self.psf, *places, self.readout_plan, self.work, image)
         return image
 
     def solve(self, data: Float, damping: float, tolerance: float) -> tuple[Complex, int]:
         """Minimise |A image - data|^2 + damping |image|^2. Return it and the iterations taken."""
-        decoded = self.decode(data)
+        decoded = self.adjoint(data)
         image = np.empty_like(decoded)
         normal = self.maps, self.mix, self.pairs, self.mix_plan, self.work
-        stop = tolerance, MOST_ITERATIONS
+        stop = tolerance, MAX_ITERATIONS
         return image, kernels.conjugate_gradients(decoded, *normal, damping, *stop, image)
 
 

@@ -60,7 +60,7 @@ def test_torch_running_out_of_memory_is_a_memory_error(monkeypatch):
 
 
 def test_a_start_that_had_not_converged_is_reported(monkeypatch):
-    monkeypatch.setattr("inversion.ndi.MOST_ITERATIONS", 2)
+    monkeypatch.setattr("inversion.ndi.MAX_ITERATIONS", 2)
     assert "had not converged" in solve(PROBLEM, "vandi").warnings[0]
 
 

@@ -7,7 +7,7 @@ import pytest
 
 from benchmarks.paper.lesions import with_lesions
 from benchmarks.paper.subjects import real_brain
-from inversion.damping import read_damping
+from inversion.damping import estimate_damping
 from inversion.data_term import data_terms
 from inversion.grid import Grid
 from inversion.metrics import nrmse_percent, slope
@@ -42,7 +42,9 @@ def test_a_bleed_hardly_changes_the_damping():
     (term,) = data_terms(problem, grid)
     bleed = ball_field(np.argwhere(problem.mask), (55, 100, 90), 8, 1.0, (0, 0, 1))
     bleeding = replace(term, field_ppm=term.field_ppm + np.float32(bleed))
-    assert read_damping(grid, [bleeding]) == pytest.approx(read_damping(grid, [term]), rel=0.2)
+    assert estimate_damping(grid, [bleeding]) == pytest.approx(
+        estimate_damping(grid, [term]), rel=0.2
+    )
 
 
 @pytest.mark.usefixtures("data")

@@ -7,12 +7,12 @@ from recon.unfold import unfold
 from tests.recon.small_head import hold, quiet, white_noise
 
 
-def replica_g_factor(coils, grid, readout, lattice, lines, psf, count):
+def replica_g_factor(coils, grid, readout, lattice, lines, trajectory, count):
     power, image = np.zeros(grid.shape), np.zeros(grid.shape, np.complex64)
     for seed in range(count):
         noise = hold(
             white_noise((len(lines), coils.count, readout.samples), seed), grid, readout, lines
         )
-        unfold(fold(noise, lattice, coils, quiet), psf, image, quiet)
+        unfold(fold(noise, lattice, coils, quiet), trajectory, image, quiet)
         power += abs(image) ** 2 / count
     return np.sqrt(power * len(lines) * readout.samples)  # with g = 1, noise is 1 / sqrt(samples)

@@ -81,14 +81,14 @@ def corkscrew(readout, radius_per_m, cycles=3):
     return Wave(radius_per_m * np.array([-np.cos(angle), np.sin(angle)]), frequency_hz)
 
 
-def encode(images, grid, readout, lines, psf=None, indices=None):
+def encode(images, grid, readout, lines, trajectory=None, indices=None):
     """Return (lines, coils, samples) by the sum that recon.kspace states."""
     indices = indices or [np.arange(size) for size in grid.shape]
     x, y, z = (index - size // 2 for index, size in zip(indices, grid.shape, strict=True))
     kx = (np.arange(readout.samples) - readout.centre) / readout.length
     hybrid = np.einsum("sx,cxyz->csyz", np.exp(2j * np.pi * np.outer(kx, x)), images, optimize=True)
-    if psf is not None:
-        wy, wz, c = psf[:, :, None, None]
+    if trajectory is not None:
+        wy, wz, c = trajectory[:, :, None, None]
         _, dy, dz = grid.voxel_size_mm / 1000
         hybrid *= np.exp(2j * np.pi * (wy * dy * y[:, None] + wz * dz * z + c))
     (ky, row), (kz, column) = (np.unique(k, return_inverse=True) for k in lines.T)
@@ -106,14 +106,16 @@ def hold(samples, grid, readout, lines, wave=None):
     return KSpace(grid, readout, lines, samples.shape[1], samples.__getitem__, wave)
 
 
-def scan(grid, lines, array, *, readout=None, wave=None, psf=None, snr=300, beyond=0, body=head):
+def scan(
+    grid, lines, array, *, readout=None, wave=None, trajectory=None, snr=300, beyond=0, body=head
+):
     """Scan the head. `beyond` voxels outside the field of view take part too, and so wrap."""
     readout = readout or full_readout(grid)
     indices = [np.arange(-beyond, n + beyond) if n > 1 else np.arange(1) for n in grid.shape]
     r = positions_mm(grid, indices)
-    if wave is not None and psf is None:
-        psf = np.vstack([wave.k_per_m, np.zeros(readout.samples)])
-    samples = encode(array(r) * body(r), grid, readout, lines, psf, indices)
+    if wave is not None and trajectory is None:
+        trajectory = np.vstack([wave.k_per_m, np.zeros(readout.samples)])
+    samples = encode(array(r) * body(r), grid, readout, lines, trajectory, indices)
     sigma = 0.2 / snr * np.sqrt(readout.length * grid.shape[1] * grid.shape[2])
     return hold(
         samples + np.float32(sigma) * white_noise(samples.shape), grid, readout, lines, wave

@@ -36,9 +36,9 @@ RANDOM = LINES[np.random.default_rng(0).random(len(LINES)) < 0.3 / (RADIUS + 0.1
 def solve(lines, *, wave=False, readout=None, l1_wavelet=0.0, snr=1e4):
     readout = readout or full_readout(GRID)
     k_per_m = corkscrew(readout, 8).k_per_m
-    psf = np.vstack([k_per_m, 0.02 * k_per_m[0]]) if wave else None
-    kspace = scan(GRID, lines, ARRAY, readout=readout, psf=psf, snr=snr)
-    return solve_irregular(kspace, COILS, psf, l1_wavelet=l1_wavelet, progress=quiet)
+    trajectory = np.vstack([k_per_m, 0.02 * k_per_m[0]]) if wave else None
+    kspace = scan(GRID, lines, ARRAY, readout=readout, trajectory=trajectory, snr=snr)
+    return solve_irregular(kspace, COILS, trajectory, l1_wavelet=l1_wavelet, progress=quiet)
 
 
 @pytest.mark.parametrize("wave", [False, True])
@@ -83,9 +83,9 @@ def test_wavelet_weight_does_not_depend_on_the_datas_scale():
 
 
 @pytest.mark.parametrize("psf", [None, np.zeros((3, 48))])
-def test_white_noise_leaves_the_expected_residual(psf):
+def test_white_noise_leaves_the_expected_residual(trajectory):
     noise = hold(white_noise((len(INTEGRATED), 8, 48)), GRID, full_readout(GRID), INTEGRATED)
-    solution = solve_irregular(noise, COILS, psf, progress=quiet)
+    solution = solve_irregular(noise, COILS, trajectory, progress=quiet)
     assert solution.residual == pytest.approx(solution.residual_expected, rel=0.02)
 
 

@@ -187,8 +187,8 @@ def wave_reference(grid, radius_per_m, width):
     angle = 2 * np.pi * 1000 * readout.times_s
     wave = Wave(radius_per_m * np.array([1 - np.cos(angle), np.sin(angle)]), 1000)
     played = radius_per_m * np.array([0.98 * (np.cos(angle - 0.05) - 1), np.sin(angle + 0.08)])
-    psf = np.vstack([played, [0.015, -0.025] @ played])
-    kspace = reference(grid, width=width, readout=readout, wave=wave, psf=psf)
+    trajectory = np.vstack([played, [0.015, -0.025] @ played])
+    kspace = reference(grid, width=width, readout=readout, wave=wave, trajectory=trajectory)
     moved = grid.affine.copy()
     moved[:3, 3] += (0, 15, -25)
     return replace(kspace, grid=Grid(grid.shape, moved))

@@ -44,21 +44,23 @@ def group_and_matrix(request):
     oversampling, samples = request.param
     grid, array = make_grid((20, 18, 12)), Array(11)
     readout = Readout(samples, samples - 10 * oversampling, 20 * oversampling, 1e-4)
-    psf = np.vstack([corkscrew(readout, 20, 2.7).k_per_m, np.linspace(0, 1, samples) ** 2])
-    kspace = scan(grid, lattice_lines(grid, 3, 2, 1), array, readout=readout, psf=psf)
+    trajectory = np.vstack([corkscrew(readout, 20, 2.7).k_per_m, np.linspace(0, 1, samples) ** 2])
+    kspace = scan(grid, lattice_lines(grid, 3, 2, 1), array, readout=readout, trajectory=trajectory)
     folded = fold(kspace, Lattice(3, 2, 1), true_coils(grid, array), quiet)
     (group,) = folded.groups(np.array([7]))
     kx = (np.arange(samples) - readout.centre) / readout.length
     along_x = np.exp(2j * np.pi * np.outer(kx, np.arange(20)[group.x] - 10))
-    wave = np.exp(2j * np.pi * (group.voxels * grid.voxel_size_mm[1:] / 1000 @ psf[:2] + psf[2]))
+    wave = np.exp(
+        2j * np.pi * (group.voxels * grid.voxel_size_mm[1:] / 1000 @ trajectory[:2] + trajectory[2])
+    )
     matrix = np.einsum("rcx,rj,jx->cjrx", from_lanes(group.maps), wave, along_x)
-    return WaveModel(folded, psf).of(group), matrix / np.sqrt(readout.length)
+    return WaveModel(folded, trajectory).of(group), matrix / np.sqrt(readout.length)
 
 
 def test_encode_is_the_matrix_and_decode_its_adjoint(group_and_matrix):
     model, matrix = group_and_matrix
     image, data = white_noise(matrix.shape[2:]), white_noise(matrix.shape[:2], seed=1)
-    encoded, decoded = from_lanes(model.encode(image)), model.decode(to_lanes(data))
+    encoded, decoded = from_lanes(model.encode(image)), model.adjoint(to_lanes(data))
     assert relative_error(encoded, np.tensordot(matrix, image)) < 1e-5
     assert relative_error(decoded, np.tensordot(data, matrix.conj())) < 1e-5
 

@@ -17,18 +17,18 @@ def models(draw):
     readout = Readout(length - missing, length // 2 - missing, length, 1e-5)
     random = np.random.default_rng(draw(st.integers(0, 99)))
     lines = random.permutation(all_lines(grid))[: draw(st.integers(1, 30))]
-    psf = random.normal(size=(3, readout.samples)) * [[20], [20], [1]]
+    trajectory = random.normal(size=(3, readout.samples)) * [[20], [20], [1]]
     maps = white_noise((draw(st.integers(1, 3)), *grid.shape))
-    return maps, grid, readout, lines, psf if draw(st.booleans()) else None
+    return maps, grid, readout, lines, trajectory if draw(st.booleans()) else None
 
 
 @given(models())
 def test_chain_gives_the_scanners_sum_in_single_precision(model):
-    maps, grid, readout, lines, psf = model
+    maps, grid, readout, lines, trajectory = model
     image = white_noise(grid.shape, seed=1)
     samples = wave_operator(*model)(image) * sample_scale(grid, readout)
     assert samples.dtype == np.complex64
-    assert relative_error(samples, encode(maps * image, grid, readout, lines, psf)) < 1e-5
+    assert relative_error(samples, encode(maps * image, grid, readout, lines, trajectory)) < 1e-5
 
 
 @given(models())

@@ -47,8 +47,8 @@ def played(gain=(1, 1), delay_s=(0, 0), swapped=False, offset_m=(0, 0), readout=
     return np.vstack([k, offset_m @ k])
 
 
-def acquire(psf, wave=WAVE, lines=LINES, readout=READOUT, snr=300):
-    return scan(GRID, lines, ARRAY, readout=readout, wave=wave, psf=psf, snr=snr)
+def acquire(trajectory, wave=WAVE, lines=LINES, readout=READOUT, snr=300):
+    return scan(GRID, lines, ARRAY, readout=readout, wave=wave, trajectory=trajectory, snr=snr)
 
 
 @pytest.fixture(scope="module")
@@ -82,23 +82,25 @@ def magnitude_error(image):
     ],
 )
 def test_autopsf_finds_how_the_wave_was_played(run, gain, delay_s, swapped, offset_m, undone):
-    psf = played(gain, delay_s, swapped, (0, 0) if undone else offset_m)
-    (image,), diagnostics, doubts = run(acquire(psf), centre_mm=(0, *np.multiply(offset_m, 1000)))
+    trajectory = played(gain, delay_s, swapped, (0, 0) if undone else offset_m)
+    (image,), diagnostics, doubts = run(
+        acquire(trajectory), centre_mm=(0, *np.multiply(offset_m, 1000))
+    )
     (fit,) = diagnostics.wave_fits
     assert fit.gain == pytest.approx(gain, abs=0.005)
     assert fit.delay_s == pytest.approx(delay_s, abs=1e-6)
     assert fit.swapped_axes == swapped
-    assert fit.off_centre_cycles == pytest.approx(psf[2], abs=0.01)
+    assert fit.off_centre_cycles == pytest.approx(trajectory[2], abs=0.01)
     assert fit.residual_after < fit.residual_before / 2
     assert magnitude_error(image) < 0.05
     assert not doubts
 
 
 def test_autopsf_finds_a_harmonic(run):
-    psf = played()
-    psf[0] += 0.02 * RADIUS * np.sin(6 * np.pi * WAVE.frequency_hz * READOUT.times_s)
-    (fit,) = run(acquire(psf))[1].wave_fits
-    assert (fit.psf - psf)[0].std() < 0.005 * RADIUS
+    trajectory = played()
+    trajectory[0] += 0.02 * RADIUS * np.sin(6 * np.pi * WAVE.frequency_hz * READOUT.times_s)
+    (fit,) = run(acquire(trajectory))[1].wave_fits
+    assert (fit.trajectory - trajectory)[0].std() < 0.005 * RADIUS
 
 
 def test_bipolar_echoes_keep_their_phase_difference(run):
@@ -141,9 +143,9 @@ def test_autopsf_needs_no_lattice(run):
         (played(), corkscrew(READOUT, RADIUS, 2 * CYCLES), "do not fit the described wave"),
     ],
 )
-def test_a_plainly_wrong_description_is_refused(run, psf, wave, message):
+def test_a_plainly_wrong_description_is_refused(run, trajectory, wave, message):
     with pytest.raises(DataError, match=message):
-        run(acquire(psf, wave))
+        run(acquire(trajectory, wave))
 
 
 @pytest.mark.parametrize(
@@ -181,20 +183,22 @@ def test_a_wave_measured_on_a_scanner_is_fitted_from_its_protocol(data, stated):
     """Its phase at the slab's centre is the measured one too, of which the grid gives no hint."""
     measured = np.load(data / "wave" / "measured_wave.npz")
     (wy, cy), (wz, cz) = measured["phase_axis"], measured["slice_axis"]
-    psf = np.stack([1e3 * wy, 1e3 * wz, cy + cz]) / (2 * np.pi)
+    trajectory = np.stack([1e3 * wy, 1e3 * wz, cy + cz]) / (2 * np.pi)
     grid, readout = make_grid((48, 24, 24)), Readout(768, 384, 768, 5.07e-3 / 768)
     wave = nominal_wave(WaveSettings(amplitude_mT_m=9.26 * stated, cycles=15), readout)
-    kspace = scan(grid, lattice_lines(grid, 3, 2, 1), ARRAY, readout=readout, wave=wave, psf=psf)
+    kspace = scan(
+        grid, lattice_lines(grid, 3, 2, 1), ARRAY, readout=readout, wave=wave, trajectory=trajectory
+    )
     coils = true_coils(grid, ARRAY)
     folded = fold(kspace, find_lattice(kspace.lines), coils, quiet)
     fit, doubts = fit_psf(group_probes(folded), wave, quiet)
 
-    def error(psf):
+    def error(trajectory):
         image = np.empty(grid.shape, np.complex64)
-        unfold(folded, psf, image, quiet)
+        unfold(folded, trajectory, image, quiet)
         return relative_error(abs(image), abs(head(positions_mm(grid))))
 
-    assert error(fit.psf) < 1.1 * error(psf)
+    assert error(fit.trajectory) < 1.1 * error(trajectory)
     assert 15 * fit.frequency_ratio == pytest.approx(15.025, abs=0.01)
     assert ["gains of" in text for text in doubts] == ([] if stated == 1 else [True])
 
@@ -215,8 +219,8 @@ def test_real_cartesian_scans_raise_no_alarm(data, name):
 
 def test_a_2d_slice_with_a_wave_is_fitted_without_doubts():
     grid = make_grid((40, 48, 1), fov_mm=(200, 180, 3))
-    lines, psf = lattice_lines(grid, 2, 1), played((-1.03, 1), (15e-6, 0))
-    kspace = scan(grid, lines, ARRAY, readout=READOUT, wave=WAVE, psf=psf)
+    lines, trajectory = lattice_lines(grid, 2, 1), played((-1.03, 1), (15e-6, 0))
+    kspace = scan(grid, lines, ARRAY, readout=READOUT, wave=WAVE, trajectory=trajectory)
     reference = scan(grid, centre_lines(grid, 24), ARRAY)
     diagnostics = reconstruct(Acquisition((kspace,), reference, None), progress=quiet).diagnostics
     assert diagnostics.wave_fits[0].gain[0] == pytest.approx(-1.03, abs=0.005)
@@ -240,7 +244,7 @@ def test_a_missing_wave_is_refused_without_a_lattice_too(run):
 
 
 def test_a_missing_wave_is_noticed_with_one_coil():
-    kspace = scan(GRID, all_lines(GRID), Array(1), readout=READOUT, psf=1.5 * played())
+    kspace = scan(GRID, all_lines(GRID), Array(1), readout=READOUT, trajectory=1.5 * played())
     try:
         result = reconstruct(Acquisition((kspace,), None, None), progress=quiet)
         told = " ".join(result.diagnostics.warnings)

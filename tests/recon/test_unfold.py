@@ -30,15 +30,15 @@ def caipi(grid, ry, rz, shift=0, origin=(0, 0)):
     return all_lines(grid)[(kz % rz == 0) & ((ky - shift * (kz // rz)) % ry == 0)]
 
 
-def wave_psf(readout):
+def wave_trajectory(readout):
     k = corkscrew(readout, 12).k_per_m
     return np.vstack([k, 0.02 * k[0]])
 
 
-def unfolded(kspace, psf):
+def unfolded(kspace, trajectory):
     image = np.empty(kspace.grid.shape, dtype=np.complex64)
     folded = fold(kspace, find_lattice(kspace.lines), true_coils(kspace.grid, ARRAY), quiet)
-    unfold(folded, psf, image, quiet)
+    unfold(folded, trajectory, image, quiet)
     return image
 
 
@@ -52,12 +52,12 @@ def smooth_body(r):
 def test_groups_give_the_image_of_the_sigpy_operator_chain(has_wave):
     grid = make_grid((16, 16, 12))
     readout, lines = full_readout(grid, 3), caipi(grid, 2, 2, 1, origin=(1, 0))
-    psf = wave_psf(readout) if has_wave else None
-    kspace = scan(grid, lines, ARRAY, readout=readout, psf=psf, snr=20)
-    operator = wave_operator(true_coils(grid, ARRAY).volume(), grid, readout, lines, psf)
+    trajectory = wave_trajectory(readout) if has_wave else None
+    kspace = scan(grid, lines, ARRAY, readout=readout, trajectory=trajectory, snr=20)
+    operator = wave_operator(true_coils(grid, ARRAY).volume(), grid, readout, lines, trajectory)
     samples = kspace.read(np.arange(len(lines))) / np.float32(sample_scale(grid, readout))
     plain = LinearLeastSquares(operator, samples, lamda=DAMPING / 4, max_iter=50, show_pbar=False)
-    assert relative_error(unfolded(kspace, psf), (1 + DAMPING) * plain.run()) < 5e-3
+    assert relative_error(unfolded(kspace, trajectory), (1 + DAMPING) * plain.run()) < 5e-3
 
 
 @pytest.mark.parametrize("has_wave", [True, False])
@@ -78,12 +78,14 @@ def test_the_complex_image_comes_back_unscaled(
 ):
     grid, length = make_grid(shape), 3 * shape[0]
     readout = Readout(length - missing_samples, length // 2 - missing_samples, length, 5e-5)
-    lines, psf = caipi(grid, *pattern), wave_psf(readout) if has_wave else None
+    lines, trajectory = caipi(grid, *pattern), wave_trajectory(readout) if has_wave else None
     lines = lines[lines[:, 0] >= first_line]
-    kspace = scan(grid, lines, ARRAY, readout=readout, psf=psf, snr=1e6, body=smooth_body)
+    kspace = scan(
+        grid, lines, ARRAY, readout=readout, trajectory=trajectory, snr=1e6, body=smooth_body
+    )
     r = positions_mm(grid)
     truth = smooth_body(r) * np.linalg.norm(ARRAY(r), axis=0)
-    assert relative_error(unfolded(kspace, psf), truth) < 0.02
+    assert relative_error(unfolded(kspace, trajectory), truth) < 0.02
 
 
 def test_a_sample_that_is_not_a_number_is_refused():

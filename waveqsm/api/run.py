@@ -67,7 +67,7 @@ def run(
             raise InputError(f"{path} does not exist. Check the path.")
 
     folder, outputs = Folder(Path(output), progress), []
-    folder.journal.withhold(filter(None, [*paths, settings.sequence.file]))
+    folder.log.redact(filter(None, [*paths, settings.sequence.file]))
     where = cluster.connect(scheduler) if scheduler else nullcontext(run_here)
     try:
         with where as runner, working_in(folder, failure_page=True):
@@ -87,5 +87,5 @@ def run(
 
 def _send(folder: Folder, destination: Destination | None) -> None:
     if destination:
-        with folder.journal.heartbeat(), folder.exclusive():
+        with folder.log.heartbeat(), folder.exclusive():
             dicom_outbox.deliver_patiently(folder, destination)

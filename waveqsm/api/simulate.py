@@ -13,7 +13,7 @@ from waveqsm.io.protocol import load_protocol, locate_protocol
 from waveqsm.model.errors import InputError
 from waveqsm.model.progress import Progress, silent
 
-MOST_ORIENTATIONS = 99
+MAX_ORIENTATIONS = 99
 _OUR_NAMES = re.compile(r"ori-\d+(_ref)?\.dat|protocol\.toml|(sequence|reference)\.seq|truth")
 
 
@@ -43,9 +43,9 @@ def simulate_scans(
 
     source, folder = locate_protocol(protocol), Path(output)
     settings = load_protocol(source)
-    if orientations is not None and not 1 <= orientations <= MOST_ORIENTATIONS:
+    if orientations is not None and not 1 <= orientations <= MAX_ORIENTATIONS:
         raise InputError(
-            f"{orientations} orientations cannot be simulated. Ask for 1 to {MOST_ORIENTATIONS}."
+            f"{orientations} orientations cannot be simulated. Ask for 1 to {MAX_ORIENTATIONS}."
         )
     try:
         earlier = _earlier_simulation(folder, source)

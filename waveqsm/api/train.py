@@ -11,7 +11,7 @@ from waveqsm.model.errors import InputError
 from waveqsm.model.progress import Progress, silent
 from waveqsm.pipeline.models import check_device, read_model
 from waveqsm.training.heads import Head, held_out
-from waveqsm.training.site import LEAST_POSITIONS, site_heads
+from waveqsm.training.site import MIN_POSITIONS, site_heads
 from waveqsm.training.synthetic import synthetic_heads
 
 
@@ -44,7 +44,7 @@ def train(
     to go on from, or "shipped". The same call resumes a run that was cut short in `output`.
     """
     require_learned("Training")
-    from waveqsm.training.run import Course
+    from waveqsm.training.run import TrainingRun
 
     if network not in METHOD_OF:
         raise InputError(f"There is no network {network!r}. Choose one of {', '.join(METHOD_OF)}.")
@@ -64,7 +64,7 @@ def train(
         "data": digest([head.key for head in heads]),
         "held_out": held_out(heads, seed),
     }
-    course = Course(Path(output), settings)
+    course = TrainingRun(Path(output), settings)
     losses = course.run(first, heads, progress)
     return Training(course.weights, course.plot, tuple(loss.held_out for loss in losses))
 
@@ -78,8 +78,8 @@ def _heads(
         raise InputError("A synthetic head's target is its truth. Leave --target out.")
     if synthetic:
         return synthetic_heads(synthetic, seed), "synthetic"
-    if (target := target or "ndi") not in LEAST_POSITIONS:
-        raise InputError(f"There is no target {target!r}. Choose {' or '.join(LEAST_POSITIONS)}.")
+    if (target := target or "ndi") not in MIN_POSITIONS:
+        raise InputError(f"There is no target {target!r}. Choose {' or '.join(MIN_POSITIONS)}.")
     return site_heads(folders, target), target
 
 

@@ -54,11 +54,11 @@ def watch(
         held = folder.lock(".watch.lock").acquire(timeout=0)
     except Timeout as error:
         raise InputError(f"{output} has a watcher already. Stop that one first.") from error
-    with held, folder.journal.heartbeat():
-        files = Inbox(Path(inbox).absolute(), settle_s, folder.journal)
+    with held, folder.log.heartbeat():
+        files = Inbox(Path(inbox).absolute(), settle_s, folder.log)
         ledger = Ledger(folder.root / ".watch.json")
         watcher = Watcher(files, folder, ledger, chosen, dicom, destination)
-        folder.journal.say("Watching.")
+        folder.log.say("Watching.")
         while not stop.is_set():
             watcher.round()
             if once and not files.is_busy:

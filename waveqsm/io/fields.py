@@ -12,8 +12,8 @@ from waveqsm.model.errors import InputError
 from waveqsm.model.volume import Affine, FloatVolume, Mask, Vector3, Volume, b0_direction
 
 # Limits on the median |field| in the mask. A brain has about 0.005 ppm: 0.1 rad or 0.7 Hz at 3 T.
-LEAST_PPM, DOUBTFUL_PPM, MOST_PPM = 1e-6, 0.025, 0.06
-MOST_ZEROS = 0.05  # of the mask
+MIN_PPM, DOUBTFUL_PPM, MAX_PPM = 1e-6, 0.025, 0.06
+MAX_ZEROS = 0.05  # of the mask
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,7 +46,7 @@ def read_fields(
         values = inside[np.isfinite(inside) & (inside != 0)]
         if values.size == 0:
             raise InputError(f"{path} is zero or NaN all over the mask. Check the file.")
-        if (share := np.mean(inside == 0)) > MOST_ZEROS:
+        if (share := np.mean(inside == 0)) > MAX_ZEROS:
             warnings.append(
                 f"{path.name} is exactly zero in {share:.0%} of the mask, which was taken as data. "
                 "If background removal eroded it, give the eroded mask."
@@ -87,7 +87,7 @@ def _check_counts(
 def _check_ppm(values: FloatVolume, path: Path) -> list[str]:
     typical = median(np.abs(values))
     finding = f"has a median size of {typical:.2g} in the mask, where a brain has about 0.005 ppm"
-    if not LEAST_PPM < typical < MOST_PPM:
+    if not MIN_PPM < typical < MAX_PPM:
         raise InputError(
             f"{path} {finding}. Give the tissue field in ppm, with the background removed: "
             "divide Hz by 42.577 B0, and radians by 0.26752 B0 TE (B0 in T, TE in ms)."

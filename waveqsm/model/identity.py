@@ -59,7 +59,7 @@ class Identity:
         return name
 
 
-def withhold(text: str, paths: Iterable[Path], identities: Collection[Identity]) -> str:
+def redact(text: str, paths: Iterable[Path], identities: Collection[Identity]) -> str:
     """Return text that is fit to keep: each path in it cut to its name, and that name redacted.
 
     People name files and folders after patients. The other words are ours and stay as they are.

@@ -9,7 +9,7 @@ from waveqsm.model.volume import Affine, FloatVolume, Image, Mask, Pose, TissueF
 
 
 @dataclass(frozen=True, eq=False)
-class Imaged:
+class ImageResult:
     """One head position, reconstructed or read from image files."""
 
     image: Image
@@ -20,7 +20,7 @@ class Imaged:
 
 
 @dataclass(frozen=True, eq=False)
-class Mapped:
+class ChiMap:
     """A subject's susceptibility map, on the grid of the first head position."""
 
     chi_ppm: FloatVolume  # zero outside the mask
@@ -37,12 +37,12 @@ class Mapped:
 
 
 @dataclass(frozen=True, eq=False)
-class Position:
+class OrientationResult:
     """All that is known of one head position."""
 
     run: int  # as in the output's file names
     description: str  # the input files, without patient identifiers
-    imaged: Imaged
+    imaged: ImageResult
     field: TissueField | None  # None when only images were asked for
     pose: Pose | None  # None for the first position too
     negated: bool = False  # whether image and field have the opposite sign to the input

@@ -9,7 +9,7 @@ from waveqsm.phase.errors import PhaseError
 
 FEWEST_VOXELS = 5
 LARGEST_BRAIN_ML = 2400
-LEAST_SHARE_KEPT = 0.6
+MIN_SHARE_KEPT = 0.6
 
 
 def check_image(image: Image) -> None:
@@ -53,7 +53,7 @@ def doubts(brain: Mask, kept: Mask, affine: Affine) -> tuple[str, ...]:
             "a mask of your own if it takes in scalp or neck."
         )
     share = np.count_nonzero(kept) / np.count_nonzero(brain)
-    if share < LEAST_SHARE_KEPT:
+    if share < MIN_SHARE_KEPT:
         found.append(
             f"The field is known in only {share:.0%} of the brain mask. Elsewhere the phase is "
             "noise, or too near the mask's edge. Look at the phase and the mask."

@@ -7,7 +7,7 @@ from waveqsm.model.volume import FloatVolume, Mask, Vector3
 from waveqsm.phase.grids import local_mean, smooth
 from waveqsm.phase.morphology import fill_holes, without_specks
 
-LEAST_QUALITY = 0.5
+MIN_QUALITY = 0.5
 RIM_MM = 4.0
 BEND_MM = 1.5
 SHARPEST_BEND_PPM = 0.04  # the second difference over BEND_MM, or over a voxel if that is larger
@@ -32,13 +32,13 @@ def phase_quality(phase: FloatVolume, mask: Mask) -> FloatVolume:
 
 def trust(quality: FloatVolume) -> FloatVolume:
     """Return the share of its weight that a voxel keeps: all, unless its quality is poor."""
-    share: FloatVolume = np.minimum(quality / LEAST_QUALITY, 1)
+    share: FloatVolume = np.minimum(quality / MIN_QUALITY, 1)
     return share
 
 
 def trusted_region(quality: FloatVolume, field_ppm: FloatVolume, voxel_mm: Vector3) -> Mask:
     """Return the brain less the bad parts of its rim. Bleeds and veins inside it are kept."""
-    return trim_rim(field_ppm, fill_holes(without_specks(quality > LEAST_QUALITY)), voxel_mm)
+    return trim_rim(field_ppm, fill_holes(without_specks(quality > MIN_QUALITY)), voxel_mm)
 
 
 def trim_rim(field_ppm: FloatVolume, mask: Mask, voxel_mm: Vector3) -> Mask:

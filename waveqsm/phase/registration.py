@@ -24,7 +24,7 @@ from waveqsm.phase.polynomial import fit_trend
 GRID_MM = 1.5
 BIAS_MM = 8.0
 RIM_MM = 3.0  # of skull round the brain, whose edge is the strongest feature
-LEAST_SIMILARITY = 0.3
+MIN_SIMILARITY = 0.3
 LEVER_MM = 50.0  # a turn of one radian moves a typical voxel this far
 
 
@@ -54,7 +54,7 @@ def register(fixed: TissueField, moving: TissueField) -> Pose:
     aligned = resample(source.data, source.affine, region.shape, matrix @ target.affine, order=1)
     shared = region & (aligned > 0)
     similarity = correlation(target.data[shared], aligned[shared])
-    if similarity < LEAST_SIMILARITY:
+    if similarity < MIN_SIMILARITY:
         raise PhaseError(
             f"the head does not match the first orientation's (correlation {similarity:.2f}). "
             "Check that the scans are of one subject, or process them apart."

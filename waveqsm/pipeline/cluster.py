@@ -11,7 +11,7 @@ from typing import Any
 from waveqsm.io import store
 from waveqsm.model.errors import InputError, NoRoomError
 from waveqsm.model.progress import silent
-from waveqsm.pipeline.log import Journal
+from waveqsm.pipeline.log import Log
 from waveqsm.pipeline.tasks import Runner, Task, perform
 
 CONNECTION_S = 15
@@ -36,12 +36,12 @@ def connect(address: str) -> Iterator[Runner]:
         yield partial(_run_on, client)
 
 
-def _run_on(client: Any, tasks: Sequence[Task], journal: Journal) -> None:
+def _run_on(client: Any, tasks: Sequence[Task], log: Log) -> None:
     from distributed import KilledWorker, as_completed
 
     if not tasks:
         return
-    journal.doing("waiting for the cluster")
+    log.doing("waiting for the cluster")
     declares_memory = _survey(client, tasks)
     futures: dict[Path, Any] = {}
     for task in tasks:
@@ -56,12 +56,12 @@ def _run_on(client: Any, tasks: Sequence[Task], journal: Journal) -> None:
     try:
         for done, future in enumerate(as_completed(names, loop=client.loop), 1):
             try:
-                journal.say(f"{names[future]}: {future.result():.1f} s on the cluster")
+                log.say(f"{names[future]}: {future.result():.1f} s on the cluster")
             except KilledWorker as error:
                 raise NoRoomError(
                     f"{names[future]} ended each worker that tried it. Give them more memory."
                 ) from error
-            journal.progress("Stages on the cluster", done, len(tasks))
+            log.progress("Stages on the cluster", done, len(tasks))
     finally:
         client.cancel(list(names))
 

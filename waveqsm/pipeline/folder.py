@@ -12,7 +12,7 @@ from waveqsm.io.atomic import write_text
 from waveqsm.io.derivative import refuse_foreign_dataset
 from waveqsm.model.errors import InputError
 from waveqsm.model.progress import Progress
-from waveqsm.pipeline.log import Journal
+from waveqsm.pipeline.log import Log
 
 
 class Folder:
@@ -22,8 +22,8 @@ class Folder:
         self._is_new = not os.path.lexists(root)
         self.work = self.root / "work"
         self.report = self.root / "report.html"
-        self.journal = Journal(self.root / "logs" / "waveqsm.log", progress)
-        self.journal.withhold([self.root])
+        self.log = Log(self.root / "logs" / "waveqsm.log", progress)
+        self.log.redact([self.root])
 
     def lock(self, name: str) -> FileLock:
         """Return a lock that the system releases when its holder is killed."""
@@ -43,8 +43,8 @@ class Folder:
         try:
             lock.acquire(timeout=0)
         except Timeout:
-            self.journal.say("Another run is using this folder. Waiting for it to finish.")
-            self.journal.doing("waiting for another run")
+            self.log.say("Another run is using this folder. Waiting for it to finish.")
+            self.log.doing("waiting for another run")
             lock.acquire()
         try:
             self._sweep()
@@ -67,8 +67,8 @@ class Folder:
             text = pages[0].read_text(encoding="utf-8")
         else:
             links = [(page.name.removesuffix("_report.html"), page.name) for page in pages]
-            discreet = self.journal.discreet
-            text = overview_page(links, [(discreet(what), discreet(why)) for what, why in failures])
+            redacted = self.log.redacted
+            text = overview_page(links, [(redacted(what), redacted(why)) for what, why in failures])
         write_text(self.report, text)
 
     def remove_if_unused(self) -> None:

@@ -15,7 +15,7 @@ from waveqsm.model.identity import Identity
 from waveqsm.model.scan import ScanHeader
 from waveqsm.pipeline.folder import Folder
 from waveqsm.pipeline.pairing import is_reference, pair
-from waveqsm.pipeline.sources import RawFiles, Size, Source, Subject
+from waveqsm.pipeline.sources import OrientationInput, RawFiles, Size, Subject
 from waveqsm.protocol import Protocol
 
 
@@ -46,7 +46,7 @@ def files_in(folder: Path, suffix: str) -> list[Path]:
 
 def raw_sources(
     header: ScanHeader, reference: Path | None, protocol: Protocol
-) -> tuple[Source, ...]:
+) -> tuple[OrientationInput, ...]:
     """Return a source for each repetition. What the reader refuses is refused here."""
     path, named = header.path, protocol.sequence.file
     beside = files_in(path.parent, ".seq") if header.is_pulseq else []
@@ -63,15 +63,17 @@ def raw_sources(
         )
         files = RawFiles(path, reference, tuple(dict.fromkeys(sequences)), repetition)
         key = digest(header.identity.redact(path.name), header.measurement_id, repetition)
-        sources.append(Source(files, protocol, header.identity, size, key))
+        sources.append(OrientationInput(files, protocol, header.identity, size, key))
     return tuple(sources)
 
 
-def image_source(files: images.ImageFiles, protocol: Protocol, identity: Identity) -> Source:
+def image_source(
+    files: images.ImageFiles, protocol: Protocol, identity: Identity
+) -> OrientationInput:
     shapes = [read_stored(path).values.shape for path in files.images]
     voxels, values = math.prod(shapes[0][:3]), sum(map(math.prod, shapes))
     size = Size(voxels, echoes=max(1, values // (2 * voxels)), input_bytes=4 * values)
-    return Source(files, protocol, identity, size, digest(str(files.images[0].resolve())))
+    return OrientationInput(files, protocol, identity, size, digest(str(files.images[0].resolve())))
 
 
 def _of_raw_files(
@@ -79,7 +81,7 @@ def _of_raw_files(
 ) -> list[Subject]:
     patients: dict[tuple[str, ...], list[ScanHeader]] = {}
     for path in _with_named_references(paths):
-        folder.journal.withhold_raw(path)
+        folder.log.redact_raw(path)
         header = read_header(path)
         patients.setdefault(header.identity.key, []).append(header)
     subjects = []

@@ -9,7 +9,7 @@ from pathlib import Path
 
 from waveqsm.io.twix import read_identity
 from waveqsm.model.errors import InputError
-from waveqsm.model.identity import Identity, withhold
+from waveqsm.model.identity import Identity, redact
 from waveqsm.model.progress import Progress, printable
 
 HEARTBEAT_S = 30.0
@@ -18,7 +18,7 @@ logger = logging.getLogger("waveqsm")
 logger.addHandler(logging.NullHandler())
 
 
-class Journal:
+class Log:
     def __init__(self, path: Path, progress: Progress) -> None:
         self._path = path
         self._progress = progress
@@ -26,24 +26,24 @@ class Journal:
         self._paths: set[Path] = set()
         self._identities: set[Identity] = set()
 
-    def withhold(self, paths: Iterable[Path], *identities: Identity) -> None:
+    def redact(self, paths: Iterable[Path], *identities: Identity) -> None:
         """Learn of files whose names may name a patient, and of patients."""
         self._paths = self._paths.union(paths)
         self._identities = self._identities.union(identities)
 
-    def withhold_raw(self, path: Path) -> None:
+    def redact_raw(self, path: Path) -> None:
         """Learn of a twix file, the sequences beside it and, if it can be read, its patient."""
-        self.withhold([path, *path.parent.glob("*.[sS][eE][qQ]")])
+        self.redact([path, *path.parent.glob("*.[sS][eE][qQ]")])
         with suppress(InputError):
-            self.withhold([], read_identity(path))
+            self.redact([], read_identity(path))
 
-    def discreet(self, text: str) -> str:
+    def redacted(self, text: str) -> str:
         """Return the text on one line, free of control characters and patient identifiers."""
-        return printable(withhold(text, self._paths, self._identities))
+        return printable(redact(text, self._paths, self._identities))
 
     def say(self, text: str, level: int = logging.INFO) -> None:
         """Write to the logger `waveqsm` and to the log file."""
-        logger.log(level, "%s", self.discreet(text))
+        logger.log(level, "%s", self.redacted(text))
         self.record(text, level)
 
     def record(self, text: str, level: int = logging.ERROR) -> None:
@@ -52,7 +52,7 @@ class Journal:
         with suppress(OSError):
             self._path.parent.mkdir(exist_ok=True)
             with self._path.open("a", encoding="utf-8") as file:
-                file.write(f"{stamp} {self.discreet(text)}\n")
+                file.write(f"{stamp} {self.redacted(text)}\n")
 
     def progress(self, step: str, done: int, total: int) -> None:
         self._doing = f"{step}: {done} of {total}"

@@ -14,11 +14,11 @@ from waveqsm.io.fingerprint import fingerprint
 from waveqsm.io.nifti import read_volume
 from waveqsm.model.errors import blame
 from waveqsm.model.progress import Progress
-from waveqsm.model.results import Imaged, Mapped, Position
+from waveqsm.model.results import ChiMap, ImageResult, OrientationResult
 from waveqsm.model.volume import Pose, TissueField, Volume
 from waveqsm.phase.errors import PhaseError
 from waveqsm.pipeline import sidecars
-from waveqsm.pipeline.sources import Source, Subject
+from waveqsm.pipeline.sources import OrientationInput, Subject
 
 
 @dataclass(frozen=True)
@@ -53,12 +53,12 @@ def write_outputs(names: Names, subject: Subject, stored: Stored, progress: Prog
     from waveqsm.report.pages import subject_page
 
     sources, protocol = subject.sources, subject.sources[0].protocol
-    mapped = store.load(stored.map, Mapped) if stored.map else None
+    mapped = store.load(stored.map, ChiMap) if stored.map else None
     table = _table(mapped, protocol.phase.labels) if mapped and protocol.phase.labels else None
     written = describe_dataset(names.root)
     warnings, notes = list(subject.warnings), list(subject.notes)
 
-    def positions() -> Iterator[Position]:
+    def positions() -> Iterator[OrientationResult]:
         for index, source in enumerate(sources):
             progress("Writing", index, len(sources))
             position = _load_position(stored, index, source)
@@ -100,17 +100,19 @@ def write_outputs(names: Names, subject: Subject, stored: Stored, progress: Prog
     )
 
 
-def _load_position(stored: Stored, index: int, source: Source) -> Position:
-    return Position(
+def _load_position(stored: Stored, index: int, source: OrientationInput) -> OrientationResult:
+    return OrientationResult(
         run=stored.runs[index],
         description=source.description,
-        imaged=store.load(stored.images[index], Imaged),
+        imaged=store.load(stored.images[index], ImageResult),
         field=store.load(stored.fields[index], TissueField) if stored.fields else None,
         pose=store.load(stored.poses[index - 1], Pose) if stored.poses and index else None,
     )
 
 
-def _with_the_maps_sign(position: Position, source: Source, by_data: bool) -> Position:
+def _with_the_maps_sign(
+    position: OrientationResult, source: OrientationInput, by_data: bool
+) -> OrientationResult:
     """Negate the position's arrays, in place. A stored field already has the user's flip_sign."""
     echoes, field = position.imaged.image.echoes, position.field
     if by_data and field:
@@ -121,7 +123,9 @@ def _with_the_maps_sign(position: Position, source: Source, by_data: bool) -> Po
     return replace(position, field=field, negated=negated)
 
 
-def _write_position(names: Names, source: Source, position: Position) -> list[Path]:
+def _write_position(
+    names: Names, source: OrientationInput, position: OrientationResult
+) -> list[Path]:
     run, image, field = position.run, position.imaged.image, position.field
     earlier, written = names.of_echoes(run), []
     with ThreadPoolExecutor(2) as pool:
@@ -146,7 +150,7 @@ def _write_position(names: Names, source: Source, position: Position) -> list[Pa
     return written
 
 
-def _table(mapped: Mapped, labels: Path) -> str:
+def _table(mapped: ChiMap, labels: Path) -> str:
     from waveqsm.phase.referencing import Region, labels_on_grid, regional_values
 
     with blame(labels, PhaseError):

@@ -16,7 +16,7 @@ from waveqsm.io.images import ImageFiles
 from waveqsm.pipeline import budget, stages
 from waveqsm.pipeline.models import weights_file
 from waveqsm.pipeline.outputs import Stored, write_outputs
-from waveqsm.pipeline.sources import Source, Subject
+from waveqsm.pipeline.sources import OrientationInput, Subject
 from waveqsm.pipeline.tasks import Task
 
 REVISIONS = {"image": 2, "field": 2, "pose": 1, "map": 2, "outputs": 2}
@@ -65,7 +65,7 @@ def plan(subject: Subject, names: Names, runs: Sequence[int], work: Path, *, to_
     return Plan(subject, names, tuple(runs), tuple(fields), mapping, outputs)
 
 
-def _image(work: Path, label: str, source: Source) -> Task:
+def _image(work: Path, label: str, source: OrientationInput) -> Task:
     files = source.files
     settings: object
     if isinstance(files, ImageFiles):
@@ -92,7 +92,12 @@ def _image(work: Path, label: str, source: Source) -> Task:
 
 
 def _field(
-    work: Path, first_image: Task, label: str, source: Source, image: Task, mask: Path | None
+    work: Path,
+    first_image: Task,
+    label: str,
+    source: OrientationInput,
+    image: Task,
+    mask: Path | None,
 ) -> Task:
     files = {"mask", "reference_region", "labels"}
     settings = source.protocol.phase.model_dump(exclude=files, exclude_defaults=True)
@@ -108,7 +113,7 @@ def _field(
     )
 
 
-def _pose(work: Path, fixed: Task, label: str, source: Source, moving: Task) -> Task:
+def _pose(work: Path, fixed: Task, label: str, source: OrientationInput, moving: Task) -> Task:
     return Task(
         f"{label} registration",
         _place(work, "pose", [fixed, moving]),
@@ -118,7 +123,9 @@ def _pose(work: Path, fixed: Task, label: str, source: Source, moving: Task) -> 
     )
 
 
-def _map(work: Path, label: str, first: Source, fields: list[Task], poses: list[Task]) -> Task:
+def _map(
+    work: Path, label: str, first: OrientationInput, fields: list[Task], poses: list[Task]
+) -> Task:
     inversion = first.protocol.inversion
     settings = inversion.model_dump(exclude={"weights", "device"}, exclude_defaults=True)
     if weights := _fingerprint(weights_file(inversion.method, inversion.weights)):

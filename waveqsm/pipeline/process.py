@@ -36,11 +36,11 @@ class Output:
 @contextmanager
 def working_in(folder: Folder, *, failure_page: bool) -> Iterator[None]:
     """Hold the folder, keep its log alive, and leave a page that says how the run ended."""
-    with folder.journal.heartbeat(), folder.exclusive():
+    with folder.log.heartbeat(), folder.exclusive():
         try:
             yield
         except Exception as error:
-            folder.journal.record(explain(error))
+            folder.log.record(explain(error))
             if failure_page:
                 with suppress(NoRoomError):
                     folder.write_report([("The run", explain(error))])
@@ -64,15 +64,15 @@ def process(
     _refuse_namesakes(plans)
     for one in plans:
         for run, source in zip(one.runs, one.subject.sources, strict=True):
-            folder.journal.say(f"{one.names.stem} run-{run}: {source.description}")
+            folder.log.say(f"{one.names.stem} run-{run}: {source.description}")
     work = [outstanding([one.outputs]) for one in plans]
     afford([task for tasks in work for task in tasks], folder, here=runner is run_here)
     failures = []
     for one, tasks in zip(plans, work, strict=True):
         if not tasks:
-            folder.journal.say(f"{one.names.stem} is up to date.")
+            folder.log.say(f"{one.names.stem} is up to date.")
         try:
-            runner(tasks, folder.journal)
+            runner(tasks, folder.log)
         except InputError as error:
             failures.append(error)
         else:
@@ -86,7 +86,7 @@ def process(
 def prepare(subject: Subject, folder: Folder, *, to_map: bool) -> Plan:
     """Name and plan a subject. If an output file has changed, its writing is planned again."""
     for source in subject.sources:
-        folder.journal.withhold(source.files.paths, source.identity)
+        folder.log.redact(source.files.paths, source.identity)
     subject = subject.without_copies()
     names, runs = enrol(subject, folder.root)
     _refuse_overwriting(subject, names, runs)
@@ -110,7 +110,7 @@ def _given_regions(subject: Subject) -> list[Path]:
 
 def _check_given_regions(subjects: Sequence[Subject], folder: Folder) -> None:
     for path in _given_regions(subjects[0]):
-        folder.journal.withhold([path], *(one.sources[0].identity for one in subjects))
+        folder.log.redact([path], *(one.sources[0].identity for one in subjects))
         read_stored(path)
         if len(subjects) > 1:
             raise InputError(
@@ -144,9 +144,9 @@ def _refuse_overwriting(subject: Subject, names: Names, runs: Sequence[int]) -> 
 def _output(done: Plan, folder: Folder) -> Output:
     receipt, names = store.load(done.outputs.path, Receipt), done.names
     for text in receipt.notes:
-        folder.journal.say(f"note: {names.stem} {text}")
+        folder.log.say(f"note: {names.stem} {text}")
     for text in receipt.warnings:
-        folder.journal.say(f"{names.stem} {text}", logging.WARNING)
+        folder.log.say(f"{names.stem} {text}", logging.WARNING)
     images = [folder.root / name for name in receipt.files if name.endswith(".nii.gz")]
     return Output(
         label=names.stem,

@@ -9,7 +9,7 @@ from recon.recipe import reconstruct
 from waveqsm.io.twix import read_scans
 from waveqsm.model.errors import InputError, blame
 from waveqsm.model.progress import Progress
-from waveqsm.model.results import Imaged
+from waveqsm.model.results import ImageResult
 from waveqsm.model.scan import Scan
 from waveqsm.model.volume import Affine, Image
 from waveqsm.pipeline.sources import RawFiles
@@ -18,7 +18,7 @@ from waveqsm.protocol import Protocol
 _TOLERANCE_MM = 0.02
 
 
-def reconstruct_files(files: RawFiles, protocol: Protocol, progress: Progress) -> Imaged:
+def reconstruct_files(files: RawFiles, protocol: Protocol, progress: Progress) -> ImageResult:
     scan = read_scans(files.scan, reference=files.reference, protocol=protocol)[files.repetition]
     affine = _stack_affine(scan)
     with blame(files.scan, DataError):
@@ -28,7 +28,7 @@ def reconstruct_files(files: RawFiles, protocol: Protocol, progress: Progress) -
         ]
     echoes = np.concatenate([slab.echoes[:, *scan.kept] for slab in slabs], axis=3)
     warnings = [*scan.warnings, *(text for slab in slabs for text in slab.diagnostics.warnings)]
-    return Imaged(
+    return ImageResult(
         Image(echoes, affine, scan.echo_times_s, scan.field_strength_t),
         replace(slabs[len(slabs) // 2].diagnostics, warnings=()),
         tuple(dict.fromkeys(warnings)),

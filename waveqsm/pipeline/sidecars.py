@@ -4,13 +4,15 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from recon.result import Diagnostics, WaveFit
-from waveqsm.model.results import Mapped, Position
-from waveqsm.pipeline.sources import Source
+from waveqsm.model.results import ChiMap, OrientationResult
+from waveqsm.pipeline.sources import OrientationInput
 
 Sidecar = dict[str, object]
 
 
-def for_echo(source: Source, position: Position, echo: int, units: str) -> Sidecar:
+def for_echo(
+    source: OrientationInput, position: OrientationResult, echo: int, units: str
+) -> Sidecar:
     """`echo` counts from 0."""
     image, diagnostics = position.imaged.image, position.imaged.diagnostics
     return {
@@ -27,7 +29,7 @@ def for_echo(source: Source, position: Position, echo: int, units: str) -> Sidec
     }
 
 
-def for_field(source: Source, position: Position, units: str) -> Sidecar:
+def for_field(source: OrientationInput, position: OrientationResult, units: str) -> Sidecar:
     image = position.imaged.image
     return {
         "Units": units,
@@ -48,9 +50,9 @@ def for_mask(description: str) -> Sidecar:
 
 
 def for_map(
-    sources: Sequence[Source],
+    sources: Sequence[OrientationInput],
     runs: Sequence[int],
-    mapped: Mapped,
+    mapped: ChiMap,
     warnings: Sequence[str],
     notes: Sequence[str],
 ) -> Sidecar:
@@ -94,7 +96,7 @@ def _wave_fit(fit: WaveFit) -> Sidecar:
     }
 
 
-def _settings(source: Source, leave_out: set[str]) -> object:
+def _settings(source: OrientationInput, leave_out: set[str]) -> object:
     """Return the protocol with its defaults filled in, and each file by its name alone."""
 
     def plain(value: object) -> object:

@@ -5,7 +5,7 @@ from pathlib import Path
 
 from waveqsm.io.fingerprint import digest, fingerprint
 from waveqsm.io.images import ImageFiles
-from waveqsm.model.identity import Identity, withhold
+from waveqsm.model.identity import Identity, redact
 from waveqsm.model.progress import printable
 from waveqsm.protocol import Protocol
 
@@ -32,7 +32,7 @@ class Size:
 
 
 @dataclass(frozen=True)
-class Source:
+class OrientationInput:
     """One head position."""
 
     files: RawFiles | ImageFiles
@@ -57,23 +57,23 @@ class Source:
     def description(self) -> str:
         if isinstance(self.files, ImageFiles):
             first, *others = self.files.images
-            return self.withhold(first.name + (f" and {len(others)} more" if others else ""))
+            return self.redact(first.name + (f" and {len(others)} more" if others else ""))
         repetition, reference = self.files.repetition, self.files.reference
-        return self.withhold(
+        return self.redact(
             self.path.name
             + (f", repetition {repetition + 1}," if repetition else "")
             + (f" with reference {reference.name}" if reference else " with no reference file")
         )
 
-    def withhold(self, text: str) -> str:
-        return printable(withhold(text, self.files.paths, [self.identity]))
+    def redact(self, text: str) -> str:
+        return printable(redact(text, self.files.paths, [self.identity]))
 
 
 @dataclass(frozen=True)
 class Subject:
     """The head positions that give one map. The first sets its grid and its protocol."""
 
-    sources: tuple[Source, ...]
+    sources: tuple[OrientationInput, ...]
     stem: str = ""  # sub-X or sub-X_ses-Y, where a BIDS input has named it
     warnings: tuple[str, ...] = ()
     notes: tuple[str, ...] = ()  # choices that are certain
@@ -90,9 +90,9 @@ class Subject:
 
     def without_copies(self) -> "Subject":
         """A scan that was exported twice is one head position."""
-        kept: dict[str, Source] = {}
+        kept: dict[str, OrientationInput] = {}
         copies = [
-            f"{source.withhold(source.path.name)} is a copy of another scan, and was left out."
+            f"{source.redact(source.path.name)} is a copy of another scan, and was left out."
             for source in self.sources
             if kept.setdefault(source.content, source) is not source
         ]

@@ -15,7 +15,7 @@ from waveqsm.io.images import ImageFiles, read_image
 from waveqsm.io.nifti import read_mask
 from waveqsm.model.errors import InputError, blame
 from waveqsm.model.progress import Progress
-from waveqsm.model.results import Imaged, Mapped
+from waveqsm.model.results import ChiMap, ImageResult
 from waveqsm.model.volume import (
     Affine,
     Mask,
@@ -28,30 +28,32 @@ from waveqsm.model.volume import (
 )
 from waveqsm.phase.errors import PhaseError
 from waveqsm.pipeline.models import load_model
-from waveqsm.pipeline.sources import Source
+from waveqsm.pipeline.sources import OrientationInput
 
 
-def make_image(source: Source, progress: Progress) -> Imaged:
+def make_image(source: OrientationInput, progress: Progress) -> ImageResult:
     if isinstance(source.files, ImageFiles):
         imaged = _read(source.files)
     else:
         from waveqsm.pipeline.reconstruction import reconstruct_files
 
         imaged = reconstruct_files(source.files, source.protocol, progress)
-    warnings, notes = (
-        tuple(map(source.withhold, said)) for said in (imaged.warnings, imaged.notes)
-    )
+    warnings, notes = (tuple(map(source.redact, said)) for said in (imaged.warnings, imaged.notes))
     return replace(imaged, warnings=warnings, notes=notes)
 
 
 def make_field(
-    source: Source, imaged: Path, first_imaged: Path, mask: Path | None, progress: Progress
+    source: OrientationInput,
+    imaged: Path,
+    first_imaged: Path,
+    mask: Path | None,
+    progress: Progress,
 ) -> TissueField:
     from waveqsm.phase.field import tissue_field
 
     settings = source.protocol.phase
     b0 = _in_affine_frame(settings.b0_direction, first_imaged) if settings.b0_direction else None
-    loaded = store.load(imaged, Imaged)
+    loaded = store.load(imaged, ImageResult)
     image = loaded.image
     if not image.echo_times_s:
         raise InputError(
@@ -70,7 +72,7 @@ def make_field(
         )
 
 
-def make_pose(source: Source, fixed: Path, moving: Path, progress: Progress) -> Pose:
+def make_pose(source: OrientationInput, fixed: Path, moving: Path, progress: Progress) -> Pose:
     from waveqsm.phase.registration import register
 
     progress("Registering", 0, 1)
@@ -81,12 +83,12 @@ def make_pose(source: Source, fixed: Path, moving: Path, progress: Progress) -> 
 
 
 def make_map(
-    first: Source,
+    first: OrientationInput,
     fields: Sequence[Path],
     poses: Sequence[Path],
     planned_weights: str | None,
     progress: Progress,
-) -> Mapped:
+) -> ChiMap:
     """`planned_weights` is the fingerprint that the result will be stored under."""
     from inversion.methods import invert
     from inversion.problem import DataError
@@ -116,7 +118,7 @@ def make_map(
     mask = problem.mask
     with blame(region or first.path, PhaseError):
         chi_ppm = subtract_reference(solution.chi_ppm, mask, _region(region, mask.shape, affine))
-    return Mapped(
+    return ChiMap(
         chi_ppm=chi_ppm,
         mask=mask,
         affine=affine,
@@ -131,7 +133,7 @@ def make_map(
     )
 
 
-def _read(files: ImageFiles) -> Imaged:
+def _read(files: ImageFiles) -> ImageResult:
     loaded = read_image(files)
     image = loaded.image
     if loaded.uncombined:
@@ -139,13 +141,13 @@ def _read(files: ImageFiles) -> Imaged:
 
         image = replace(image, echoes=combine_coils(image.echoes, voxel_size_mm(image.affine)))
     image = replace(image, echoes=np.ascontiguousarray(image.echoes))
-    return Imaged(image, None, loaded.warnings, loaded.notes, loaded.sign_known)
+    return ImageResult(image, None, loaded.warnings, loaded.notes, loaded.sign_known)
 
 
 def _in_affine_frame(direction: Sequence[float], imaged: Path) -> Vector3:
     """Take a direction out of an image's voxel axes, into the frame that all positions share."""
     x, y, z = direction
-    return same_direction((x, y, z), store.load(imaged, Imaged).image.affine, np.eye(4))
+    return same_direction((x, y, z), store.load(imaged, ImageResult).image.affine, np.eye(4))
 
 
 def _region(path: Path | None, shape: tuple[int, ...], affine: Affine) -> Mask | None:

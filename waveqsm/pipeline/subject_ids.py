@@ -19,7 +19,7 @@ from waveqsm.model.errors import InputError
 from waveqsm.pipeline.sources import RawFiles, Subject
 
 
-class Roster(Record):
+class SubjectIds(Record):
     salt: str = Field(default_factory=lambda: secrets.token_hex(16))
     stems: dict[str, str] = Field(default_factory=dict)  # by a subject's disguised key
     scans: dict[str, list[str]] = Field(default_factory=dict)  # by stem: source keys, run-1 first
@@ -28,7 +28,7 @@ class Roster(Record):
 def enrol(subject: Subject, root: Path) -> tuple[Names, tuple[int, ...]]:
     """Return the names of the subject's files, and the run number of each of its sources."""
     path = root / ".subjects.json"
-    roster = read_record(path, Roster)
+    roster = read_record(path, SubjectIds)
     before = roster.model_copy(deep=True)
     if subject.stem in roster.stems.values():
         raise InputError(
@@ -48,10 +48,10 @@ def enrol(subject: Subject, root: Path) -> tuple[Names, tuple[int, ...]]:
     return Names(root, stem), tuple(runs)
 
 
-def _stem(subject: Subject, roster: Roster, root: Path) -> str:
-    key = _disguise(subject.key, roster.salt)
+def _stem(subject: Subject, roster: SubjectIds, root: Path) -> str:
+    key = _pseudonymise(subject.key, roster.salt)
     if key not in roster.stems:
-        former = (_disguise(one, roster.salt) for one in _keys_by_registration(subject))
+        former = (_pseudonymise(one, roster.salt) for one in _keys_by_registration(subject))
         known = next((one for one in former if one in roster.stems), None) if roster.stems else None
         roster.stems[key] = roster.stems.pop(known) if known else _free_stem(roster, root)
     return roster.stems[key]
@@ -67,12 +67,12 @@ def _keys_by_registration(subject: Subject) -> list[tuple[str, ...]]:
     return sorted({one.key for one in alone})
 
 
-def _disguise(key: tuple[str, ...], salt: str) -> str:
+def _pseudonymise(key: tuple[str, ...], salt: str) -> str:
     """A slow, salted hash: patient numbers are few enough to try them all against a quick one."""
     text = json.dumps(key).encode()
     return hashlib.scrypt(text, salt=salt.encode(), n=2**14, r=8, p=1, dklen=12).hex()
 
 
-def _free_stem(roster: Roster, root: Path) -> str:
+def _free_stem(roster: SubjectIds, root: Path) -> str:
     stems = (f"sub-{number:02}" for number in count(1))
     return next(stem for stem in stems if stem not in roster.scans and not (root / stem).exists())

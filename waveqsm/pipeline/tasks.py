@@ -10,7 +10,7 @@ from threadpoolctl import threadpool_limits
 from waveqsm.io import store
 from waveqsm.model.errors import needing_memory
 from waveqsm.model.progress import Progress
-from waveqsm.pipeline.log import Journal
+from waveqsm.pipeline.log import Log
 
 
 @dataclass(frozen=True)
@@ -28,7 +28,7 @@ class Task:
     cost: Cost
 
 
-Runner = Callable[[Sequence[Task], Journal], None]
+Runner = Callable[[Sequence[Task], Log], None]
 """Performs tasks that are listed after those they need."""
 
 
@@ -65,7 +65,7 @@ def perform(task: Task, progress: Progress) -> float:
     return time.perf_counter() - start
 
 
-def run_here(tasks: Sequence[Task], journal: Journal) -> None:
+def run_here(tasks: Sequence[Task], log: Log) -> None:
     for task in tasks:
-        journal.doing(task.name)
-        journal.say(f"{task.name}: {perform(task, journal.progress):.1f} s")
+        log.doing(task.name)
+        log.say(f"{task.name}: {perform(task, log.progress):.1f} s")

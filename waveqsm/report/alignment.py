@@ -5,7 +5,7 @@ from scipy import ndimage
 
 from waveqsm.model.volume import FloatVolume, Pose, TissueField, Volume, voxel_size_mm
 from waveqsm.phase.alignment import describe
-from waveqsm.report.browsers import MOST_OVERLAYS, Browser, Slicer
+from waveqsm.report.browsers import MAX_OVERLAYS, Browser, Slicer
 from waveqsm.report.pictures import Pixels, Window
 from waveqsm.report.views import View, around, whole
 
@@ -44,7 +44,7 @@ def alignment_browser(
     return Browser(
         "Registration",
         "The first position is green and this one magenta: where they agree, the brain is grey.",
-        Slicer(first.affine, box, box).panes(paint, budget_bytes, MOST_OVERLAYS),
+        Slicer(first.affine, box, box).panes(paint, budget_bytes, MAX_OVERLAYS),
         (),
     )
 

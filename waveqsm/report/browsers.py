@@ -12,8 +12,8 @@ from waveqsm.report.views import Box, View, views_of
 Painter = Callable[[View, int], Pixels]
 """Draws one slice of a view."""
 
-FEWEST_SLICES, MOST_SLICES = 11, 33  # a plane
-MOST_OVERLAYS = 9  # they take longer to draw
+FEWEST_SLICES, MAX_SLICES = 11, 33  # a plane
+MAX_OVERLAYS = 9  # they take longer to draw
 LONGEST_SIDES = (640, 320, 240)  # pixels
 
 
@@ -40,7 +40,7 @@ class Slicer:
     frame: Box
     focus: Box
 
-    def panes(self, paint: Painter, budget_bytes: float, most: int = MOST_SLICES) -> list[Pane]:
+    def panes(self, paint: Painter, budget_bytes: float, most: int = MAX_SLICES) -> list[Pane]:
         """Give up resolution, if need be, before slices become too few to browse."""
         spans = {v: self.focus[v.storage_axes[0]] for v in views_of(self.frame, self.affine)}
         central = [paint(view, span[len(span) // 2]) for view, span in spans.items()]

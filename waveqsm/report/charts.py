@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 WIDTH, HEIGHT = 400, 170  # of the plot area
-MOST_POINTS = 800
+MAX_POINTS = 800
 
 
 @dataclass(frozen=True)
@@ -29,7 +29,7 @@ class Chart:
 def line_chart(
     title: str, x_label: str, y_label: str, x: ArrayLike, curves: Mapping[str, ArrayLike]
 ) -> Chart:
-    order = np.argsort(x)[:: -(-np.size(x) // MOST_POINTS)]
+    order = np.argsort(x)[:: -(-np.size(x) // MAX_POINTS)]
     xs = np.asarray(x, dtype=float)[order]
     ys = np.array(list(curves.values()), dtype=float)[:, order]
     x_ticks, y_ticks = round_ticks(xs), round_ticks(ys)

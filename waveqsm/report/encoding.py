@@ -11,7 +11,7 @@ from waveqsm.report.charts import Chart, line_chart
 from waveqsm.report.pictures import lossless_data_url, phase_as_hue
 
 CENTRE_LINES = 30
-MOST_COILS = 12
+MAX_COILS = 12
 
 
 @dataclass(frozen=True)
@@ -32,7 +32,7 @@ def describe_encoding(diagnostics: Diagnostics) -> Encoding:
         sampling=_sampling(lines),
         sampling_centre=_sampling(central) if enlarge else None,
         coil_maps=[
-            lossless_data_url(phase_as_hue(coil)) for coil in diagnostics.coil_preview[:MOST_COILS]
+            lossless_data_url(phase_as_hue(coil)) for coil in diagnostics.coil_preview[:MAX_COILS]
         ],
         wave_charts=[chart for fit in diagnostics.wave_fits[:1] for chart in _wave_charts(fit)],
     )

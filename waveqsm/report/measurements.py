@@ -7,7 +7,7 @@ import numpy as np
 
 from recon.kspace import Complex
 from recon.result import WaveFit
-from waveqsm.model.results import Mapped, Position
+from waveqsm.model.results import ChiMap, OrientationResult
 from waveqsm.model.volume import FloatVolume, Mask, Vector3, voxel_size_mm
 from waveqsm.report import checks
 from waveqsm.report.pictures import thinned
@@ -16,7 +16,7 @@ from waveqsm.report.verdicts import Measurements
 ABRUPT_STEP = 0.5  # between neighbouring unit coil vectors: a turn of 29 degrees
 
 
-def measure_position(position: Position) -> Measurements:
+def measure_position(position: OrientationResult) -> Measurements:
     measured = {}
     if diagnostics := position.imaged.diagnostics:
         if diagnostics.wave_fits:
@@ -33,7 +33,7 @@ def measure_position(position: Position) -> Measurements:
     return measured
 
 
-def measure_map(mapped: Mapped) -> Measurements:
+def measure_map(mapped: ChiMap) -> Measurements:
     measured = {}
     if len(mapped.b0_directions) > 1:
         pairs = combinations(mapped.b0_directions, 2)

@@ -8,7 +8,7 @@ from importlib.resources import files
 
 from recon.result import Diagnostics
 from waveqsm import __version__
-from waveqsm.model.results import Mapped
+from waveqsm.model.results import ChiMap
 from waveqsm.protocol import Protocol
 from waveqsm.report.positions import Summary
 
@@ -44,7 +44,7 @@ class Methods:
 
 
 def describe_methods(
-    positions: Sequence[Summary], mapped: Mapped | None, protocol: Protocol
+    positions: Sequence[Summary], mapped: ChiMap | None, protocol: Protocol
 ) -> Methods:
     sentences = [f"Data were processed with waveqsm {__version__}."]
     for position in positions:
@@ -72,7 +72,7 @@ def _reconstruction(diagnostics: Diagnostics, protocol: Protocol) -> Iterator[st
         yield "Gradient errors were fitted to the scan itself, in the manner of AutoPSF [autopsf]."
 
 
-def _phase(positions: Sequence[Summary], mapped: Mapped, protocol: Protocol) -> Iterator[str]:
+def _phase(positions: Sequence[Summary], mapped: ChiMap, protocol: Protocol) -> Iterator[str]:
     settings = protocol.phase
     if settings.mask:
         yield "The first head position's brain mask was supplied."
@@ -87,7 +87,7 @@ def _phase(positions: Sequence[Summary], mapped: Mapped, protocol: Protocol) -> 
         yield "Head positions were registered rigidly to the first with SimpleITK [simpleitk]."
 
 
-def _inversion(mapped: Mapped, protocol: Protocol) -> Iterator[str]:
+def _inversion(mapped: ChiMap, protocol: Protocol) -> Iterator[str]:
     count = len(mapped.b0_directions)
     source = f"{count} head orientations" if count > 1 else "one head orientation"
     yield f"Susceptibility was found from {source} by {INVERSION[protocol.inversion.method]}."

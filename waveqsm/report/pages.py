@@ -10,7 +10,7 @@ import numpy as np
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from waveqsm import __version__
-from waveqsm.model.results import Mapped, Position
+from waveqsm.model.results import ChiMap, OrientationResult
 from waveqsm.protocol import Protocol
 from waveqsm.report.charts import Chart, line_chart
 from waveqsm.report.measurements import angle_degrees, measure_map
@@ -31,8 +31,8 @@ class Report:
 
 def subject_page(
     label: str,
-    positions: Iterable[Position],
-    mapped: Mapped | None,
+    positions: Iterable[OrientationResult],
+    mapped: ChiMap | None,
     protocol: Protocol,
     timings: Sequence[tuple[str, float]],
 ) -> Report:

@@ -4,7 +4,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 
 from recon.result import Diagnostics
-from waveqsm.model.results import Position
+from waveqsm.model.results import OrientationResult
 from waveqsm.model.volume import Image, Volume, voxel_size_mm
 from waveqsm.report.browsers import Browser
 from waveqsm.report.encoding import Encoding, describe_encoding
@@ -28,7 +28,7 @@ class Summary:
 
 
 def summarise(
-    positions: Iterable[Position], first_bytes: float, later_bytes: float
+    positions: Iterable[OrientationResult], first_bytes: float, later_bytes: float
 ) -> list[Summary]:
     """Go through the positions once, with one in memory at a time."""
     summaries: list[Summary] = []
@@ -43,7 +43,7 @@ def summarise(
     return summaries
 
 
-def _summary(position: Position, first: Volume | None, budget_bytes: float) -> Summary:
+def _summary(position: OrientationResult, first: Volume | None, budget_bytes: float) -> Summary:
     imaged, field, diagnostics = position.imaged, position.field, position.imaged.diagnostics
     facts = _image_facts(imaged.image)
     if diagnostics:

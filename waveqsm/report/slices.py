@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from waveqsm.model.results import Mapped
+from waveqsm.model.results import ChiMap
 from waveqsm.model.volume import Affine, FloatVolume, Image, Mask, TissueField
-from waveqsm.report.browsers import MOST_OVERLAYS, Browser, Slicer
+from waveqsm.report.browsers import MAX_OVERLAYS, Browser, Slicer
 from waveqsm.report.pictures import Pixels, Window, magnitude_window, outlined, thinned
 from waveqsm.report.views import View, around, whole
 
@@ -16,7 +16,7 @@ MARGIN_MM = 12.0
 BRAIN_COLOUR, KNOWN_COLOUR = (255, 176, 0), (0, 200, 255)
 
 
-def map_browser(mapped: Mapped, budget_bytes: float) -> Browser:
+def map_browser(mapped: ChiMap, budget_bytes: float) -> Browser:
     return _ppm_browser(
         "Susceptibility map",
         "Veins and iron-rich nuclei should be bright; white matter and calcium dark.",
@@ -79,7 +79,7 @@ def mask_browser(field: TissueField, budget_bytes: float) -> Browser:
     return Browser(
         "Masks",
         "Amber: the brain, which should leave out skull and scalp. Blue: where the field is known.",
-        _brain_slicer(field.brain_mask, field.affine).panes(paint, budget_bytes, MOST_OVERLAYS),
+        _brain_slicer(field.brain_mask, field.affine).panes(paint, budget_bytes, MAX_OVERLAYS),
         (),
     )
 

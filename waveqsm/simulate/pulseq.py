@@ -14,7 +14,7 @@ from waveqsm.simulate.gradients import play
 from waveqsm.simulate.plan import Block, FineGrid, Plan, fine_grid
 from waveqsm.simulate.product import imaging_slab
 from waveqsm.simulate.pulseq_axes import (
-    LEAST_STEP_PER_M,
+    MIN_STEP_PER_M,
     axis_order,
     defined_fov_m,
     encoded_fov_m,
@@ -25,7 +25,7 @@ from waveqsm.simulate.pulseq_headers import event, placeholders
 from waveqsm.simulate.pulseq_windows import Windows, read_windows
 
 PLACEHOLDER_FOV_MM = (256, 256, 3)
-MOST_BLOCKS = 1024
+MAX_BLOCKS = 1024
 TOLERANCE = 0.01  # of a line, within which two readouts follow the same path
 PROBES = (np.arange(97) + 0.5) / 97  # along a window: a prime number, out of step with any wave
 
@@ -80,7 +80,7 @@ def alike(path: Path, features: Doubles) -> list[Index]:
     groups: list[Index] = []
     left = np.arange(len(features))
     while left.size:
-        if len(groups) == MOST_BLOCKS:
+        if len(groups) == MAX_BLOCKS:
             raise InputError(
                 f"{path} has readouts that are not lines of its FOV. Give a Cartesian or wave scan."
             )
@@ -99,7 +99,7 @@ def encoded_slab(
     size_mm = nominal.size_mm.copy()
     for axis in (1, 2):
         size_mm[axis] = 1e3 * encoded_fov_m(k_per_m[axis, 0, most], 1e-3 * size_mm[axis])
-    is_2d = np.ptp(k_per_m[2, 0, most]) < LEAST_STEP_PER_M
+    is_2d = np.ptp(k_per_m[2, 0, most]) < MIN_STEP_PER_M
     if is_2d and ranges_mm[most].sum(axis=1).any():
         size_mm[2] = 2 * np.abs(ranges_mm[most]).max() + np.ptp(ranges_mm[most[0]])
     return nominal.resized(size_mm)

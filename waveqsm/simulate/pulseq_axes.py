@@ -16,7 +16,7 @@ MAPPINGS = {
     "SAG": (SLICE, -PHASE, -READ),
     "COR": (PHASE, -SLICE, READ),
 }
-LEAST_STEP_PER_M = 0.3
+MIN_STEP_PER_M = 0.3
 
 
 def played_axes(path: Path, windows: Windows, stated: Slab, is_old_mode: bool) -> Doubles:
@@ -34,7 +34,7 @@ def axis_order(windows: Windows, excited: Index, k_per_m: Doubles) -> list[int]:
     """Return which of x, y and z reads, encodes lines, and selects, from (3, times, windows) k."""
     read = int(np.abs(k_per_m[:, -1] - k_per_m[:, 0]).sum(axis=1).argmax())
     selects = np.abs(windows.selection_hz_per_m(excited)).max(axis=1) > 0
-    encodes = np.ptp(k_per_m[:, 0], axis=1) > LEAST_STEP_PER_M
+    encodes = np.ptp(k_per_m[:, 0], axis=1) > MIN_STEP_PER_M
     return [read, *sorted({0, 1, 2} - {read}, key=lambda a: (not encodes[a], selects[a], a))]
 
 
@@ -55,9 +55,9 @@ def encoded_fov_m(lines_per_m: Doubles, fov_m: float) -> float:
     """
     places = np.unique(lines_per_m - lines_per_m.min())
     gaps = np.diff(places)
-    if not np.any(gaps > LEAST_STEP_PER_M):
+    if not np.any(gaps > MIN_STEP_PER_M):
         return fov_m
-    least = places[-1] / np.rint(gaps / gaps[gaps > LEAST_STEP_PER_M].min()).sum()
+    least = places[-1] / np.rint(gaps / gaps[gaps > MIN_STEP_PER_M].min()).sum()
     for size_m in (fov_m, *(np.arange(1, 9) / least)):
         if (
             size_m > 0.98 * fov_m

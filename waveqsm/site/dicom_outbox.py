@@ -8,7 +8,7 @@ from pydantic import Field
 from waveqsm.io import dicom, store
 from waveqsm.io.fingerprint import digest
 from waveqsm.io.records import Record, read_record, write_record
-from waveqsm.model.results import Mapped
+from waveqsm.model.results import ChiMap
 from waveqsm.model.volume import TissueField, Volume
 from waveqsm.pipeline.folder import Folder
 from waveqsm.pipeline.outputs import Receipt
@@ -28,9 +28,9 @@ class Parcel(Record):
 def export(plan: Plan, folder: Folder, destination: dicom.Destination | None) -> None:
     """Write the map and its magnitude, and put them in the destination's outbox."""
     assert plan.map is not None
-    run_here(outstanding([plan.map, plan.fields[0]]), folder.journal)  # if the store was damaged
+    run_here(outstanding([plan.map, plan.fields[0]]), folder.log)  # if the store was damaged
     first, count = plan.subject.sources[0], len(plan.runs)
-    mapped = store.load(plan.map.path, Mapped)
+    mapped = store.load(plan.map.path, ChiMap)
     magnitude = store.load(plan.fields[0].path, TissueField).magnitude
     key = plan.map.path.stem.removeprefix("map-")
     orientations = f"{count} orientation{'s' * (count > 1)}"
@@ -58,7 +58,7 @@ def deliver(folder: Folder, destination: dicom.Destination) -> None:
         if not read_record(path, Parcel).delivered:
             series = path.with_name(path.name[1:].removesuffix(_address(destination)))
             _send(series, path, destination)
-            folder.journal.say(f"{series.parent.name}: sent {series.name} to {destination}")
+            folder.log.say(f"{series.parent.name}: sent {series.name} to {destination}")
 
 
 def deliver_patiently(folder: Folder, destination: dicom.Destination) -> None:
@@ -66,7 +66,7 @@ def deliver_patiently(folder: Folder, destination: dicom.Destination) -> None:
         try:
             return deliver(folder, destination)
         except dicom.PacsError as error:
-            folder.journal.say(f"{error} Trying again in {pause_s:g} s.")
+            folder.log.say(f"{error} Trying again in {pause_s:g} s.")
             time.sleep(pause_s)
     try:
         return deliver(folder, destination)

@@ -9,7 +9,7 @@ from pathlib import Path
 from waveqsm.io.fingerprint import digest
 from waveqsm.io.twix import read_header
 from waveqsm.model.scan import ScanHeader
-from waveqsm.pipeline.log import Journal
+from waveqsm.pipeline.log import Log
 from waveqsm.pipeline.process import explain
 
 
@@ -28,8 +28,8 @@ class Arrival:
 
 
 class Inbox:
-    def __init__(self, folder: Path, settle_s: float, journal: Journal) -> None:
-        self._folder, self._settle_s, self._journal = folder, settle_s, journal
+    def __init__(self, folder: Path, settle_s: float, log: Log) -> None:
+        self._folder, self._settle_s, self._log = folder, settle_s, log
         self.files: dict[Path, Arrival] = {}
 
     @property
@@ -51,12 +51,12 @@ class Inbox:
 
     def _open(self, path: Path, arrival: Arrival) -> None:
         """A copy that has stalled lacks its end marker, and is tried again when it goes on."""
-        self._journal.withhold_raw(path)
+        self._log.redact_raw(path)
         try:
             arrival.header = read_header(path)
         except Exception as error:
             arrival.fault = explain(error)
-            self._journal.say(arrival.fault, logging.ERROR)
+            self._log.say(arrival.fault, logging.ERROR)
 
     def _signatures(self) -> dict[Path, str]:
         found = {}

@@ -9,7 +9,7 @@ from pydantic import Field
 from waveqsm.io.records import Record, read_record, write_record
 from waveqsm.model.errors import InputError
 
-MOST_CRASHES = 5
+MAX_CRASHES = 5
 
 
 class _Entries(Record):
@@ -45,9 +45,9 @@ class Ledger:
     def attempt(self, key: str, scan: Path) -> Iterator[None]:
         """Count work that never returns, or a scan that crashes us would block the queue."""
         crashes = self._entries.crashes
-        if crashes.get(key, 0) >= MOST_CRASHES:
+        if crashes.get(key, 0) >= MAX_CRASHES:
             raise InputError(
-                f"{scan}: the watcher died {MOST_CRASHES} times while working on it. "
+                f"{scan}: the watcher died {MAX_CRASHES} times while working on it. "
                 "Check the machine's memory, then copy the file in again."
             )
         crashes[key] = crashes.get(key, 0) + 1

@@ -11,7 +11,7 @@ from waveqsm.model.errors import InputError, NoRoomError
 from waveqsm.pipeline.folder import Folder
 from waveqsm.pipeline.inputs import raw_sources
 from waveqsm.pipeline.process import afford, explain, prepare, process
-from waveqsm.pipeline.sources import Source, Subject
+from waveqsm.pipeline.sources import OrientationInput, Subject
 from waveqsm.pipeline.tasks import outstanding, run_here
 from waveqsm.protocol import Protocol
 from waveqsm.site import dicom_outbox
@@ -65,11 +65,11 @@ class Watcher:
                 self._shown = None
                 self._send()
         self._show([job for _, jobs in found for job in jobs])
-        self.folder.journal.doing("watching")
+        self.folder.log.doing("watching")
 
     def _map(self, jobs: Sequence[Job]) -> None:
         """Admit the scans one by one, so that a bad one costs only itself. Then map the rest."""
-        sources: list[Source] = []
+        sources: list[OrientationInput] = []
         for job in jobs:
             if not self.ledger.fault(job.key):
                 try:
@@ -86,7 +86,7 @@ class Watcher:
             else:
                 self.ledger.close([job.key for job in new])
 
-    def _admit(self, job: Job, earlier: list[Source]) -> tuple[Source, ...]:
+    def _admit(self, job: Job, earlier: list[OrientationInput]) -> tuple[OrientationInput, ...]:
         """Take a scan as far as its registration to the first."""
         scan = job.pair.scan
         if job.protocol is None:
@@ -98,20 +98,20 @@ class Watcher:
         plan = prepare(Subject((*earlier, *sources)), self.folder, to_map=True)
         tasks = outstanding(plan.map.needs if plan.map else ())
         afford(tasks, self.folder, here=True)
-        run_here(tasks, self.folder.journal)
+        run_here(tasks, self.folder.log)
         return sources
 
     def _publish(self, subject: Subject) -> None:
         for plan, output in process([subject], self.folder, to_map=True):
             if self.dicom or self.destination:
                 dicom_outbox.export(plan, self.folder, self.destination)
-            self.folder.journal.say(f"{output.label}: map from {len(plan.runs)} of its scans")
+            self.folder.log.say(f"{output.label}: map from {len(plan.runs)} of its scans")
 
     def _fail(self, jobs: Sequence[Job], error: Exception) -> None:
         if isinstance(error, NoRoomError):
             raise error
-        self.folder.journal.say(explain(error), logging.ERROR)
-        self.ledger.close([job.key for job in jobs], self.folder.journal.discreet(explain(error)))
+        self.folder.log.say(explain(error), logging.ERROR)
+        self.ledger.close([job.key for job in jobs], self.folder.log.redacted(explain(error)))
 
     def _send(self) -> None:
         if self.destination and self._is_due(self.destination):
@@ -129,7 +129,7 @@ class Watcher:
         earlier = self._setbacks.get(key)
         pause_s = min(2 * earlier.pause_s, LONGEST_PAUSE_S) if earlier else 1.0
         self._setbacks[key] = _Setback(what, why, pause_s, time.monotonic() + pause_s)
-        self.folder.journal.say(f"{why} Trying again in {pause_s:g} s.", logging.WARNING)
+        self.folder.log.say(f"{why} Trying again in {pause_s:g} s.", logging.WARNING)
 
     def _show(self, jobs: Sequence[Job]) -> None:
         """Keep report.html listing what is wrong at present."""

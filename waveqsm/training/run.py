@@ -21,13 +21,13 @@ from waveqsm.report.losses import Loss, write_loss_plot
 from waveqsm.training.example_cache import stocked
 from waveqsm.training.heads import Head
 
-CHECKPOINTS, LEAST_GAP, MOST_GAP = 20, 20, 500  # the gaps are in steps
+CHECKPOINTS, MIN_GAP, MAX_GAP = 20, 20, 500  # the gaps are in steps
 
 _log = logging.getLogger("waveqsm")
 
 
 @dataclass(frozen=True)
-class Course:
+class TrainingRun:
     folder: Path
     settings: Mapping[str, Any]  # all that the result depends on
 
@@ -65,7 +65,7 @@ class Course:
     ) -> None:
         if not losses:
             losses.append(Loss(0, trainer.score(seen), trainer.score(unseen)))
-        gap, recent = min(max(trainer.steps // CHECKPOINTS, LEAST_GAP), MOST_GAP), []
+        gap, recent = min(max(trainer.steps // CHECKPOINTS, MIN_GAP), MAX_GAP), []
         for done in range(losses[-1].step + 1, trainer.steps + 1):
             recent.append(trainer.learn(seen, done - 1))
             if done % gap == 0 or done == trainer.steps:

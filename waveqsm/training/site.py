@@ -25,7 +25,7 @@ from waveqsm.phase.alignment import IDENTITY, align
 from waveqsm.phase.grids import resample
 from waveqsm.training.heads import Head
 
-LEAST_POSITIONS = {"ndi": 2, "cosmos": 3}
+MIN_POSITIONS = {"ndi": 2, "cosmos": 3}
 """By target."""
 
 _REMEDY = "Give the same `waveqsm run` again to restore it."
@@ -43,7 +43,7 @@ def site_heads(folders: Sequence[Path], target: str) -> list[Head]:
             names = Names(folder, sidecar.name.removesuffix("_Chimap.json"))
             runs, doubts = _runs_and_warnings(sidecar)
             session = _Session(names, runs, target)
-            if len(session.runs) < LEAST_POSITIONS[target]:
+            if len(session.runs) < MIN_POSITIONS[target]:
                 _log.warning("%s has too few head positions for %s: left out.", names.stem, target)
                 continue
             for doubt in doubts:

@@ -12,10 +12,10 @@ from hypothesis import strategies as st
 from waveqsm import InputError
 from waveqsm.io import store
 from waveqsm.io.records import read_record
-from waveqsm.model.results import Imaged, Mapped
+from waveqsm.model.results import ChiMap, ImageResult
 from waveqsm.model.volume import Pose, TissueField
 from waveqsm.pipeline.outputs import Receipt
-from waveqsm.pipeline.subject_ids import Roster
+from waveqsm.pipeline.subject_ids import SubjectIds
 from waveqsm.site.dicom_outbox import Parcel
 from waveqsm.site.ledger import Ledger
 
@@ -30,7 +30,7 @@ WAVE_FIT = {
     "residual_expected": 0.1,
 }
 FORMAT_1 = {
-    Imaged: {
+    ImageResult: {
         "image": {"echoes": ARRAY, "affine": ARRAY, "echo_times_s": [0.01], "field_strength_t": 7},
         "diagnostics": {
             "solver": "groups",
@@ -52,7 +52,7 @@ FORMAT_1 = {
         "warnings": [],
     },
     Pose: {"matrix": ARRAY, "similarity": 0.9},
-    Mapped: {
+    ChiMap: {
         **dict.fromkeys(["chi_ppm", "mask", "affine"], ARRAY),
         "b0_directions": [[0.0, 0.0, 1.0]],
         "costs": [2.0, 1.0],
@@ -122,10 +122,10 @@ def test_the_records_of_format_1_open(tmp_path):
         return tmp_path / "record.json"
 
     roster = {"salt": "00", "stems": {"ab": "sub-01"}, "scans": {"sub-01": ["cd-1"]}}
-    assert_holds(read_record(record(**roster), Roster), roster)
+    assert_holds(read_record(record(**roster), SubjectIds), roster)
     parcel = {"accepted": ["0001.dcm"], "delivered": False}
     assert_holds(read_record(record(**parcel), Parcel), parcel)
     ledger = Ledger(record(mapped=["a"], faults={"b": "why"}, crashes={"c": 1}))
     assert [ledger.is_open(key) for key in "abc"] == [False, False, True]
     with pytest.raises(InputError, match="Upgrade waveqsm"):
-        read_record(record(format_version=2), Roster)
+        read_record(record(format_version=2), SubjectIds)

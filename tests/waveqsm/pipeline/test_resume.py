@@ -12,6 +12,7 @@ import waveqsm
 from tests.sessions import COMMAND, map_in, stages_redone, stored
 from waveqsm.io.fingerprint import fingerprint
 from waveqsm.pipeline import budget
+from waveqsm.pipeline.log import HEARTBEAT_S, Log
 
 
 def run(scans, folder, extra=""):
@@ -142,10 +143,10 @@ def test_too_little_memory_is_refused_before_any_work(scans, tmp_path, monkeypat
 
 
 def test_a_step_that_reports_nothing_is_logged_all_the_same(tmp_path, monkeypatch):
-    assert log.HEARTBEAT_S < 60
+    assert HEARTBEAT_S < 60
     monkeypatch.setattr("waveqsm.pipeline.log.HEARTBEAT_S", 0.01)
     log = tmp_path / "log"
-    book = log.Journal(log, lambda *step: None)
+    book = Log(log, lambda *step: None)
     book.progress("Unfolding", 3, 10)
     with book.heartbeat():
         while not (log.exists() and log.read_text().count("\n") >= 2):

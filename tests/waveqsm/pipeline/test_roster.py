@@ -7,7 +7,7 @@ import pytest
 
 from tests.sessions import ANNA, BORIS
 from waveqsm.model.identity import Identity
-from waveqsm.pipeline.sources import RawFiles, Size, Source, Subject
+from waveqsm.pipeline.sources import OrientationInput, RawFiles, Size, Subject
 from waveqsm.pipeline.subject_ids import enrol
 from waveqsm.protocol import Protocol
 
@@ -16,7 +16,10 @@ def scanned(who, *times, study_uid=""):
     files, size = RawFiles(Path("scan.dat"), None, (), 0), Size(1, 1, 1)
     visit = replace(who, study_uid=study_uid, study_date="20210622")
     return Subject(
-        tuple(Source(files, Protocol(), replace(visit, study_time=t), size, t) for t in times)
+        tuple(
+            OrientationInput(files, Protocol(), replace(visit, study_time=t), size, t)
+            for t in times
+        )
     )
 
 

@@ -25,7 +25,7 @@ QUICK = {"synthetic": 6, "steps": 60, "seed": 1}
 @pytest.fixture(scope="module", autouse=True)
 def small():
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr("waveqsm.simulate.random_heads.fields.MOST_VOXELS", 40)
+        patch.setattr("waveqsm.simulate.random_heads.fields.MAX_VOXELS", 40)
         patch.setattr("inversion.learned.trainer.VALIDATION_BATCHES", 4)
         for name, recipe in RECIPES.items():  # small patches give noisy gradients
             side = 24 if name == "vandi" else 16

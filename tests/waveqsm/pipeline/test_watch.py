@@ -13,10 +13,10 @@ from tests.sessions import ANNA, BORIS, COMMAND, map_in, simulate_session, store
 from tests.simulation import simulate_tiny
 from waveqsm.io.fingerprint import digest
 from waveqsm.model.identity import Identity
-from waveqsm.pipeline.log import Journal
+from waveqsm.pipeline.log import Log
 from waveqsm.protocol import Protocol
 from waveqsm.site.inbox import Arrival, Inbox
-from waveqsm.site.ledger import MOST_CRASHES, Ledger
+from waveqsm.site.ledger import MAX_CRASHES, Ledger
 from waveqsm.site.studies import studies
 
 SLICES = 40
@@ -132,7 +132,7 @@ def test_only_scans_known_to_be_of_one_subject_and_study_are_joined(inbox, first
     for number, identity in enumerate((first, second)):
         identity = replace(identity, patient_position="HFS")
         simulate_tiny(inbox / str(number), identity=identity, first_measurement_id=10 + 10 * number)
-    files = Inbox(inbox, 0, Journal(inbox / "log", print))
+    files = Inbox(inbox, 0, Log(inbox / "log", print))
     files.look()
     found = [jobs for _, jobs in studies(files, {"*": Protocol()})]
     assert len(found) == maps
@@ -142,7 +142,7 @@ def test_only_scans_known_to_be_of_one_subject_and_study_are_joined(inbox, first
 def test_a_scan_that_keeps_killing_the_watcher_is_given_up(tmp_path):
     path, key = tmp_path / "ledger.json", digest("scan")
     unfinished = []
-    for _ in range(MOST_CRASHES):
+    for _ in range(MAX_CRASHES):
         unfinished.append(Ledger(path).attempt(key, path))
         unfinished[-1].__enter__()
     with pytest.raises(waveqsm.InputError, match="died 5 times"), Ledger(path).attempt(key, path):
@@ -158,7 +158,7 @@ def test_a_protocol_that_is_changed_back_maps_again(tmp_path):
 
 
 def test_a_copy_that_keeps_the_files_date_is_a_new_arrival(inbox):
-    scan, files = simulate_tiny(inbox / ".scanner"), Inbox(inbox, 0, Journal(inbox / "log", print))
+    scan, files = simulate_tiny(inbox / ".scanner"), Inbox(inbox, 0, Log(inbox / "log", print))
     signatures = set()
     for _ in range(2):
         copy = shutil.copy2(scan, inbox / "scan.dat")
@@ -172,7 +172,7 @@ def test_a_study_is_never_mapped_without_a_scan_that_is_waiting(inbox):
     for number in (1, 2):
         simulate_tiny(inbox / str(number), identity=ANNA, first_measurement_id=10 * number)
     (inbox / "1/ori-1_ref.dat").unlink()
-    files = Inbox(inbox, 0, Journal(inbox / "log", print))
+    files = Inbox(inbox, 0, Log(inbox / "log", print))
     files.look()
     assert [len(jobs) for _, jobs in studies(files, {})] == [2]
     files.files[inbox / "arriving.dat"] = Arrival("", 0)
@@ -181,7 +181,7 @@ def test_a_study_is_never_mapped_without_a_scan_that_is_waiting(inbox):
 
 def test_weights_that_are_replaced_or_restored_make_a_new_job(inbox, tmp_path):
     simulate_tiny(inbox / "1")
-    files, weights = Inbox(inbox, 0, Journal(inbox / "log", print)), tmp_path / "w.safetensors"
+    files, weights = Inbox(inbox, 0, Log(inbox / "log", print)), tmp_path / "w.safetensors"
     files.look()
     rules = {"*": Protocol().replacing("inversion", method="vandi", weights=weights)}
     keys = []

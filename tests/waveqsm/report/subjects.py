@@ -7,7 +7,7 @@ import numpy as np
 from nibabel.orientations import axcodes2ornt, ornt_transform
 
 from recon.result import Diagnostics, WaveFit
-from waveqsm.model.results import Imaged, Mapped, Position
+from waveqsm.model.results import ChiMap, ImageResult, OrientationResult
 from waveqsm.model.volume import Image, Pose, TissueField
 
 SHAPE = (36, 44, 40)
@@ -81,13 +81,15 @@ def position(run=1, magnitude=None, affine=AFFINE):
         radians_per_ppm=37.5,
     )
     pose = Pose(np.eye(4), 0.97) if run > 1 else None
-    return Position(run, f"scan-{run}.dat", Imaged(image, diagnostics(), ()), field, pose)
+    return OrientationResult(
+        run, f"scan-{run}.dat", ImageResult(image, diagnostics(), ()), field, pose
+    )
 
 
 def mapped(angles_degrees=(0,)):
     """A map with a brain's spread of values, and its paramagnetic tail."""
     chi_ppm = np.random.default_rng(0).gamma(4, 0.015, SHAPE) - 0.06
-    return Mapped(
+    return ChiMap(
         chi_ppm=(chi_ppm * brain()).astype(np.float32),
         mask=brain(),
         affine=AFFINE,

@@ -11,7 +11,7 @@ from scipy.spatial.transform import Rotation
 from inversion.methods import METHODS
 from tests.waveqsm.report.reading import Page, pixels
 from tests.waveqsm.report.subjects import AFFINE, brain, diagnostics, mapped, marked_head, position
-from waveqsm.model.results import Imaged, Position
+from waveqsm.model.results import ImageResult, OrientationResult
 from waveqsm.model.volume import Image, Pose, Sign
 from waveqsm.protocol import Protocol
 from waveqsm.protocol.phase import PhaseSettings
@@ -31,7 +31,9 @@ def page_of(positions, result=None, protocol=None):
 
 def images_only(echoes, wave_fits=()):
     image = Image(np.asarray(echoes, np.complex64), AFFINE, (), 3.0)
-    return Position(1, "scan.dat", Imaged(image, diagnostics(wave_fits), ()), None, None)
+    return OrientationResult(
+        1, "scan.dat", ImageResult(image, diagnostics(wave_fits), ()), None, None
+    )
 
 
 @pytest.fixture(scope="module")

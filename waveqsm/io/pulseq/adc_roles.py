@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from recon.kspace import Double, Index
 from waveqsm.io.extents import are_projections
-from waveqsm.io.pulseq.seq_file import Source
+from waveqsm.io.pulseq.seq_file import SeqFile
 from waveqsm.io.pulseq.trajectory import Windows
 from waveqsm.model.errors import InputError
 
@@ -54,7 +54,7 @@ class Roles:
     others: list[Family]  # projection calibration is among these
 
 
-def assign_roles(source: Source, windows: Windows, image: Chosen, reference: Chosen) -> Roles:
+def assign_roles(source: SeqFile, windows: Windows, image: Chosen, reference: Chosen) -> Roles:
     """Labels say which windows may be `image` or `reference`; without labels all are `image`.
 
     A calibration sequence holds only projections and an ACS. Its ACS is then taken as its image.
@@ -127,7 +127,7 @@ def _spans(family: Family, main: Family) -> bool:
 
 
 def _refuse_echo_trains(
-    source: Source, windows: Windows, main: Family, axes: tuple[int, int, int], image: Chosen
+    source: SeqFile, windows: Windows, main: Family, axes: tuple[int, int, int], image: Chosen
 ) -> None:
     """In EPI no single echo time covers the ky that its shots do."""
     same_shots = np.isin(windows.shot, windows.shot[main.rows]) & image

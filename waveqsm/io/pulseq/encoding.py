@@ -8,7 +8,7 @@ from recon.kspace import Double, Index, Readout, Wave
 from recon.sinusoid import best_frequency_hz
 from waveqsm.io.extents import full_length
 from waveqsm.io.pulseq.adc_roles import STILL_PER_M, Family
-from waveqsm.io.pulseq.seq_file import Source
+from waveqsm.io.pulseq.seq_file import SeqFile
 from waveqsm.io.pulseq.trajectory import not_cartesian
 
 
@@ -21,7 +21,7 @@ class Encoding:
     echo_time_s: float
 
 
-def find_encoding(source: Source, family: Family, nominal_fov_m: Double) -> Encoding:
+def find_encoding(source: SeqFile, family: Family, nominal_fov_m: Double) -> Encoding:
     """Split k(t) into whole steps and a wave. The nominal field of view reveals skipped lines."""
     readout, read_step, echo_time_s = _readout(source, family)
     paths = family.path_per_m[:, ::-1] if readout.backward else family.path_per_m
@@ -39,7 +39,7 @@ def find_encoding(source: Source, family: Family, nominal_fov_m: Double) -> Enco
     return Encoding(np.column_stack(steps), np.array(fov_m), readout, nominal, echo_time_s)
 
 
-def _readout(source: Source, family: Family) -> tuple[Readout, float, float]:
+def _readout(source: SeqFile, family: Family) -> tuple[Readout, float, float]:
     """Return the readout, its step of kx, and the time at which kx is zero."""
     path, starts = family.path_per_m[0], family.start_per_m[:, 0]
     count = len(path)
@@ -56,7 +56,7 @@ def _readout(source: Source, family: Family) -> tuple[Readout, float, float]:
     return readout, abs(step), family.first_sample_s + crossing * family.dwell_s
 
 
-def _lattice_step(source: Source, starts: Double, nominal_fov_m: float) -> float:
+def _lattice_step(source: SeqFile, starts: Double, nominal_fov_m: float) -> float:
     """Return the largest step that holds all lines and spans the nominal field of view."""
     gaps = np.diff(np.sort(starts))
     gaps = gaps[gaps > STILL_PER_M]
@@ -86,7 +86,7 @@ def _whole_steps(starts: Double, path: Double) -> Index:
     return np.asarray(from_lowest + int(lowest[best]))
 
 
-def _frequency_hz(source: Source, k_per_m: Double, readout: Readout) -> float:
+def _frequency_hz(source: SeqFile, k_per_m: Double, readout: Readout) -> float:
     """Return the frequency of the sinusoid that fits the stronger axis best."""
     wave = k_per_m[np.ptp(k_per_m, axis=1).argmax()]
     if np.ptp(wave) < 1.05 * abs(wave[-1] - wave[0]):  # a slanted line, and no wave

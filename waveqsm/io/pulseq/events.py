@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from recon.kspace import Double, Index
-from waveqsm.io.pulseq.seq_file import ADC, DURATION, GRADIENTS, RF, Source, damaged
+from waveqsm.io.pulseq.seq_file import ADC, DURATION, GRADIENTS, RF, SeqFile, damaged
 from waveqsm.model.errors import InputError
 
 _TABLES = ("[RF]", "[GRADIENTS]", "[TRAP]", "[ADC]", "[DELAYS]", "[SHAPES]")
@@ -69,7 +69,7 @@ class Events:
     adcs: dict[int, Adc]
 
 
-def decode_events(source: Source) -> Events:
+def decode_events(source: SeqFile) -> Events:
     import pypulseq
 
     version = ".".join(source.value("[VERSION]", part) for part in ("major", "minor"))
@@ -104,7 +104,7 @@ def _first_uses(blocks: Index) -> Index:
     return np.unique(np.concatenate(uses))
 
 
-def _plain_text(source: Source, rows: Index, version: str) -> str:
+def _plain_text(source: SeqFile, rows: Index, version: str) -> str:
     """Return these blocks without their extensions, spaced in the one way that PyPulseq reads."""
     table = source.blocks[rows] * [0, 1, 1, 1, 1, 1, 1, 0]
     table[:, 0] = 1 + np.arange(len(rows))

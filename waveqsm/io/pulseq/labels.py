@@ -5,12 +5,12 @@ from collections import defaultdict
 import numpy as np
 
 from recon.kspace import Index
-from waveqsm.io.pulseq.seq_file import ADC, EXTENSION, Source, damaged
+from waveqsm.io.pulseq.seq_file import ADC, EXTENSION, SeqFile, damaged
 
 Change = tuple[str, int, bool]  # label, value, and whether the value is added rather than set
 
 
-def evaluate_labels(source: Source) -> dict[str, Index]:
+def evaluate_labels(source: SeqFile) -> dict[str, Index]:
     """Return each label that the sequence uses, with its value at each ADC window."""
     try:
         chains = _chains(source)
@@ -26,11 +26,11 @@ def evaluate_labels(source: Source) -> dict[str, Index]:
         raise damaged(source.path, "its extensions do not fit its blocks") from error
 
 
-def has_extension(source: Source, name: str) -> bool:
+def has_extension(source: SeqFile, name: str) -> bool:
     return any(heading.startswith(f"extension {name} ") for heading in source.sections)
 
 
-def _chains(source: Source) -> dict[int, list[Change]]:
+def _chains(source: SeqFile) -> dict[int, list[Change]]:
     """Follow each block's linked list of extensions, and keep those that are labels."""
     changes: dict[int, dict[int, Change]] = defaultdict(dict)
     for heading, lines in source.sections.items():

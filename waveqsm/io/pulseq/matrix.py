@@ -7,12 +7,12 @@ import numpy as np
 from recon.kspace import Double, Index
 from waveqsm.io.extents import covering_size, largest_gap
 from waveqsm.io.pulseq.encoding import Encoding
-from waveqsm.io.pulseq.seq_file import Source
+from waveqsm.io.pulseq.seq_file import SeqFile
 from waveqsm.model.errors import InputError
 
 
 def find_matrix(
-    source: Source, encodings: Sequence[Encoding], nominal_m: Double, axes: tuple[int, int, int]
+    source: SeqFile, encodings: Sequence[Encoding], nominal_m: Double, axes: tuple[int, int, int]
 ) -> tuple[tuple[int, int, int], Double]:
     """Return the shape and the field of view (mm) of the grid that the echoes share."""
     first = encodings[0]
@@ -44,5 +44,5 @@ def _size(steps: Index, likely: Sequence[float]) -> int:
     return next(fitting, least + least % 2)
 
 
-def _stated_size(source: Source, axis: int) -> list[float]:
+def _stated_size(source: SeqFile, axis: int) -> list[float]:
     return [*source.definition(f"N{'xyz'[axis]}")[:1], *source.definition("Matrix")[axis:][:1]]

@@ -17,12 +17,12 @@ from waveqsm.model.errors import InputError
 
 DURATION, RF, GRADIENTS, ADC, EXTENSION = 1, 2, slice(3, 6), 6, 7  # columns of a block
 _LARGEST_BYTES = 256 << 20
-_MOST_SHAPE_SAMPLES = 50_000_000
+_MAX_SHAPE_SAMPLES = 50_000_000
 _HEADING = re.compile(r"^(\[[A-Z]+\]|extension \w+ \d+)$", re.MULTILINE)
 
 
 @dataclass(frozen=True, eq=False)
-class Source:
+class SeqFile:
     path: Path
     sections: dict[str, list[str]]  # the lines under each heading, without comments
     blocks: Index  # (n, 8)
@@ -53,7 +53,7 @@ class Source:
             raise damaged(self.path, "its [ADC] table does not fit its blocks") from error
 
 
-def read_source(path: Path) -> Source:
+def read_source(path: Path) -> SeqFile:
     raw = _read_bytes(path)
     utf16 = raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
     lines = raw.decode("utf-16" if utf16 else "utf-8-sig", errors="replace").splitlines()
@@ -69,7 +69,7 @@ def read_source(path: Path) -> Source:
     stated = (line.split()[-1] for line in sections.get("[SIGNATURE]", []) if line[:5] == "Hash ")
     signature = next(stated, "").lower()
     blocks = _blocks(path, sections["[BLOCKS]"])
-    return Source(path, sections, blocks, signature, _is_altered(lines, signature))
+    return SeqFile(path, sections, blocks, signature, _is_altered(lines, signature))
 
 
 def damaged(path: Path, cause: str) -> InputError:
@@ -99,8 +99,8 @@ def _check_shapes(path: Path, lines: list[str]) -> None:
     stated = [line[12:] for line in lines if line.startswith("num_samples ")]
     if not all(size.isdecimal() and len(size) < 8 for size in stated):
         raise damaged(path, "a shape claims ten million samples or more, or no whole number")
-    if sum(map(int, stated)) > _MOST_SHAPE_SAMPLES:
-        raise damaged(path, f"its shapes claim more than {_MOST_SHAPE_SAMPLES} samples in all")
+    if sum(map(int, stated)) > _MAX_SHAPE_SAMPLES:
+        raise damaged(path, f"its shapes claim more than {_MAX_SHAPE_SAMPLES} samples in all")
 
 
 def _is_altered(lines: list[str], signature: str) -> bool:

@@ -17,10 +17,10 @@ Block = list[Any]  # of PyPulseq's events
 RASTER_S = 10e-6
 SHORTEST_RAMP_S = 100e-6
 GRADIENT_MT_M, SLEW_T_M_S = 24, 100  # of the trapezoids, on each axis: room for oblique slabs
-MOST_GRADIENT_MT_M, MOST_SLEW_T_M_S = 40, 200  # of the readout and the wave
+MAX_GRADIENT_MT_M, MAX_SLEW_T_M_S = 40, 200  # of the readout and the wave
 SYSTEM = pp.Opts(
-    max_grad=1e-3 * MOST_GRADIENT_MT_M * PROTON_HZ_PER_T,
-    max_slew=MOST_SLEW_T_M_S * PROTON_HZ_PER_T,
+    max_grad=1e-3 * MAX_GRADIENT_MT_M * PROTON_HZ_PER_T,
+    max_slew=MAX_SLEW_T_M_S * PROTON_HZ_PER_T,
     rf_dead_time=100e-6,
     rf_ringdown_time=30e-6,
     adc_dead_time=20e-6,
@@ -134,8 +134,8 @@ def _on_raster(time_s: float) -> float:
 
 def _check_limits(hz_per_m: float, hz_per_m_s: float) -> None:
     gradient_mt_m, slew = 1e3 * hz_per_m / PROTON_HZ_PER_T, hz_per_m_s / PROTON_HZ_PER_T
-    if gradient_mt_m > MOST_GRADIENT_MT_M or slew > MOST_SLEW_T_M_S:
+    if gradient_mt_m > MAX_GRADIENT_MT_M or slew > MAX_SLEW_T_M_S:
         raise UnplayableError(
             f"its readout needs {gradient_mt_m:.0f} mT/m and {slew:.0f} T/m/s, and the limits are "
-            f"{MOST_GRADIENT_MT_M} and {MOST_SLEW_T_M_S}. Lengthen readout_ms, or weaken the wave."
+            f"{MAX_GRADIENT_MT_M} and {MAX_SLEW_T_M_S}. Lengthen readout_ms, or weaken the wave."
         )

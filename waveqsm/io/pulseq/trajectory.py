@@ -13,10 +13,10 @@ import numpy as np
 from recon.kspace import Double, Index
 from waveqsm.io.pulseq.events import Adc, Events, decode_events
 from waveqsm.io.pulseq.labels import has_extension
-from waveqsm.io.pulseq.seq_file import ADC, GRADIENTS, RF, Source
+from waveqsm.io.pulseq.seq_file import ADC, GRADIENTS, RF, SeqFile
 from waveqsm.model.errors import InputError
 
-_MOST_PATHS = 48
+_MAX_PATHS = 48
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,7 +38,7 @@ class Windows:
         return np.asarray(self.start_per_m[window][:, None] + followed)
 
 
-def trace_windows(source: Source) -> Windows:
+def trace_windows(source: SeqFile) -> Windows:
     if has_extension(source, "ROTATIONS"):
         raise not_cartesian(source)
     events, blocks = decode_events(source), source.blocks
@@ -66,7 +66,7 @@ def trace_windows(source: Source) -> Windows:
     )
 
 
-def not_cartesian(source: Source) -> InputError:
+def not_cartesian(source: SeqFile) -> InputError:
     return InputError(
         f"{source.path} plays radial, spiral, rotated or ramp-sampled readouts, which are not "
         "supported. Give a Cartesian or wave-encoded gradient-echo scan along x, y and z."
@@ -74,7 +74,7 @@ def not_cartesian(source: Source) -> InputError:
 
 
 def _excitations(
-    source: Source, events: Events, shot: Index
+    source: SeqFile, events: Events, shot: Index
 ) -> tuple[Double, Double, Double, Double]:
     """Return the time, the gradients' area and their strength at each pulse, and its frequency."""
 
@@ -98,7 +98,7 @@ def _excitations(
 
 
 def _paths(
-    source: Source, events: Events, adcs: list[Adc], gradients: Index
+    source: SeqFile, events: Events, adcs: list[Adc], gradients: Index
 ) -> tuple[Double, Index, list[Double]]:
     """Return k at each window's first sample, within its block, and the paths from there."""
     paths: list[Double] = []
@@ -111,7 +111,7 @@ def _paths(
         for number, known in enumerate(paths):
             if len(known) == len(path) and np.abs(known - path).max() < tolerance:
                 return k[0], number
-        if len(paths) == _MOST_PATHS:
+        if len(paths) == _MAX_PATHS:
             raise not_cartesian(source)
         paths.append(path)
         return k[0], len(paths) - 1

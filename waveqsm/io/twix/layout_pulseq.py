@@ -11,7 +11,7 @@ from waveqsm.io.pulseq.encoding import Encoding, find_encoding
 from waveqsm.io.pulseq.labels import evaluate_labels, has_extension
 from waveqsm.io.pulseq.matrix import find_matrix
 from waveqsm.io.pulseq.projections import Response, measure_response
-from waveqsm.io.pulseq.seq_file import Source, read_source
+from waveqsm.io.pulseq.seq_file import SeqFile, read_source
 from waveqsm.io.pulseq.trajectory import Windows, trace_windows
 from waveqsm.io.twix import unsupported
 from waveqsm.io.twix.coils import find_coils
@@ -30,7 +30,7 @@ from waveqsm.protocol.sequence import OrientationMode
 class Played:
     """A sequence, and the line that each of its windows gave."""
 
-    source: Source
+    source: SeqFile
     lines: Lines
     labels: dict[str, Index]
     windows: Windows

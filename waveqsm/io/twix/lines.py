@@ -21,7 +21,7 @@ from waveqsm.model.errors import InputError
 
 Chosen = NDArray[np.bool_]
 
-MOST_COILS = 256
+MAX_COILS = 256
 _END, _SYNC = flag_mask("ACQEND"), flag_mask("SYNCDATA")
 _AUXILIARY = (
     *("RTFEEDBACK", "HPFEEDBACK", "PHASCOR", "PHASESTABSCAN", "REFPHASESTABSCAN"),
@@ -107,10 +107,10 @@ def index_lines(measurement: Measurement) -> Lines:
             if flags & _SYNC and stated & PACKET_LENGTH_MASK >= essentials.size:
                 position += stated & PACKET_LENGTH_MASK  # physiology and the like, of any kind
                 continue
-            if flags & _SYNC or samples == 0 or not 1 <= coils <= MOST_COILS:
+            if flags & _SYNC or samples == 0 or not 1 <= coils <= MAX_COILS:
                 raise InputError(
                     f"{measurement.path} is damaged or truncated: after {len(offsets)} lines comes "
-                    f"one of {samples} samples and {coils} coils (the limit is {MOST_COILS}). "
+                    f"one of {samples} samples and {coils} coils (the limit is {MAX_COILS}). "
                     f"{COPY_AGAIN}"
                 )
             offsets.append(position)

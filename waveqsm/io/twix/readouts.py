@@ -7,7 +7,7 @@ from waveqsm.io.extents import full_length
 from waveqsm.io.twix.samples import Samples
 from waveqsm.model.errors import InputError
 
-MOST_OVERSAMPLING = 32
+MAX_OVERSAMPLING = 32
 
 
 def find_readout(samples: Samples, steps: Index, base: int, dwell_s: float) -> Readout:
@@ -30,10 +30,10 @@ def find_readout(samples: Samples, steps: Index, base: int, dwell_s: float) -> R
 
 
 def check_oversampling(samples: Samples, readout: Readout, base: int) -> None:
-    if not base <= readout.length <= MOST_OVERSAMPLING * base:
+    if not base <= readout.length <= MAX_OVERSAMPLING * base:
         raise InputError(
             f"{samples.lines.measurement.path} has readouts of {readout.length} samples for a base "
-            f"resolution of {base}, where 1 to {MOST_OVERSAMPLING} times as many are expected. "
+            f"resolution of {base}, where 1 to {MAX_OVERSAMPLING} times as many are expected. "
             "If it is a Pulseq scan give its .seq file with --seq; if not, export it again."
         )
 

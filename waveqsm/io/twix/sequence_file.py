@@ -6,7 +6,7 @@ from pathlib import Path, PureWindowsPath
 import numpy as np
 
 from recon.kspace import Double, Index
-from waveqsm.io.pulseq.seq_file import Source
+from waveqsm.io.pulseq.seq_file import SeqFile
 from waveqsm.io.twix.header import Header
 from waveqsm.io.twix.interpreter import PulseqAxes
 from waveqsm.io.twix.lines import Lines
@@ -30,7 +30,7 @@ def sequence_beside(header: Header) -> Path | None:
     return next((beside[name.lower()] for name in names if name.lower() in beside), None)
 
 
-def match_lines(lines: Lines, source: Source, labels: dict[str, Index]) -> Lines:
+def match_lines(lines: Lines, source: SeqFile, labels: dict[str, Index]) -> Lines:
     """Return the line of each ADC window."""
     recorded = lines.measurement.header.parameter("tSequenceVariant").lower()
     if re.fullmatch("[0-9a-f]{32}", recorded) and source.signature not in ("", recorded):
@@ -56,7 +56,7 @@ def match_lines(lines: Lines, source: Source, labels: dict[str, Index]) -> Lines
 
 
 def nominal_fov_m(
-    source: Source, header: Header, played: PulseqAxes, axes: tuple[int, int, int]
+    source: SeqFile, header: Header, played: PulseqAxes, axes: tuple[int, int, int]
 ) -> tuple[Double, list[str]]:
     """Return the field of view that the sequence means, which no waveform shows, and warnings."""
     stated = source.definition("FOV")
@@ -72,7 +72,7 @@ def nominal_fov_m(
     return 1e-3 * (np.abs(played.columns).T @ fov_mm)[list(axes)], [warning]
 
 
-def mismatch(lines: Lines, source: Source, cause: str) -> InputError:
+def mismatch(lines: Lines, source: SeqFile, cause: str) -> InputError:
     return InputError(
         f"{source.path} does not match {lines.measurement.path.name}: {cause}. "
         "Give the .seq file that was played with --seq."

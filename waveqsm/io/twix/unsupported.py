@@ -13,9 +13,9 @@ from waveqsm.io.twix.lines import Lines
 from waveqsm.model.errors import InputError
 
 LARGEST_MATRIX = 4096
-MOST_VOXELS = 2**30
-MOST_ACCELERATION = 256
-MOST_AVERAGES = 256
+MAX_VOXELS = 2**30
+MAX_ACCELERATION = 256
+MAX_AVERAGES = 256
 SUPPORTED = "Give a Cartesian or wave-encoded gradient-echo scan."
 _EPI, _TURBO_SPIN_ECHO = 4, 8  # ucSequenceType
 _INVERSIONS = (1, 2)  # ucInversion: slice-selective and non-selective; 4 is off
@@ -72,14 +72,14 @@ def refuse_absurd_size(path: Path, shape: Sequence[int], steps: Index) -> None:
     if (
         min(read, phase * partitions) < 2
         or max(shape) > LARGEST_MATRIX
-        or read * phase * partitions > MOST_VOXELS
-        or phase * partitions > MOST_ACCELERATION * len(visits)
-        or visits.max() > MOST_AVERAGES
+        or read * phase * partitions > MAX_VOXELS
+        or phase * partitions > MAX_ACCELERATION * len(visits)
+        or visits.max() > MAX_AVERAGES
     ):
         raise InputError(
             f"{path} claims a matrix of {read} x {phase} x {partitions}, with {len(steps)} lines "
             f"at {len(visits)} positions. The limits are 2 to {LARGEST_MATRIX} a side, 2^30 "
-            f"voxels, {MOST_ACCELERATION}-fold undersampling and {MOST_AVERAGES} averages. "
+            f"voxels, {MAX_ACCELERATION}-fold undersampling and {MAX_AVERAGES} averages. "
             f"{SUPPORTED}"
         )
 

@@ -11,7 +11,7 @@ from waveqsm.simulate.random_heads.brain import Brain, random_brain
 from waveqsm.simulate.random_heads.canvas import Canvas
 
 BRAIN_MM = (125.0, 150.0, 115.0)
-MOST_VOXELS = 128  # a side. At fine resolution the brain shrinks, but not its structures.
+MAX_VOXELS = 128  # a side. At fine resolution the brain shrinks, but not its structures.
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,7 +62,7 @@ def _random_canvas(random: np.random.Generator) -> Canvas:
     if random.random() < 0.25:
         voxel_mm *= 0.8
         voxel_mm[random.choice(3, p=(0.15, 0.15, 0.7))] *= random.uniform(1.2, 3)
-    x, y, z = np.minimum(BRAIN_MM / voxel_mm, MOST_VOXELS).astype(int).tolist()
+    x, y, z = np.minimum(BRAIN_MM / voxel_mm, MAX_VOXELS).astype(int).tolist()
     dx, dy, dz = voxel_mm.round(3).tolist()
     return Canvas((x, y, z), (dx, dy, dz), random)
 
