@@ -19,6 +19,10 @@ def as_paths(given: Paths) -> tuple[Path, ...]:
     return tuple(Path(path).absolute() for path in listed)
 
 
+def optional_path(given: str | Path | None) -> Path | None:
+    return Path(given).absolute() if given else None
+
+
 def map_protocol(
     protocol: str | Path | None,
     *,
@@ -31,13 +35,13 @@ def map_protocol(
 ) -> Protocol:
     """Return the protocol with what was given beside it. Another method brings its own settings."""
     settings = load_protocol(protocol).replacing(
-        "phase", mask=mask and Path(mask).absolute(), labels=labels and Path(labels).absolute()
+        "phase", mask=optional_path(mask), labels=optional_path(labels)
     )
     if b0_direction is not None:
         settings = settings.replacing("phase", b0_direction=_direction(b0_direction))
     kept = settings.inversion.model_dump(exclude_unset=True)
     keys = kept if method in (None, settings.inversion.method) else {"method": method}
-    given = {"weights": weights and Path(weights).absolute(), "device": device}
+    given = {"weights": optional_path(weights), "device": device}
     keys |= {key: value for key, value in given.items() if value}
     try:
         return settings.model_copy(update={"inversion": InversionSettings.model_validate(keys)})

@@ -2,6 +2,7 @@
 
 from pathlib import Path
 
+from waveqsm.api.arguments import optional_path
 from waveqsm.io.protocol import load_protocol
 from waveqsm.io.twix import read_header
 from waveqsm.model.progress import Progress, silent
@@ -25,7 +26,7 @@ def reconstruct(
     `reference` defaults to X_ref.dat beside X.dat, and else to the scan's own reference lines.
     `sequence` is the .seq file of a Pulseq scan. `protocol` is a TOML file or a preset's name.
     """
-    settings = load_protocol(protocol).replacing("sequence", file=sequence and Path(sequence))
+    settings = load_protocol(protocol).replacing("sequence", file=optional_path(sequence))
     header = read_header(Path(scan))
     calibration = Path(reference) if reference else named_reference(header.path)
     sources = raw_sources(header, calibration, settings)

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from contextlib import nullcontext, suppress
 from pathlib import Path
 
-from waveqsm.api.arguments import Paths, as_paths, map_protocol
+from waveqsm.api.arguments import Paths, as_paths, map_protocol, optional_path
 from waveqsm.io.dicom import Destination, parse_destination, require_dicom
 from waveqsm.model.errors import InputError, PacsError
 from waveqsm.model.progress import Progress, silent
@@ -56,7 +56,7 @@ def run(
         b0_direction=b0_direction,
     )
     check_model(settings.inversion, here=not scheduler)
-    settings = settings.replacing("sequence", file=sequence and Path(sequence).absolute())
+    settings = settings.replacing("sequence", file=optional_path(sequence))
     destination = None if send is None else parse_destination(send)
     if dicom or destination:
         require_dicom()

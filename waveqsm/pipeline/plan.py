@@ -21,6 +21,7 @@ from waveqsm.pipeline.tasks import Task
 
 REVISIONS = {"image": 2, "field": 2, "pose": 1, "map": 2, "outputs": 2}
 """Raise a stage's number when its result is corrected: stored results are then computed again."""
+RECONSTRUCTION_TABLES = {"wave", "wave_from_header", "sequence", "recon"}  # all that it reads
 
 
 @dataclass(frozen=True)
@@ -75,8 +76,7 @@ def _image(work: Path, label: str, source: OrientationInput) -> Task:
         step, settings = "reading", (named, files.echo_times_s, files.field_strength_t)
     else:
         keys = source.protocol.model_dump(
-            exclude={"phase": True, "inversion": True, "simulation": True, "sequence": {"file"}},
-            exclude_defaults=True,
+            include=RECONSTRUCTION_TABLES, exclude={"sequence": {"file"}}, exclude_defaults=True
         )
         tables = {name: table for name, table in keys.items() if table}
         if trajectory := tables.get("wave", {}).get("trajectory_file"):

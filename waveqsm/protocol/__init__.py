@@ -25,5 +25,5 @@ class Protocol(Section):
 
     def replacing(self, table: str, **keys: object) -> Self:
         """Return the protocol with some of a table's keys replaced. None leaves a key as it is."""
-        given = {key: value for key, value in keys.items() if value}
+        given = {key: value for key, value in keys.items() if value is not None}
         return self.model_copy(update={table: getattr(self, table).model_copy(update=given)})

@@ -6,4 +6,6 @@ from waveqsm.protocol.section import Section
 
 
 class ReconSettings(Section):
-    l1_wavelet: NonNegativeFloat = 0  # the wavelet threshold, as a share of the head's brightness
+    l1_wavelet: NonNegativeFloat = (
+        0  # the wavelet threshold, as a fraction of the head's brightness
+    )

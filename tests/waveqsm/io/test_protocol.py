@@ -4,6 +4,7 @@ from hypothesis import strategies as st
 
 from waveqsm import InputError
 from waveqsm.io.protocol import load_protocol, presets, write_protocol
+from waveqsm.protocol import Protocol
 
 CLEAN = "[wave]\namplitude_mT_m = 4.0  # ±10 µT\ncycles = 7\n"
 
@@ -75,3 +76,10 @@ def test_numbers_survive_writing_exactly(tmp_path_factory, amplitude, cycles):
     write_protocol(path, load_protocol(path))
     wave = load_protocol(path).wave
     assert (wave.amplitude_mT_m, wave.cycles) == (amplitude, cycles)
+
+
+def test_only_none_leaves_a_key_as_it_is():
+    protocol = Protocol().replacing("phase", flip_sign=True).replacing("recon", l1_wavelet=0.1)
+    assert protocol.replacing("phase", flip_sign=None).phase.flip_sign is True
+    assert protocol.replacing("phase", flip_sign=False).phase.flip_sign is False
+    assert protocol.replacing("recon", l1_wavelet=0).recon.l1_wavelet == 0
