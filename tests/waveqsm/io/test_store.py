@@ -79,7 +79,9 @@ def write_entry(path, value, version=1):
 
 
 def assert_holds(found, value):
-    if value == ARRAY:
+    if isinstance(value, np.ndarray):
+        np.testing.assert_array_equal(found, value, strict=True)
+    elif value == ARRAY:
         np.testing.assert_array_equal(found, np.eye(4))
     elif isinstance(value, dict):
         for key, item in value.items():
