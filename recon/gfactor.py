@@ -45,7 +45,7 @@ def g_factor(
             coupling = _coupling(positions_m @ wave, readout)
             g[x, *voxels[row].T] = _group_g(maps[row, :, x], row, x, coupling)
 
-    groups = list(np.ndindex(shape[0] // lattice.ry, shape[1] // lattice.rz))
+    groups = list(np.ndindex(shape[0] // lattice.step_y, shape[1] // lattice.step_z))
     for done, _ in enumerate(in_parallel(fill_group, groups), 1):
         progress("g-factor", done, len(groups))
     return g

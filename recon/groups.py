@@ -94,7 +94,7 @@ class FoldedScan:
 def fold(kspace: KSpace, lattice: Lattice, coils: Coils, progress: Progress) -> FoldedScan:
     """Stream the lattice's lines through the coil mixing and an FFT along both phase axes."""
     ny, nz = lattice.padded(kspace.grid.shape[1:])
-    shape = ny // lattice.ry, nz // lattice.rz
+    shape = ny // lattice.step_y, nz // lattice.step_z
     data = np.zeros((*shape, coils.count, kspace.readout.samples), dtype=np.complex64)
     rows = np.flatnonzero(lattice.holds(kspace.lines))
     a, b = lattice.steps(kspace.lines[rows])
@@ -102,7 +102,7 @@ def fold(kspace: KSpace, lattice: Lattice, coils: Coils, progress: Progress) -> 
     def along_z(step: int) -> None:
         plane = data[step % shape[0]]
         plane[b[a == step] % shape[1]] = coils.mixing @ kspace.read(rows[a == step])
-        caipi = np.exp(-2j * np.pi * step * lattice.shift * np.arange(shape[1]) / nz)
+        caipi = np.exp(-2j * np.pi * step * lattice.shear * np.arange(shape[1]) / nz)
         spectrum = fft.fft(plane, axis=0, norm="forward", overwrite_x=True)
         np.multiply(spectrum, caipi.astype(np.complex64)[:, None, None], out=plane)
         if not np.isfinite(plane[0]).all():

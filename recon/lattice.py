@@ -10,31 +10,35 @@ from scipy import fft
 from recon.kspace import Index
 
 LONGEST_STEP = 16  # lines: the largest acceleration along one axis
-REPEATS = 0.8  # the share of lines that a step of the lattice must carry to another line
+REPEATS = 0.8  # the fraction of lines that a step of the lattice must carry to another line
 
 
 @dataclass(frozen=True)
 class Lattice:
-    """The lines (ky, kz) = origin + a (ry, shift) + b (0, rz), for whole numbers a and b."""
+    """The lines (ky, kz) = origin + a (step_y, shear) + b (0, step_z), for whole numbers a and b.
 
-    ry: int
-    rz: int
-    shift: int
+    This is the Hermite normal form, which is unique but is not how a protocol names the pattern:
+    3 x 3 with a CAIPI shift of 1 is Lattice(1, 9, 3). `caipi_pattern` gives the protocol's numbers.
+    """
+
+    step_y: int
+    step_z: int
+    shear: int
     origin: tuple[int, int] = (0, 0)
 
     @property
     def acceleration(self) -> int:
-        return self.ry * self.rz
+        return self.step_y * self.step_z
 
     def steps(self, lines: Index) -> tuple[Index, Index]:
         """Return a and b of lines on the lattice."""
-        a = (lines[:, 0] - self.origin[0]) // self.ry
-        return a, (lines[:, 1] - self.origin[1] - a * self.shift) // self.rz
+        a = (lines[:, 0] - self.origin[0]) // self.step_y
+        return a, (lines[:, 1] - self.origin[1] - a * self.shear) // self.step_z
 
     def offsets(self, lines: Index) -> Index:
         """Return what is left of each line, (n, 2), after whole steps from the origin."""
         a, b = self.steps(lines)
-        walked = np.stack([a * self.ry, a * self.shift + b * self.rz], axis=1)
+        walked = np.stack([a * self.step_y, a * self.shear + b * self.step_z], axis=1)
         return np.asarray(lines - self.origin - walked)
 
     def holds(self, lines: Index) -> NDArray[np.bool_]:
@@ -55,34 +59,49 @@ class Lattice:
 
     def padded(self, shape: tuple[int, int]) -> tuple[int, int]:
         """Return the least matrix, from `shape` up, on which aliases fall on whole voxels."""
-        period_y = self.acceleration // gcd(self.shift, self.rz)
-        return -(-shape[0] // period_y) * period_y, -(-shape[1] // self.rz) * self.rz
+        period_y = self.acceleration // gcd(self.shear, self.step_z)
+        return -(-shape[0] // period_y) * period_y, -(-shape[1] // self.step_z) * self.step_z
 
     def aliases(self, shape: tuple[int, int]) -> Index:
         """Return the shifts (acceleration, 2), in voxels of a padded matrix, that fold as one."""
-        p, q = np.indices((self.ry, self.rz)).reshape(2, -1)
-        y = (p * self.rz - q * self.shift) * shape[0] // self.acceleration
-        return np.stack([y % shape[0], q * shape[1] // self.rz], axis=1)
+        p, q = np.indices((self.step_y, self.step_z)).reshape(2, -1)
+        y = (p * self.step_z - q * self.shear) * shape[0] // self.acceleration
+        return np.stack([y % shape[0], q * shape[1] // self.step_z], axis=1)
 
 
 def find_lattice(lines: Index) -> Lattice | None:
     """Return the lattice that the lines fill, extra lines apart, or None if there is none."""
     steps = _repeating_steps(_pattern(lines))
-    ry = rz = shift = 0
+    step_y = step_z = shear = 0
     for y, z in steps.tolist():  # Euclid's algorithm on pairs gives the Hermite normal form
         while y:
-            times = ry // y
-            ry, shift, y, z = y, z, ry - times * y, shift - times * z
-        rz = gcd(rz, z)
+            times = step_y // y
+            step_y, shear, y, z = y, z, step_y - times * y, shear - times * z
+        step_z = gcd(step_z, z)
     if not lines[:, 1].any():
-        rz = 1
-    if not ry * rz:
+        step_z = 1
+    if not step_y * step_z:
         return None
-    through_centre = Lattice(ry, rz, shift % rz)
+    through_centre = Lattice(step_y, step_z, shear % step_z)
     origins, counts = np.unique(through_centre.offsets(lines), axis=0, return_counts=True)
     y, z = origins[counts.argmax()].tolist()
-    lattice = Lattice(ry, rz, shift % rz, (y, z))
+    lattice = Lattice(step_y, step_z, shear % step_z, (y, z))
     return None if lattice.holes(lines) else lattice
+
+
+def caipi_pattern(lines: Index) -> tuple[int, int, int]:
+    """Return Ry, Rz and the CAIPI shift in ky from one sampled partition to the next.
+
+    Each is the commonest of its kind, so lines that fill no lattice are described as well.
+    """
+    ky, kz = lines[np.lexsort(lines.T)].T
+    onward = np.diff(kz) > 0
+    ry = _commonest(np.diff(ky)[~onward], 1)
+    return ry, _commonest(np.diff(kz)[onward], 1), _commonest(np.diff(ky)[onward] % ry, 0)
+
+
+def _commonest(values: Index, default: int) -> int:
+    return int(np.bincount(values).argmax()) if len(values) else default
 
 
 def _pattern(lines: Index) -> NDArray[np.bool_]:

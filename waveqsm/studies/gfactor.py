@@ -50,7 +50,7 @@ def compare_schemes(protocol: Protocol, progress: Progress) -> Comparison:
             "g-factor maps need a wave of whole cycles, which a trajectory_file does not give. "
             "Describe the wave with amplitude_mT_m and cycles."
         )
-    caipi, plain = _lattice(settings), Lattice(*settings.acceleration, shift=0)
+    caipi, plain = _lattice(settings), Lattice(*settings.acceleration, shear=0)
     grid = _coarse_grid(settings)
     length = settings.readout_oversampling * grid.shape[0]
     readout = Readout(length, length // 2, length, 1e-3 * settings.readout_ms / length)
