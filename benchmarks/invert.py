@@ -22,7 +22,7 @@ from scipy import fft
 from benchmarks.paper.drawing import print_table, score
 from benchmarks.paper.subjects import DATA, real_brain
 from inversion.data_term import relative_weight
-from inversion.grid import Grid, unmask
+from inversion.grid import MaskGrid, unmask
 from inversion.kernels import dipole_kernel
 from inversion.problem import FloatVolume, Problem
 from waveqsm.io.nifti import read_volume
@@ -38,7 +38,7 @@ class PlainNdi:
         self.scale, self.damping = orientation.radians_per_ppm, damping
         self.phase = self.scale * orientation.field_ppm
         self.squared_weight = unmask(relative_weight(orientation.weight, mask) ** 2, mask)
-        grid = Grid(mask.shape, problem.voxel_size_mm, mask)
+        grid = MaskGrid(mask.shape, problem.voxel_size_mm, mask)
         self.kernel = dipole_kernel(grid, orientation.b0_direction)
         self.step = float(np.median(orientation.weight[mask]) / orientation.weight.max()) ** 2
 

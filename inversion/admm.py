@@ -12,7 +12,7 @@ import numpy as np
 from inversion.data_term import DataTerm
 from inversion.differences import divergence, gradient
 from inversion.fourier import Spectrum, inner_product, to_spectrum, to_values
-from inversion.grid import Grid
+from inversion.grid import MaskGrid
 from inversion.kernels import squared_gradient
 from inversion.problem import FloatVolume
 
@@ -29,7 +29,7 @@ class Regulariser(Protocol):
 
 
 def alternate(
-    grid: Grid,
+    grid: MaskGrid,
     terms: Sequence[DataTerm],
     damping: float,
     regulariser: Regulariser,

@@ -10,7 +10,7 @@ import numpy as np
 
 from inversion.data_term import DataTerm
 from inversion.fourier import Spectrum, inner_product, to_spectrum, to_values
-from inversion.grid import Grid
+from inversion.grid import MaskGrid
 from inversion.problem import FloatVolume
 from inversion.threads import over_slabs
 
@@ -20,7 +20,7 @@ FLOOR = 0.02  # under d^2 in the preconditioner, which knows nothing of the mask
 class Descent:
     """A search from chi = 0. Each call of `step` improves `chi`."""
 
-    def __init__(self, grid: Grid, terms: Sequence[DataTerm], penalty: FloatVolume) -> None:
+    def __init__(self, grid: MaskGrid, terms: Sequence[DataTerm], penalty: FloatVolume) -> None:
         self.grid, self.terms, self.penalty = grid, terms, penalty
         coverage = sum(t.squared_weight.mean() * (t.kernel**2 + FLOOR) for t in terms)
         self.preconditioner = 1 / (coverage + penalty)

@@ -12,7 +12,7 @@ import numpy as np
 
 from inversion.data_term import DataTerm
 from inversion.fourier import to_spectrum
-from inversion.grid import Grid
+from inversion.grid import MaskGrid
 from inversion.kernels import squared_frequency
 from inversion.problem import FloatVolume
 
@@ -23,14 +23,14 @@ WIENER_SHARE = 0.23  # the full Wiener filter would take over half a real brain'
 MIN_DAMPING, MAX_DAMPING = 0.002, 0.025
 
 
-def estimate_damping(grid: Grid, terms: Sequence[DataTerm]) -> float:
+def estimate_damping(grid: MaskGrid, terms: Sequence[DataTerm]) -> float:
     """Return a share of N / S, the median over the orientations."""
     band = _band(grid)
     ratio = statistics.median(_noise_to_signal(grid, term, band) for term in terms)
     return float(f"{np.clip(WIENER_SHARE * ratio, MIN_DAMPING, MAX_DAMPING):.3g}")
 
 
-def _band(grid: Grid) -> FloatVolume:
+def _band(grid: MaskGrid) -> FloatVolume:
     """Return how often each point of the half spectrum counts in a shell of the full one."""
     highest = 0.499 / max(grid.voxel_size_mm)
     lowest = min(0.999 / LONGEST_WAVE_MM, highest / 2)
@@ -40,7 +40,7 @@ def _band(grid: Grid) -> FloatVolume:
     return counts
 
 
-def _noise_to_signal(grid: Grid, term: DataTerm, band: FloatVolume) -> float:
+def _noise_to_signal(grid: MaskGrid, term: DataTerm, band: FloatVolume) -> float:
     """A bleed would outweigh all other tissue, so S is taken from a clipped field.
 
     Clipping puts power on the cone, and takes it off where the noise has spikes: N is the lesser.

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from inversion.grid import Grid
+from inversion.grid import MaskGrid
 from inversion.kernels import dipole_kernel
 from inversion.problem import FloatVolume, Mask, Orientation, Problem
 
@@ -44,7 +44,7 @@ class DataTerm:
 
 
 def data_terms(
-    problem: Problem, grid: Grid, highest_weight: float = HIGHEST_WEIGHT
+    problem: Problem, grid: MaskGrid, highest_weight: float = HIGHEST_WEIGHT
 ) -> list[DataTerm]:
     return [
         DataTerm(

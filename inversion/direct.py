@@ -3,7 +3,7 @@
 import numpy as np
 
 from inversion.fourier import Spectrum, to_spectrum, to_values
-from inversion.grid import Grid, unmask
+from inversion.grid import MaskGrid, unmask
 from inversion.kernels import dipole_kernel, reciprocal, squared_gradient
 from inversion.problem import DataError, FloatVolume, Problem, Progress, Settings, Solution
 
@@ -48,9 +48,9 @@ def cosmos(problem: Problem, settings: Settings, progress: Progress) -> Solution
     return Solution(unmask(chi, problem.mask), (), settings, tuple(warnings))
 
 
-def _back_project(problem: Problem, progress: Progress) -> tuple[Grid, Spectrum, FloatVolume]:
+def _back_project(problem: Problem, progress: Progress) -> tuple[MaskGrid, Spectrum, FloatVolume]:
     """Return the grid, the sum of d f and the sum of d^2."""
-    grid = Grid.around(problem.mask, problem.voxel_size_mm)
+    grid = MaskGrid.around(problem.mask, problem.voxel_size_mm)
     projection = np.zeros(grid.half_shape, np.complex64)
     coverage = np.zeros(grid.half_shape, np.float32)
     for done, orientation in enumerate(problem.orientations, start=1):

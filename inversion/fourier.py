@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from inversion.grid import Grid
+from inversion.grid import MaskGrid
 from inversion.problem import FloatVolume
 from inversion.threads import in_slabs
 
@@ -17,7 +17,7 @@ Spectrum = NDArray[np.complex64]
 Buffer = NDArray[Any]  # NumPy's type stubs know no FFT in single precision
 
 
-def to_spectrum(grid: Grid, values: FloatVolume, kernel: FloatVolume | None = None) -> Spectrum:
+def to_spectrum(grid: MaskGrid, values: FloatVolume, kernel: FloatVolume | None = None) -> Spectrum:
     """Return `kernel` times the spectrum of `values`, with zeros outside the mask."""
     nx, ny, nz = grid.inside.shape
     spectrum: Buffer = np.zeros(grid.half_shape, np.complex64)
@@ -38,7 +38,7 @@ def to_spectrum(grid: Grid, values: FloatVolume, kernel: FloatVolume | None = No
     return spectrum
 
 
-def to_values(grid: Grid, spectrum: Spectrum, kernel: FloatVolume | None = None) -> FloatVolume:
+def to_values(grid: MaskGrid, spectrum: Spectrum, kernel: FloatVolume | None = None) -> FloatVolume:
     """Return the mask's voxels of the volume whose spectrum is `kernel` times `spectrum`."""
     nx, ny, nz = grid.inside.shape
     hybrid: Buffer = np.empty_like(spectrum)

@@ -7,12 +7,12 @@ import numpy as np
 from inversion.damping import estimate_damping
 from inversion.data_term import DataTerm, data_terms
 from inversion.fourier import Spectrum, inner_product, to_spectrum, to_values
-from inversion.grid import Grid, unmask
+from inversion.grid import MaskGrid, unmask
 from inversion.problem import Problem, Progress, Settings, Solution
 
 
 def ndi_gradient(problem: Problem, settings: Settings, progress: Progress) -> Solution:
-    grid = Grid.around(problem.mask, problem.voxel_size_mm)
+    grid = MaskGrid.around(problem.mask, problem.voxel_size_mm)
     terms = data_terms(problem, grid)
     settings = {"damping": estimate_damping(grid, terms), "iterations": 400, **settings}
     total = int(settings["iterations"])
@@ -26,7 +26,7 @@ def ndi_gradient(problem: Problem, settings: Settings, progress: Progress) -> So
 
 
 def gradient_steps(
-    grid: Grid, terms: Sequence[DataTerm], damping: float, chi: Spectrum
+    grid: MaskGrid, terms: Sequence[DataTerm], damping: float, chi: Spectrum
 ) -> Iterator[float]:
     """Apply chi -= 2 t (sum of D' W^2 sin(s (D chi - f)) / s + damping chi), and yield the cost.
 

@@ -18,7 +18,7 @@ MARGIN = 0.1
 
 
 @dataclass(frozen=True, eq=False)
-class Grid:
+class MaskGrid:
     """It depends on the mask alone, so the field of view has no bearing on the map.
 
     A volume's `values` are its voxels inside the mask, as a vector in C order.
@@ -29,7 +29,7 @@ class Grid:
     inside: Mask  # the mask within its bounding box, which lies in the grid's first corner
 
     @classmethod
-    def around(cls, mask: Mask, voxel_size_mm: Vector3) -> "Grid":
+    def around(cls, mask: Mask, voxel_size_mm: Vector3) -> "MaskGrid":
         inside = np.ascontiguousarray(mask[bounding_box(mask)])
         margin_mm = MARGIN * max(np.multiply(inside.shape, voxel_size_mm))
         shape = tuple(
@@ -70,9 +70,9 @@ class Grid:
     def values(self, volume: NDArray[Voxel]) -> NDArray[Voxel]:
         return volume[tuple(map(slice, self.inside.shape))][self.inside]
 
-    def unmasked(self) -> "Grid":
+    def unmasked(self) -> "MaskGrid":
         """Return this grid with every voxel inside."""
-        return Grid(self.shape, self.voxel_size_mm, np.ones(self.shape, bool))
+        return MaskGrid(self.shape, self.voxel_size_mm, np.ones(self.shape, bool))
 
 
 def bounding_box(mask: Mask, margin: int = 0) -> tuple[slice, ...]:

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from inversion.grid import Grid
+from inversion.grid import MaskGrid
 from inversion.problem import FloatVolume, Vector3
 
 
-def dipole_kernel(grid: Grid, b0_direction: Vector3) -> FloatVolume:
+def dipole_kernel(grid: MaskGrid, b0_direction: Vector3) -> FloatVolume:
     """Return d(k) = 1/3 - (k.b)^2 / |k|^2."""
     k = grid.frequencies()
     along = [k_axis * np.float32(b) for k_axis, b in zip(k, b0_direction, strict=True)]
@@ -22,13 +22,13 @@ def dipole_kernel(grid: Grid, b0_direction: Vector3) -> FloatVolume:
     return kernel
 
 
-def squared_frequency(grid: Grid) -> FloatVolume:
+def squared_frequency(grid: MaskGrid) -> FloatVolume:
     """Return |k|^2 in 1/mm^2."""
     kx, ky, kz = grid.frequencies()
     return kx**2 + ky**2 + kz**2
 
 
-def squared_gradient(grid: Grid) -> FloatVolume:
+def squared_gradient(grid: MaskGrid) -> FloatVolume:
     """Return G'G in 1/mm^2, where G takes forward differences. It is minus the Laplacian."""
     x, y, z = (
         (2 * np.sin(np.pi * k * step) / step) ** 2
@@ -37,7 +37,7 @@ def squared_gradient(grid: Grid) -> FloatVolume:
     return np.asarray(x + y + z, np.float32)
 
 
-def spherical_mean(grid: Grid, radius_mm: float) -> tuple[FloatVolume, int]:
+def spherical_mean(grid: MaskGrid, radius_mm: float) -> tuple[FloatVolume, int]:
     """Return the kernel that averages over a ball, and the ball's number of voxels."""
     axes = zip(grid.shape, grid.voxel_size_mm, strict=True)
     x, y, z = np.ix_(*(np.minimum(np.arange(n), n - np.arange(n)) * step for n, step in axes))

@@ -6,7 +6,7 @@ from inversion.conjugate_gradient import Descent
 from inversion.damping import estimate_damping
 from inversion.data_term import DataTerm, data_terms
 from inversion.fourier import to_values
-from inversion.grid import Grid, unmask
+from inversion.grid import MaskGrid, unmask
 from inversion.kernels import squared_gradient
 from inversion.problem import Problem, Progress, Settings, Solution
 
@@ -17,7 +17,7 @@ UNFINISHED = f"NDI had not converged after {MAX_ITERATIONS} iterations. Allow mo
 
 
 def ndi(problem: Problem, settings: Settings, progress: Progress) -> Solution:
-    grid = Grid.around(problem.mask, problem.voxel_size_mm)
+    grid = MaskGrid.around(problem.mask, problem.voxel_size_mm)
     terms = data_terms(problem, grid)
     defaults = {"damping": estimate_damping(grid, terms)}
     return solve(problem, grid, terms, {**defaults, **settings}, progress)
@@ -25,7 +25,7 @@ def ndi(problem: Problem, settings: Settings, progress: Progress) -> Solution:
 
 def ndi_smooth(problem: Problem, settings: Settings, progress: Progress) -> Solution:
     """Trade part of the damping for smoothing |G chi|^2, with G the gradient in 1/mm."""
-    grid = Grid.around(problem.mask, problem.voxel_size_mm)
+    grid = MaskGrid.around(problem.mask, problem.voxel_size_mm)
     terms = data_terms(problem, grid)
     damping = estimate_damping(grid, terms)
     defaults = {"damping": 0.55 * damping, "smoothing_mm2": 0.5 * damping}
@@ -33,7 +33,11 @@ def ndi_smooth(problem: Problem, settings: Settings, progress: Progress) -> Solu
 
 
 def solve(
-    problem: Problem, grid: Grid, terms: Sequence[DataTerm], settings: Settings, progress: Progress
+    problem: Problem,
+    grid: MaskGrid,
+    terms: Sequence[DataTerm],
+    settings: Settings,
+    progress: Progress,
 ) -> Solution:
     descent, costs, warnings = descend(grid, terms, settings, progress)
     chi_ppm = unmask(to_values(grid, descent.chi), problem.mask)
@@ -41,7 +45,7 @@ def solve(
 
 
 def descend(
-    grid: Grid, terms: Sequence[DataTerm], settings: Settings, progress: Progress
+    grid: MaskGrid, terms: Sequence[DataTerm], settings: Settings, progress: Progress
 ) -> tuple[Descent, tuple[float, ...], tuple[str, ...]]:
     """Return the finished search, its cost after each step, and any warning."""
     penalty = settings["damping"] + settings.get("smoothing_mm2", 0) * squared_gradient(grid)

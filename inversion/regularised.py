@@ -15,7 +15,7 @@ from inversion.damping import MIN_DAMPING, estimate_damping
 from inversion.data_term import data_terms, relative_weight
 from inversion.differences import gradient, length
 from inversion.fourier import inner_product, to_values
-from inversion.grid import Grid, unmask
+from inversion.grid import MaskGrid, unmask
 from inversion.problem import FloatVolume, Mask, Problem, Progress, Settings, Solution
 from inversion.tv import GeneralisedVariation, TotalVariation
 
@@ -37,7 +37,7 @@ def tgv(problem: Problem, settings: Settings, progress: Progress) -> Solution:
 def medi(problem: Problem, settings: Settings, progress: Progress) -> Solution:
     """R = variation |M G chi|, where M is zero at the edges of the first magnitude."""
 
-    def free_at_edges(weight: float, grid: Grid) -> Regulariser:
+    def free_at_edges(weight: float, grid: MaskGrid) -> Regulariser:
         return TotalVariation(np.float32(weight) * ~_edges(grid, magnitude))
 
     magnitude = relative_weight(problem.orientations[0].weight, problem.mask)
@@ -48,7 +48,7 @@ def medi(problem: Problem, settings: Settings, progress: Progress) -> Solution:
     return solution
 
 
-def _edges(grid: Grid, magnitude: FloatVolume) -> Mask:
+def _edges(grid: MaskGrid, magnitude: FloatVolume) -> Mask:
     """Return where the magnitude changes most, leaving aside the surface of the data."""
     volume = grid.volume(magnitude)
     interior: Mask = (volume > 0) & (length(gradient(np.sign(volume), grid.voxel_size_mm)) == 0)
@@ -61,11 +61,11 @@ def _edges(grid: Grid, magnitude: FloatVolume) -> Mask:
 
 def _solve(
     problem: Problem,
-    prior: Callable[[float, Grid], Regulariser],
+    prior: Callable[[float, MaskGrid], Regulariser],
     settings: Settings,
     progress: Progress,
 ) -> Solution:
-    grid = Grid.around(problem.mask, problem.voxel_size_mm)
+    grid = MaskGrid.around(problem.mask, problem.voxel_size_mm)
     terms = data_terms(problem, grid, highest_weight=1)
     noisiness = estimate_damping(grid, terms)
     typical_ppm = max(*(term.typical_field_ppm for term in terms), 1e-6)

@@ -14,7 +14,7 @@ from inversion.damping import estimate_damping
 from inversion.data_term import DataTerm, data_terms
 from inversion.differences import divergence, gradient
 from inversion.fourier import to_spectrum, to_values
-from inversion.grid import Grid, unmask
+from inversion.grid import MaskGrid, unmask
 from inversion.kernels import reciprocal, spherical_mean, squared_gradient
 from inversion.ndi import solve
 from inversion.problem import DataError, FloatVolume, Mask, Problem, Progress, Settings, Solution
@@ -24,7 +24,7 @@ RADII_MM = (12.0, 8.0, 4.0)
 
 def single_step(problem: Problem, settings: Settings, progress: Progress) -> Solution:
     """Each `field_ppm` is the total phase, wrapped or not, over its `radians_per_ppm`."""
-    grid = Grid.around(problem.mask, problem.voxel_size_mm)
+    grid = MaskGrid.around(problem.mask, problem.voxel_size_mm)
     unwrapped = [_unwrapped(grid, term) for term in data_terms(problem, grid)]
     if not all(term.squared_weight.any() for term in unwrapped):
         raise DataError("the mask has no interior. Give one that is several voxels thick.")
@@ -37,7 +37,7 @@ def single_step(problem: Problem, settings: Settings, progress: Progress) -> Sol
     return replace(solution, chi_ppm=np.where(measured, solution.chi_ppm, np.float32(0)))
 
 
-def _unwrapped(grid: Grid, term: DataTerm) -> DataTerm:
+def _unwrapped(grid: MaskGrid, term: DataTerm) -> DataTerm:
     """Return the linear term of L^-1 L f, with L f taken where all six neighbours are known."""
     step_mm = grid.voxel_size_mm
     slopes = gradient(grid.volume(term.field_ppm), step_mm)
@@ -52,7 +52,7 @@ def _unwrapped(grid: Grid, term: DataTerm) -> DataTerm:
     return DataTerm(term.kernel, field, weight, radians_per_ppm=0)
 
 
-def _shells(grid: Grid, term: DataTerm) -> Iterator[DataTerm]:
+def _shells(grid: MaskGrid, term: DataTerm) -> Iterator[DataTerm]:
     """Split a term by the largest sphere that fits about each voxel."""
     field = to_spectrum(grid, term.field_ppm)
     left = term.squared_weight > 0
@@ -63,7 +63,7 @@ def _shells(grid: Grid, term: DataTerm) -> Iterator[DataTerm]:
         left &= ~fits
 
 
-def _high_passes(grid: Grid, interior: Mask) -> Iterator[tuple[FloatVolume, Mask]]:
+def _high_passes(grid: MaskGrid, interior: Mask) -> Iterator[tuple[FloatVolume, Mask]]:
     """Yield each H and where it holds. The last is the Laplacian, for the outermost voxels."""
     spectrum = to_spectrum(grid, interior.astype(np.float32))
     for radius_mm in RADII_MM:

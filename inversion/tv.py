@@ -3,7 +3,7 @@
 import numpy as np
 
 from inversion.differences import length, symmetric_gradient, tensor_divergence
-from inversion.grid import Grid
+from inversion.grid import MaskGrid
 from inversion.problem import FloatVolume
 
 CURVATURE_MM = 2.0  # the second order's weight, relative to the first
@@ -29,7 +29,7 @@ class GeneralisedVariation:
     Each call of `excess` takes one primal-dual step on v, which so settles along with chi.
     """
 
-    def __init__(self, weight: float, grid: Grid) -> None:
+    def __init__(self, weight: float, grid: MaskGrid) -> None:
         self.weight, self.step_mm = weight, grid.voxel_size_mm
         self.ramps = np.zeros((3, *grid.shape), np.float32)
         self.dual = np.zeros((6, *grid.shape), np.float32)

@@ -12,7 +12,7 @@ from recon.kspace import Complex, Grid
 from recon.result import WaveFit
 
 
-def remove_helix_ramp(echoes: Complex, grid: Grid, fits: Sequence[WaveFit]) -> None:
+def remove_trajectory_ramp(echoes: Complex, grid: Grid, fits: Sequence[WaveFit]) -> None:
     """Start the helix on its line along each axis where that flattens the first echo's phase.
 
     All echoes (echo, x, y, z) get the same ramp, in place, or their differences would gain one.

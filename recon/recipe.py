@@ -14,7 +14,7 @@ from recon.groups import FoldedScan, fold
 from recon.kspace import Acquisition, Complex, KSpace, Progress
 from recon.lattice import Lattice, find_lattice
 from recon.missed_tissue import survey_groups
-from recon.phase_ramp import remove_helix_ramp
+from recon.phase_ramp import remove_trajectory_ramp
 from recon.result import Diagnostics, Reconstruction, WaveFit
 from recon.unfold import unfold
 
@@ -48,7 +48,7 @@ def reconstruct(
         ]
     fits = tuple(outcome.fit for outcome in outcomes if outcome.fit)
     if fits:
-        remove_helix_ramp(images, first.grid, fits)
+        remove_trajectory_ramp(images, first.grid, fits)
 
     diagnostics = Diagnostics(
         solver=outcomes[0].solver,

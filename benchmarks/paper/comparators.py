@@ -17,7 +17,7 @@ from scipy.optimize import minimize_scalar
 from benchmarks.paper.drawing import draw_maps, print_table, save
 from benchmarks.paper.subjects import Subject, five_orientations, real_brain
 from inversion.fourier import to_spectrum, to_values
-from inversion.grid import Grid
+from inversion.grid import MaskGrid
 from inversion.kernels import dipole_kernel
 from inversion.methods import invert
 from inversion.metrics import nrmse_percent, slope, ssim
@@ -112,7 +112,10 @@ def _tune(problem: Problem, method: str, cosmos: FloatVolume) -> dict[str, float
 
 def inconsistency(chi: FloatVolume, problem: Problem) -> float:
     """Return |D chi - f| / |f| in the mask, for the masked map."""
-    grid, (orientation,) = Grid.around(problem.mask, problem.voxel_size_mm), problem.orientations
+    grid, (orientation,) = (
+        MaskGrid.around(problem.mask, problem.voxel_size_mm),
+        problem.orientations,
+    )
     kernel = dipole_kernel(grid, orientation.b0_direction)
     model = to_values(grid, to_spectrum(grid, chi[problem.mask]), kernel)
     field = orientation.field_ppm[problem.mask]

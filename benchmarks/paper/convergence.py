@@ -8,7 +8,7 @@ from benchmarks.paper.subjects import five_orientations, real_brain
 from inversion.data_term import data_terms
 from inversion.fourier import to_values
 from inversion.gradient_descent import gradient_steps
-from inversion.grid import Grid, unmask
+from inversion.grid import MaskGrid, unmask
 from inversion.methods import invert
 from inversion.metrics import nrmse_percent
 from inversion.problem import FloatVolume, Problem
@@ -48,7 +48,7 @@ def figure1() -> None:
 
 
 def _errors(problem: Problem, reference: FloatVolume, damping: float) -> list[float]:
-    grid = Grid.around(problem.mask, problem.voxel_size_mm)
+    grid = MaskGrid.around(problem.mask, problem.voxel_size_mm)
     chi = np.zeros(grid.half_shape, np.complex64)
     steps = gradient_steps(grid, data_terms(problem, grid), damping, chi)
     errors, costs = [], [np.inf, next(steps)]

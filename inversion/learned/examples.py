@@ -6,15 +6,15 @@ from dataclasses import dataclass
 import numpy as np
 
 from inversion.grid import bounding_box
-from inversion.learned.frame import Frame
-from inversion.learned.start import Start, start_from_ndi
+from inversion.learned.frame import NetworkFrame
+from inversion.learned.start import NdiStart, start_from_ndi
 from inversion.problem import FloatVolume, Problem
 from inversion.validate import repaired
 
 
 @dataclass(frozen=True, eq=False)
 class Example:
-    start: Start
+    start: NdiStart
     target_ppm: FloatVolume  # on the start's grid; NaN where it is not known
 
     @classmethod
@@ -34,5 +34,5 @@ def random_patch(examples: Sequence[Example], side: int, random: np.random.Gener
         pass
     corner = np.clip(centre - side // 2, 0, np.maximum(shape - side, 0))
     box = tuple(map(slice, corner, corner + side))
-    frame = Frame.random(example.start, random)
+    frame = NetworkFrame.random(example.start, random)
     return Example(frame.view(example.start.within(box)), frame.enter(example.target_ppm[box]))

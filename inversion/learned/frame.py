@@ -7,17 +7,17 @@ import numpy as np
 from numpy.typing import NDArray
 
 from inversion.grid import Voxel
-from inversion.learned.start import Start
+from inversion.learned.start import NdiStart
 from inversion.problem import Vector3
 
 
 @dataclass(frozen=True)
-class Frame:
+class NetworkFrame:
     order: tuple[int, ...]  # the stored axis that becomes each axis of the frame
     signs: tuple[int, ...]  # -1 where that axis is reversed
 
     @classmethod
-    def of(cls, start: Start) -> "Frame":
+    def of(cls, start: NdiStart) -> "NetworkFrame":
         """Return a frame that the data choose, so that the storage order has no bearing on a map.
 
         B0 is nearest the last axis. The map's energy sets the order and signs of the rest.
@@ -34,13 +34,13 @@ class Frame:
         return cls(order, tuple(-1 if offsets[axis] < 0 else 1 for axis in order))
 
     @classmethod
-    def random(cls, start: Start, random: np.random.Generator) -> "Frame":
+    def random(cls, start: NdiStart, random: np.random.Generator) -> "NetworkFrame":
         """Return any of the 16 frames that have B0 nearest the last axis."""
         last = int(np.square(start.b0_directions).sum(axis=0).argmax())
         order = (*random.permutation(sorted({0, 1, 2} - {last})).tolist(), last)
         return cls(order, tuple(random.choice((-1, 1), 3).tolist()))
 
-    def view(self, start: Start) -> Start:
+    def view(self, start: NdiStart) -> NdiStart:
         return replace(
             start,
             chi_ppm=self.enter(start.chi_ppm),

@@ -11,9 +11,9 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from inversion.grid import Grid
+from inversion.grid import MaskGrid
 from inversion.kernels import dipole_kernel
-from inversion.learned.start import Start
+from inversion.learned.start import NdiStart
 from inversion.problem import FloatVolume
 
 UNIT_PPM = 0.03
@@ -28,7 +28,7 @@ IMAGES, CONDITIONS = 4, 5
 class Batch:
     """Heads or patches, each with its own physics. Maps are (batch, 1, x, y, z)."""
 
-    def __init__(self, starts: Sequence[Start], device: torch.device) -> None:
+    def __init__(self, starts: Sequence[NdiStart], device: torch.device) -> None:
         largest = np.max([start.chi_ppm.shape for start in starts], axis=0)
         self.shape = tuple((largest + -largest % BLOCK).tolist())
         chi = torch.stack([padded(start.chi_ppm, self.shape) for start in starts])
@@ -44,11 +44,11 @@ class Batch:
 
 
 class _DataTerm:
-    def __init__(self, start: Start, shape: tuple[int, ...], device: torch.device) -> None:
+    def __init__(self, start: NdiStart, shape: tuple[int, ...], device: torch.device) -> None:
         self.residuals = padded(start.residuals_ppm, shape).to(device).div_(UNIT_PPM)
         self.weights = padded(start.weights, shape).to(device)
         self.radians = [scale * UNIT_PPM for scale in start.radians_per_ppm]
-        grid = Grid.around(np.ones(shape, bool), start.voxel_size_mm)
+        grid = MaskGrid.around(np.ones(shape, bool), start.voxel_size_mm)
         self.grid_shape, self.box = grid.shape, tuple(map(slice, shape))
         self.kernels = [
             torch.from_numpy(dipole_kernel(grid, b)).to(device) for b in start.b0_directions
@@ -86,7 +86,7 @@ def padded(volumes: FloatVolume, shape: tuple[int, ...], value: float = 0) -> Te
     return torch.from_numpy(whole)
 
 
-def _conditions(start: Start) -> list[float]:
+def _conditions(start: NdiStart) -> list[float]:
     """Return the data's flaws, the number of orientations and the voxel size, each of order 1."""
     sizes = (2 * math.log(np.clip(size, 0.4, 4)) for size in start.voxel_size_mm)
     return [math.log(start.damping / 0.01), 2 / len(start.b0_directions) - 1.5, *sizes]

@@ -7,11 +7,11 @@ import torch
 from torch import nn
 
 from inversion.grid import bounding_box, unmask
-from inversion.learned.frame import Frame
+from inversion.learned.frame import NetworkFrame
 from inversion.learned.model import Model
 from inversion.learned.networks import memory_errors, trained
 from inversion.learned.physics import UNIT_PPM, Batch
-from inversion.learned.start import Start, start_from_ndi
+from inversion.learned.start import NdiStart, start_from_ndi
 from inversion.problem import DataError, FloatVolume, Problem, Progress, Solution
 
 MIRRORS = ((1, 1, 1), (-1, -1, -1))
@@ -23,7 +23,7 @@ UNFINISHED = "NDI, which the network starts from, had not converged. Look at the
 def refine(problem: Problem, model: Model, progress: Progress) -> Solution:
     network = trained(model)
     start, converged = start_from_ndi(_tempered(problem) if model.synthetic else problem, progress)
-    upright, chi_ppm = Frame.of(start), np.zeros_like(start.chi_ppm)
+    upright, chi_ppm = NetworkFrame.of(start), np.zeros_like(start.chi_ppm)
     for done, mirror in enumerate(MIRRORS):
         progress("Refining", done, len(MIRRORS))
         frame = replace(upright, signs=tuple(np.multiply(upright.signs, mirror).tolist()))
@@ -44,6 +44,6 @@ def _tempered(problem: Problem) -> Problem:
 
 @memory_errors()
 @torch.inference_mode()
-def _apply(network: nn.Module, start: Start, device: str) -> FloatVolume:
+def _apply(network: nn.Module, start: NdiStart, device: str) -> FloatVolume:
     chi = network(Batch([start], torch.device(device)))
     return np.asarray(UNIT_PPM * chi[0, 0, *map(slice, start.chi_ppm.shape)].cpu().numpy())

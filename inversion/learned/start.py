@@ -9,7 +9,7 @@ from inversion.conjugate_gradient import Descent
 from inversion.damping import estimate_damping
 from inversion.data_term import data_terms
 from inversion.fourier import to_values
-from inversion.grid import Grid, unmask
+from inversion.grid import MaskGrid, unmask
 from inversion.ndi import descend
 from inversion.problem import FloatVolume, Problem, Progress, Vector3
 
@@ -18,7 +18,7 @@ LINEAR_ROUNDS, STEPS_A_ROUND = 6, 2
 
 
 @dataclass(frozen=True, eq=False)
-class Start:
+class NdiStart:
     """It covers the mask's bounding box, or a patch of it."""
 
     chi_ppm: FloatVolume  # not masked: sources outside explain left-over background
@@ -29,7 +29,7 @@ class Start:
     voxel_size_mm: Vector3
     damping: float  # that NDI read from the field: a measure of the data's flaws
 
-    def within(self, box: tuple[slice, ...]) -> "Start":
+    def within(self, box: tuple[slice, ...]) -> "NdiStart":
         return replace(
             self,
             chi_ppm=self.chi_ppm[box],
@@ -38,9 +38,9 @@ class Start:
         )
 
 
-def start_from_ndi(problem: Problem, progress: Progress) -> tuple[Start, bool]:
+def start_from_ndi(problem: Problem, progress: Progress) -> tuple[NdiStart, bool]:
     """Return the start, and whether NDI converged."""
-    grid = Grid.around(problem.mask, problem.voxel_size_mm)
+    grid = MaskGrid.around(problem.mask, problem.voxel_size_mm)
     terms = data_terms(problem, grid)
     damping = estimate_damping(grid, terms)
     descent, _, warnings = descend(grid, terms, {"damping": damping}, progress)
@@ -52,7 +52,7 @@ def start_from_ndi(problem: Problem, progress: Progress) -> tuple[Start, bool]:
     for number, term in enumerate(terms):
         residuals[number][grid.inside] = descent.residuals[number]
         weights[number][grid.inside] = np.sqrt(term.squared_weight)
-    start = Start(
+    start = NdiStart(
         chi_ppm,
         residuals,
         weights,

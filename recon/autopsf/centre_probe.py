@@ -6,7 +6,7 @@ import numpy as np
 from scipy.fft import next_fast_len
 from scipy.sparse.linalg import LinearOperator, cg
 
-from recon.autopsf.probes import Model, Probe, Probes
+from recon.autopsf.probes import Probe, ProbeModel, Probes
 from recon.autopsf.terms import swing_per_m
 from recon.coils import Coils
 from recon.kspace import Complex, Double, Float, Grid, Index, KSpace, Readout, Wave
@@ -37,7 +37,7 @@ def centre_probe(kspace: KSpace, wave: Wave, coils: Coils) -> Probes:
     parts = np.array_split(rows, 1 + len(rows) // 64)
     data = np.concatenate([coils.mixing[:COILS] @ kspace.read(p)[..., samples] for p in parts])
 
-    def models(trajectory: Double, count: int) -> list[Model]:
+    def models(trajectory: Double, count: int) -> list[ProbeModel]:
         return [VolumeModel(maps[:COILS], grid, band, kspace.lines[rows], trajectory[:, samples])]
 
     y, z = ((np.arange(small[i]) - small[i] // 2) * grid.voxel_size_mm[i] / 1000 for i in (1, 2))

@@ -9,7 +9,7 @@ from itertools import chain
 
 import numpy as np
 
-from recon.autopsf.probes import Model, Probe, Probes, explain
+from recon.autopsf.probes import Probe, ProbeModel, Probes, explain
 from recon.kspace import Double
 from recon.misfit import Misfit, smoothed
 from recon.threads import in_parallel
@@ -31,7 +31,7 @@ def linearise(probes: Probes, trajectory: Double, terms: Double, joint: Double) 
     shapes = terms[:, probes.samples, None, None].astype(np.float32)
     joint_shapes = joint[:, probes.samples, None, None].astype(np.float32)
 
-    def inner_products(pair: tuple[Probe, Model]) -> Double:
+    def inner_products(pair: tuple[Probe, ProbeModel]) -> Double:
         """Return those of J's columns and the residual, (samples, columns + 1, columns + 1)."""
         probe, model = pair
         image, residual = explain(model, probe.data, TOLERANCE / 10)

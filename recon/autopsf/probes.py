@@ -15,7 +15,7 @@ GROUPS = 32
 DAMPING = 1e-4  # less than the image's, since it pulls the fit towards PSFs that need less signal
 
 
-class Model(Protocol):
+class ProbeModel(Protocol):
     """The wave model A on one probe, for one PSF."""
 
     def encode(self, image: Complex) -> Float: ...
@@ -34,7 +34,7 @@ class Probes:
     """Independent problems that share one PSF."""
 
     items: list[Probe]
-    models: Callable[[Double, int], list[Model]]  # of the first so many items, for a PSF
+    models: Callable[[Double, int], list[ProbeModel]]  # of the first so many items, for a PSF
     grid: Grid
     readout: Readout
     samples: slice  # the part of the readout that the items hold
@@ -42,7 +42,7 @@ class Probes:
     def first(self, count: int) -> "Probes":
         return replace(self, items=self.items[:count])
 
-    def under(self, trajectory: Double) -> list[tuple[Probe, Model]]:
+    def under(self, trajectory: Double) -> list[tuple[Probe, ProbeModel]]:
         return list(zip(self.items, self.models(trajectory, len(self.items)), strict=True))
 
     def data_power(self) -> Double:
@@ -65,7 +65,7 @@ def group_probes(scan: FoldedScan) -> Probes:
         )
     groups = [groups[i] for i in np.sort(np.argsort(power)[-GROUPS:])]
 
-    def models(trajectory: Double, count: int) -> list[Model]:
+    def models(trajectory: Double, count: int) -> list[ProbeModel]:
         return list(map(WaveModel(scan, trajectory).of, groups[:count]))
 
     positions = (scan.positions_m(group.voxels) for group in groups)
@@ -73,7 +73,7 @@ def group_probes(scan: FoldedScan) -> Probes:
     return Probes(items, models, scan.grid, scan.readout, slice(None))
 
 
-def explain(model: Model, data: Float, tolerance: float) -> tuple[Complex, Float]:
+def explain(model: ProbeModel, data: Float, tolerance: float) -> tuple[Complex, Float]:
     """Return the image that best explains the data, and what it leaves unexplained."""
     image, _ = model.solve(data, DAMPING, tolerance)
     return image, data - model.encode(image)

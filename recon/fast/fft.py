@@ -15,14 +15,14 @@ from recon.kspace import Complex, Float, Index
 SIN_60 = np.sqrt(3) / 2
 
 
-class Plan(NamedTuple):
+class FftPlan(NamedTuple):
     radices: Index  # their product is the length
     roots: Complex  # (2, length): exp(+2 pi i j / length) and its conjugate
     places: Index  # where each frequency lies after `to_k_space`
 
 
 @cache
-def plan(length: int) -> Plan:
+def plan(length: int) -> FftPlan:
     radices, rest = [], length
     for radix in (4, *range(2, length + 1)):
         while rest % radix == 0:
@@ -30,7 +30,7 @@ def plan(length: int) -> Plan:
             rest //= radix
     roots = np.exp(np.outer([1, -1], 2j * np.pi * np.arange(length) / length))
     places = np.arange(length).reshape(radices).T.ravel()
-    return Plan(np.array(radices, dtype=np.intp), roots.astype(np.complex64), places)
+    return FftPlan(np.array(radices, dtype=np.intp), roots.astype(np.complex64), places)
 
 
 def fast_length(at_least: int) -> int:
@@ -39,7 +39,7 @@ def fast_length(at_least: int) -> int:
 
 
 @kernel
-def to_k_space(work: Float, start: Place, plan: Plan) -> None:
+def to_k_space(work: Float, start: Place, plan: FftPlan) -> None:
     """Replace v(x) = work[start + x] with sum_x v(x) exp(+2 pi i k x / length)."""
     span = len(plan.places)
     for radix in plan.radices:
@@ -48,7 +48,7 @@ def to_k_space(work: Float, start: Place, plan: Plan) -> None:
 
 
 @kernel
-def to_image(work: Float, start: Place, plan: Plan) -> None:
+def to_image(work: Float, start: Place, plan: FftPlan) -> None:
     """The adjoint of `to_k_space`: the same passes, backwards."""
     span = 1
     for radix in plan.radices[::-1]:

@@ -6,7 +6,7 @@ Images are (rows, x), complex. Maps are (rows, blocks, x) and data (blocks, samp
 
 import numpy as np
 
-from recon.fast.fft import Plan, to_image, to_k_space
+from recon.fast.fft import FftPlan, to_image, to_k_space
 from recon.fast.lanes import Place, add_product, conj, kernel, load, pick, spread, store, total
 from recon.kspace import Complex, Float, Index
 
@@ -20,7 +20,7 @@ def encode(
     psf: Complex,
     voxels: Index,
     samples: Index,
-    plan: Plan,
+    plan: FftPlan,
     work: Float,
     data: Float,
 ) -> None:
@@ -46,7 +46,7 @@ def adjoint(
     psf: Complex,
     voxels: Index,
     samples: Index,
-    plan: Plan,
+    plan: FftPlan,
     work: Float,
     image: Complex,
 ) -> None:
@@ -68,7 +68,13 @@ def adjoint(
 
 @kernel
 def add_normal(
-    image: Complex, maps: Float, mix: Complex, pairs: Index, plan: Plan, work: Float, out: Complex
+    image: Complex,
+    maps: Float,
+    mix: Complex,
+    pairs: Index,
+    plan: FftPlan,
+    work: Float,
+    out: Complex,
 ) -> None:
     """out += A^H A image, where mix[k, pairs[r, s]] carries row s into row r at frequency k."""
     rows, blocks, width = maps.shape[:3]
@@ -95,7 +101,7 @@ def conjugate_gradients(
     maps: Float,
     mix: Complex,
     pairs: Index,
-    plan: Plan,
+    plan: FftPlan,
     work: Float,
     damping: float,
     tolerance: float,

@@ -10,7 +10,7 @@ import numpy as np
 from scipy import fft
 
 from recon.fast import kernels
-from recon.fast.fft import Plan, fast_length, plan
+from recon.fast.fft import FftPlan, fast_length, plan
 from recon.fast.lanes import empty_lanes
 from recon.groups import FoldedScan, Group
 from recon.kspace import Complex, Double, Float, Index
@@ -26,10 +26,10 @@ class GroupModel:
     psf: Complex  # (rows, samples)
     voxel_places: Index  # in the readout's FFT
     sample_places: Index
-    readout_plan: Plan
+    readout_plan: FftPlan
     mix: Complex  # (frequencies, offsets)
     pairs: Index  # (rows, rows): the offset's column in `mix`
-    mix_plan: Plan
+    mix_plan: FftPlan
     work: Float
 
     def encode(self, image: Complex) -> Float:

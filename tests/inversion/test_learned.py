@@ -9,11 +9,11 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from inversion.learned.examples import Example, random_patch
-from inversion.learned.frame import Frame
+from inversion.learned.frame import NetworkFrame
 from inversion.learned.model import METHOD_OF, Model
 from inversion.learned.networks import arrays_of, untrained
 from inversion.learned.physics import UNIT_PPM, Batch, padded
-from inversion.learned.start import Start
+from inversion.learned.start import NdiStart
 from inversion.metrics import nrmse_percent, slope
 from inversion.problem import DataError, Orientation, Problem
 from tests.inversion.sources import OBLIQUE, SPREAD, balls, changed, difference, random_model, solve
@@ -73,7 +73,9 @@ def test_the_presets_have_the_sizes_of_the_paper():
 @pytest.mark.parametrize("network", METHOD_OF)
 def test_slabs_leave_no_seams(network, monkeypatch):
     problem, _ = balls(voxel_size_mm=(0.7, 3, 3))
-    monkeypatch.setattr(Frame, "of", lambda _: Frame((0, 1, 2), (1, 1, 1)))  # the long axis first
+    monkeypatch.setattr(
+        NetworkFrame, "of", lambda _: NetworkFrame((0, 1, 2), (1, 1, 1))
+    )  # the long axis first
     whole = run(problem, random_model(network))
     monkeypatch.setattr("inversion.learned.slabs.SLAB_VOXELS", 200)
     assert np.abs(run(problem, random_model(network)) - whole).max() < 1e-4 * np.abs(whole).max()
@@ -102,7 +104,9 @@ def test_in_a_turned_patch_the_truth_leaves_no_residual(seed):
     """So B0 and the voxel size turn with the patch. The field is a closed form."""
     problem, truth = balls(noise_ppm=0, voxel_size_mm=(1, 1.2, 1.4))
     (scan,), weights = problem.orientations, np.float32(problem.mask[None])
-    blank = Start(0 * truth, -scan.field_ppm[None], weights, (OBLIQUE,), (20,), (1, 1.2, 1.4), 0.01)
+    blank = NdiStart(
+        0 * truth, -scan.field_ppm[None], weights, (OBLIQUE,), (20,), (1, 1.2, 1.4), 0.01
+    )
     patch = random_patch([Example(blank, truth)], 99, np.random.default_rng(seed))
     batch = Batch([patch.start], torch.device("cpu"))
     target = padded(patch.target_ppm, batch.shape)[None, None] / UNIT_PPM

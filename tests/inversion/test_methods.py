@@ -7,7 +7,7 @@ from scipy import fft, optimize
 from inversion.admm import alternate
 from inversion.data_term import data_terms
 from inversion.differences import divergence, gradient, length
-from inversion.grid import Grid
+from inversion.grid import MaskGrid
 from inversion.learned.model import METHOD_OF
 from inversion.methods import METHODS, invert
 from inversion.metrics import nrmse_percent, slope
@@ -83,7 +83,7 @@ def test_single_step_sees_through_wraps_and_a_background_field():
 def test_splitting_reaches_the_minimum_of_the_total_variation_cost():
     """The plain twin: the cost with its corner rounded off, minimised by SciPy."""
     problem, _ = balls(voxel_size_mm=(5, 5, 5))
-    grid, weight, damping = Grid.around(problem.mask, (5, 5, 5)), 2e-4, 0.005
+    grid, weight, damping = MaskGrid.around(problem.mask, (5, 5, 5)), 2e-4, 0.005
     (term,) = data_terms(problem, grid)
     s, w2, f = term.radians_per_ppm, grid.volume(term.squared_weight), grid.volume(term.field_ppm)
 
@@ -108,7 +108,7 @@ def test_splitting_reaches_the_minimum_of_the_total_variation_cost():
 
 
 def test_generalised_variation_spares_a_ramp_that_total_variation_flattens():
-    grid = Grid((6, 6, 6), (1, 1, 1), np.ones((6, 6, 6), bool))
+    grid = MaskGrid((6, 6, 6), (1, 1, 1), np.ones((6, 6, 6), bool))
     slopes, generalised = np.full((3, 6, 6, 6), 0.01, np.float32), GeneralisedVariation(1, grid)
     excess = [generalised.excess(slopes, tie=1) for _ in range(300)][-1]
     assert np.abs(excess).max() < 1e-5

@@ -11,7 +11,7 @@ from inversion.conjugate_gradient import Descent
 from inversion.damping import MIN_DAMPING, WIENER_SHARE, estimate_damping
 from inversion.data_term import DataTerm, data_terms
 from inversion.fourier import to_values
-from inversion.grid import Grid
+from inversion.grid import MaskGrid
 from inversion.kernels import dipole_kernel, squared_gradient
 from inversion.metrics import nrmse_percent, slope
 from tests.inversion.sources import OBLIQUE, SPREAD, balls, changed, difference, solve
@@ -25,7 +25,7 @@ def test_conjugate_gradients_reach_the_minimum_of_the_papers_cost(monkeypatch):
     """The plain twin: complex exponentials in image space, minimised by SciPy."""
     monkeypatch.setattr(threads, "SLAB_ELEMENTS", 500)
     problem, _ = balls(SPREAD[2:], voxel_size_mm=(4, 4, 4))
-    grid = Grid.around(problem.mask, problem.voxel_size_mm)
+    grid = MaskGrid.around(problem.mask, problem.voxel_size_mm)
     terms = [
         replace(term, radians_per_ppm=scale)
         for term, scale in zip(data_terms(problem, grid), (150, 60), strict=True)
@@ -156,7 +156,7 @@ def white_term(grid, noise_to_signal, extra_chi=0):
     return DataTerm(kernel, field.ravel(), np.ones(field.size, np.float32), 20)
 
 
-CUBE = Grid((48, 48, 48), (1, 1, 1), np.ones((48, 48, 48), bool))
+CUBE = MaskGrid((48, 48, 48), (1, 1, 1), np.ones((48, 48, 48), bool))
 
 
 @pytest.mark.parametrize("ratio", [0.015, 0.08])

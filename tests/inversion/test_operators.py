@@ -6,7 +6,7 @@ from scipy import fft, special
 
 from inversion import differences, threads
 from inversion.fourier import inner_product, to_spectrum, to_values
-from inversion.grid import Grid, fast_size
+from inversion.grid import MaskGrid, fast_size
 from inversion.kernels import dipole_kernel, spherical_mean, squared_gradient
 from tests.inversion.sources import OBLIQUE, points
 
@@ -21,11 +21,11 @@ def noise(shape, seed=0):
 def ragged_grid(shape):
     mask = noise(shape) > -0.5
     mask.flat[0] = True
-    return Grid.around(mask, VOXEL_MM)
+    return MaskGrid.around(mask, VOXEL_MM)
 
 
 def whole_grid(shape, voxel_size_mm=VOXEL_MM):
-    return Grid(shape, voxel_size_mm, np.ones(shape, bool))
+    return MaskGrid(shape, voxel_size_mm, np.ones(shape, bool))
 
 
 def filtered(grid, kernel, volume):

@@ -9,7 +9,7 @@ from benchmarks.paper.lesions import with_lesions
 from benchmarks.paper.subjects import real_brain
 from inversion.damping import estimate_damping
 from inversion.data_term import data_terms
-from inversion.grid import Grid
+from inversion.grid import MaskGrid
 from inversion.metrics import nrmse_percent, slope
 from tests.inversion.sources import ball_field, solve
 
@@ -38,7 +38,7 @@ def test_defaults_come_close_to_cosmos(method, most_error, least_slope):
 @pytest.mark.usefixtures("data")
 def test_a_bleed_hardly_changes_the_damping():
     problem = real_brain().problem
-    grid = Grid.around(problem.mask, problem.voxel_size_mm)
+    grid = MaskGrid.around(problem.mask, problem.voxel_size_mm)
     (term,) = data_terms(problem, grid)
     bleed = ball_field(np.argwhere(problem.mask), (55, 100, 90), 8, 1.0, (0, 0, 1))
     bleeding = replace(term, field_ppm=term.field_ppm + np.float32(bleed))

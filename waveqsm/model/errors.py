@@ -13,6 +13,10 @@ class NoRoomError(InputError):
     """Memory or disk is short. The input is sound, and the same command may work later."""
 
 
+class PhaseError(ValueError):
+    """The images cannot be processed. The text gives the cause and the remedy, but no file."""
+
+
 class PacsError(Exception):
     """The PACS is down or refuses. The files are sound, and can be sent again."""
 

@@ -21,7 +21,7 @@ OFFSET_DEGREES = (2, 4)  # in a thin slab, and in a whole brain
 MM_PER_DEGREE = 25.0
 
 
-def remove_leftovers(
+def remove_residual_background(
     field: FloatVolume, mask: Mask, voxel_mm: Vector3, *, has_offset: bool
 ) -> FloatVolume:
     """Subtract the smooth errors that a background method leaves. The arrays fit the brain.

@@ -3,9 +3,9 @@
 import numpy as np
 from scipy import ndimage
 
+from waveqsm.model.errors import PhaseError
 from waveqsm.model.volume import Affine, FloatVolume, Mask, Vector3, b0_direction, voxel_size_mm
 from waveqsm.phase.bet_surface import Points, inflate
-from waveqsm.phase.errors import PhaseError
 from waveqsm.phase.grids import coarse_voxel_mm, coarsen, coarsening, local_mean, refine
 from waveqsm.phase.morphology import close, depth_mm, dilate, erode, fill_holes, largest_part
 

@@ -4,8 +4,8 @@ from itertools import pairwise
 
 import numpy as np
 
+from waveqsm.model.errors import PhaseError
 from waveqsm.model.volume import Affine, FloatVolume, Image, Mask
-from waveqsm.phase.errors import PhaseError
 
 FEWEST_VOXELS = 5
 LARGEST_BRAIN_ML = 2400

@@ -16,7 +16,7 @@ from waveqsm.model.volume import (
     radians_per_ppm,
     voxel_size_mm,
 )
-from waveqsm.phase.background import BACKGROUND, remove_leftovers
+from waveqsm.phase.background import BACKGROUND, remove_residual_background
 from waveqsm.phase.brain_mask import find_brain
 from waveqsm.phase.checks import check_image, check_signal, check_usable, doubts
 from waveqsm.phase.echoes import Complex, Unwrap, fit_frequency, fit_r2star
@@ -72,7 +72,7 @@ def tissue_field(
     check_usable(trusted)
     field_ppm, mask = BACKGROUND[settings.background](total_ppm, trusted, weight, voxel_mm, b0)
     check_usable(mask)
-    field_ppm = remove_leftovers(field_ppm, mask, voxel_mm, has_offset=len(times_s) == 1)
+    field_ppm = remove_residual_background(field_ppm, mask, voxel_mm, has_offset=len(times_s) == 1)
     sign = measure_sign(field_ppm, mask, abs(echoes[-1]), voxel_mm, b0)
     progress("Removing the background", 1, 1)
 

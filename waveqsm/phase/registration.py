@@ -8,8 +8,8 @@ import SimpleITK as sitk
 from scipy import ndimage
 
 from inversion.grid import bounding_box
+from waveqsm.model.errors import PhaseError
 from waveqsm.model.volume import Affine, FloatVolume, Mask, Pose, TissueField, Volume, voxel_size_mm
-from waveqsm.phase.errors import PhaseError
 from waveqsm.phase.grids import (
     box_affine,
     coarse_affine,

@@ -12,11 +12,10 @@ from waveqsm.io.atomic import write_text
 from waveqsm.io.derivative import Names, describe_dataset, write_image
 from waveqsm.io.fingerprint import fingerprint
 from waveqsm.io.nifti import read_volume
-from waveqsm.model.errors import blame
+from waveqsm.model.errors import PhaseError, blame
 from waveqsm.model.progress import Progress
 from waveqsm.model.results import ChiMap, ImageResult, OrientationResult
 from waveqsm.model.volume import Pose, TissueField, Volume
-from waveqsm.phase.errors import PhaseError
 from waveqsm.pipeline import sidecars
 from waveqsm.pipeline.sources import OrientationInput, Subject
 
@@ -151,7 +150,7 @@ def _write_position(
 
 
 def _table(mapped: ChiMap, labels: Path) -> str:
-    from waveqsm.phase.referencing import Region, labels_on_grid, regional_values
+    from waveqsm.phase.regions import Region, labels_on_grid, regional_values
 
     with blame(labels, PhaseError):
         on_grid = labels_on_grid(read_volume(labels), mapped.mask.shape, mapped.affine)

@@ -13,7 +13,7 @@ from waveqsm.io import store
 from waveqsm.io.fingerprint import fingerprint
 from waveqsm.io.images import ImageFiles, read_image
 from waveqsm.io.nifti import read_mask
-from waveqsm.model.errors import InputError, blame
+from waveqsm.model.errors import InputError, PhaseError, blame
 from waveqsm.model.progress import Progress
 from waveqsm.model.results import ChiMap, ImageResult
 from waveqsm.model.volume import (
@@ -26,7 +26,6 @@ from waveqsm.model.volume import (
     same_direction,
     voxel_size_mm,
 )
-from waveqsm.phase.errors import PhaseError
 from waveqsm.pipeline.models import load_model
 from waveqsm.pipeline.sources import OrientationInput
 
@@ -151,7 +150,7 @@ def _in_affine_frame(direction: Sequence[float], imaged: Path) -> Vector3:
 
 
 def _region(path: Path | None, shape: tuple[int, ...], affine: Affine) -> Mask | None:
-    from waveqsm.phase.referencing import mask_on_grid
+    from waveqsm.phase.regions import mask_on_grid
 
     if path is None:
         return None

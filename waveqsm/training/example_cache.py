@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from inversion.learned.examples import Example
-from inversion.learned.start import Start
+from inversion.learned.start import NdiStart
 from waveqsm.io.atomic import replacing, write_text
 from waveqsm.model.errors import InputError
 from waveqsm.training.heads import Head
@@ -41,7 +41,7 @@ def unshelve(path: Path) -> Example:
         facts = json.loads(path.with_suffix(".json").read_bytes())
         if facts.pop("format_version") <= FORMAT_VERSION:
             residuals, weights = np.split(volumes[2:], 2)
-            return Example(Start(volumes[1], residuals, weights, **facts), volumes[0])
+            return Example(NdiStart(volumes[1], residuals, weights, **facts), volumes[0])
     except (AttributeError, EOFError, KeyError, OSError, TypeError, ValueError) as error:
         raise InputError(f"{path} is damaged. Delete it, and it is made again.") from error
     raise InputError(f"{path} is from a newer waveqsm. Upgrade waveqsm.")

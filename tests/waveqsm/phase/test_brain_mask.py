@@ -3,9 +3,9 @@ import pytest
 
 from tests.waveqsm.phase.heads import head, positions, scan
 from waveqsm.io.nifti import read_volume
+from waveqsm.model.errors import PhaseError
 from waveqsm.model.volume import voxel_size_mm
 from waveqsm.phase.brain_mask import find_brain
-from waveqsm.phase.errors import PhaseError
 from waveqsm.phase.morphology import dilate
 from waveqsm.simulate import geometry
 from waveqsm.simulate.phantom import head_phantom

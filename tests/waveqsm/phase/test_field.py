@@ -8,10 +8,10 @@ import pytest
 from inversion.methods import invert
 from inversion.metrics import nrmse_percent, slope
 from tests.waveqsm.phase.heads import head, scan
+from waveqsm.model.errors import PhaseError
 from waveqsm.model.progress import silent
 from waveqsm.model.volume import Image
 from waveqsm.phase.alignment import IDENTITY, align
-from waveqsm.phase.errors import PhaseError
 from waveqsm.phase.field import tissue_field
 from waveqsm.phase.morphology import erode
 from waveqsm.protocol.phase import PhaseSettings

@@ -1,14 +1,10 @@
 import numpy as np
 import pytest
 
+from waveqsm.model.errors import PhaseError
 from waveqsm.model.volume import Volume
-from waveqsm.phase.errors import PhaseError
-from waveqsm.phase.referencing import (
-    labels_on_grid,
-    mask_on_grid,
-    regional_values,
-    subtract_reference,
-)
+from waveqsm.phase.referencing import subtract_reference
+from waveqsm.phase.regions import labels_on_grid, mask_on_grid, regional_values
 
 AFFINE = np.diag([2.0, 2, 2.5, 1])
 CHI = np.indices((6, 5, 4))[0].astype(np.float32)

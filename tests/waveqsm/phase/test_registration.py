@@ -6,9 +6,9 @@ import pytest
 import SimpleITK as sitk
 
 from tests.waveqsm.phase.heads import positions
+from waveqsm.model.errors import PhaseError
 from waveqsm.model.volume import Pose, TissueField
 from waveqsm.phase.alignment import IDENTITY, align, describe
-from waveqsm.phase.errors import PhaseError
 from waveqsm.phase.registration import register
 from waveqsm.simulate import geometry
 from waveqsm.simulate.phantom import head_phantom
