@@ -39,7 +39,7 @@ class PlainNdi:
         self.phase = self.scale * orientation.field_ppm
         self.squared_weight = unmask(relative_weight(orientation.weight, mask) ** 2, mask)
         grid = MaskGrid(mask.shape, problem.voxel_size_mm, mask)
-        self.kernel = dipole_kernel(grid, orientation.b0_direction)
+        self.kernel = dipole_kernel(grid.frequencies(), orientation.b0_direction)
         self.step = float(np.median(orientation.weight[mask]) / orientation.weight.max()) ** 2
 
     def dipole(self, volume: FloatVolume) -> FloatVolume:

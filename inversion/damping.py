@@ -34,7 +34,7 @@ def _band(grid: MaskGrid) -> FloatVolume:
     """Return how often each point of the half spectrum counts in a shell of the full one."""
     highest = 0.499 / max(grid.voxel_size_mm)
     lowest = min(0.999 / LONGEST_WAVE_MM, highest / 2)
-    k_squared = squared_frequency(grid)
+    k_squared = squared_frequency(grid.frequencies())
     counts = ((k_squared > lowest**2) & (k_squared < highest**2)).astype(np.float32)
     counts[..., 1:] *= 2
     return counts

@@ -48,7 +48,7 @@ def data_terms(
 ) -> list[DataTerm]:
     return [
         DataTerm(
-            dipole_kernel(grid, orientation.b0_direction),
+            dipole_kernel(grid.frequencies(), orientation.b0_direction),
             _without_stray_turns(orientation, problem.mask),
             relative_weight(orientation.weight, problem.mask, highest_weight) ** 2,
             orientation.radians_per_ppm,

@@ -54,7 +54,7 @@ def _back_project(problem: Problem, progress: Progress) -> tuple[MaskGrid, Spect
     projection = np.zeros(grid.half_shape, np.complex64)
     coverage = np.zeros(grid.half_shape, np.float32)
     for done, orientation in enumerate(problem.orientations, start=1):
-        d = dipole_kernel(grid, orientation.b0_direction)
+        d = dipole_kernel(grid.frequencies(), orientation.b0_direction)
         projection += d * to_spectrum(grid, orientation.field_ppm[problem.mask])
         coverage += d**2
         progress("Inverting", done, len(problem.orientations))

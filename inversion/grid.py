@@ -12,9 +12,10 @@ from numpy.typing import NDArray
 from inversion.problem import FloatVolume, Mask, Vector3
 
 Voxel = TypeVar("Voxel", bound=np.generic)
+Frequencies = tuple[FloatVolume, ...]
 
 MARGIN = 0.1
-"""The least gap between the mask and its periodic copy, as a share of the mask's longest side."""
+"""The least gap between the mask and its periodic copy, as a fraction of its longest side."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,11 +56,8 @@ class MaskGrid:
     def _plane_starts(self) -> list[int]:
         return [0, *accumulate(int(np.count_nonzero(plane)) for plane in self.inside)]
 
-    def frequencies(self) -> list[FloatVolume]:
-        """Return kx, ky and kz in cycles/mm, shaped to broadcast over the half spectrum."""
-        (nx, ny, nz), (dx, dy, dz) = self.shape, self.voxel_size_mm
-        axes = np.fft.fftfreq(nx, dx), np.fft.fftfreq(ny, dy), np.fft.rfftfreq(nz, dz)
-        return [k.astype(np.float32) for k in np.meshgrid(*axes, indexing="ij", sparse=True)]
+    def frequencies(self) -> Frequencies:
+        return half_spectrum_frequencies(self.shape, self.voxel_size_mm)
 
     def volume(self, values: FloatVolume) -> FloatVolume:
         """Return the whole grid, zero outside the mask."""
@@ -73,6 +71,15 @@ class MaskGrid:
     def unmasked(self) -> "MaskGrid":
         """Return this grid with every voxel inside."""
         return MaskGrid(self.shape, self.voxel_size_mm, np.ones(self.shape, bool))
+
+
+def half_spectrum_frequencies(shape: tuple[int, ...], voxel_size_mm: Vector3) -> Frequencies:
+    """Return kx, ky and kz in cycles/mm, shaped to broadcast over a real FFT's half spectrum.
+
+    An axis of even size has a Nyquist frequency, which is negative on the last axis too.
+    """
+    kx, ky, kz = (k.astype(np.float32) for k in map(np.fft.fftfreq, shape, voxel_size_mm))
+    return np.ix_(kx, ky, kz[: shape[2] // 2 + 1])
 
 
 def bounding_box(mask: Mask, margin: int = 0) -> tuple[slice, ...]:

@@ -2,29 +2,29 @@
 
 import numpy as np
 
-from inversion.grid import MaskGrid
+from inversion.grid import Frequencies, MaskGrid
 from inversion.problem import FloatVolume, Vector3
 
 
-def dipole_kernel(grid: MaskGrid, b0_direction: Vector3) -> FloatVolume:
-    """Return d(k) = 1/3 - (k.b)^2 / |k|^2."""
-    k = grid.frequencies()
+def dipole_kernel(k: Frequencies, b0_direction: Vector3) -> FloatVolume:
+    """Return d(k) = 1/3 - (k.b)^2 / |k|^2, with b the unit vector along B0, in voxel axes."""
     along = [k_axis * np.float32(b) for k_axis, b in zip(k, b0_direction, strict=True)]
     # The Nyquist frequency stands for +k and -k alike. Averaging over both drops its cross
-    # terms, without which the kernel of an oblique B0 would depend on the storage order.
-    nyquist = [np.where(abs(f) == abs(f).max(), a, 0) for f, a in zip(k, along, strict=True)]
+    # terms, which would make the kernel of an oblique B0 depend on the storage order. It is the
+    # one negative frequency with no positive partner, and an axis of odd size has none.
+    nyquist = [np.where(f < -f.max(), a, 0) for f, a in zip(k, along, strict=True)]
     x, y, z = (a - n for a, n in zip(along, nyquist, strict=True))
     projection = (x + y + z) ** 2 + (nyquist[0] ** 2 + nyquist[1] ** 2 + nyquist[2] ** 2)
-    length = squared_frequency(grid)
+    length = squared_frequency(k)
     length[0, 0, 0] = 1
     kernel: FloatVolume = np.float32(1 / 3) - projection / length
     kernel[0, 0, 0] = 0  # the mean susceptibility leaves no trace in the field
     return kernel
 
 
-def squared_frequency(grid: MaskGrid) -> FloatVolume:
+def squared_frequency(k: Frequencies) -> FloatVolume:
     """Return |k|^2 in 1/mm^2."""
-    kx, ky, kz = grid.frequencies()
+    kx, ky, kz = k
     return kx**2 + ky**2 + kz**2
 
 

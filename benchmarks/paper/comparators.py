@@ -116,7 +116,7 @@ def inconsistency(chi: FloatVolume, problem: Problem) -> float:
         MaskGrid.around(problem.mask, problem.voxel_size_mm),
         problem.orientations,
     )
-    kernel = dipole_kernel(grid, orientation.b0_direction)
+    kernel = dipole_kernel(grid.frequencies(), orientation.b0_direction)
     model = to_values(grid, to_spectrum(grid, chi[problem.mask]), kernel)
     field = orientation.field_ppm[problem.mask]
     return float(np.linalg.norm(model - field) / np.linalg.norm(field))

@@ -51,7 +51,8 @@ class _DataTerm:
         grid = MaskGrid.around(np.ones(shape, bool), start.voxel_size_mm)
         self.grid_shape, self.box = grid.shape, tuple(map(slice, shape))
         self.kernels = [
-            torch.from_numpy(dipole_kernel(grid, b)).to(device) for b in start.b0_directions
+            torch.from_numpy(dipole_kernel(grid.frequencies(), b)).to(device)
+            for b in start.b0_directions
         ]
         self.coverage = torch.stack(self.kernels).square().sum(dim=0)
 

@@ -151,7 +151,7 @@ def test_orientations_may_differ_in_extent_scale_and_echo_time():
 
 def white_term(grid, noise_to_signal, extra_chi=0):
     chi, noise = 0.02 * np.random.default_rng(0).standard_normal((2, *grid.shape), np.float32)
-    kernel = dipole_kernel(grid, OBLIQUE)
+    kernel = dipole_kernel(grid.frequencies(), OBLIQUE)
     field = fft.irfftn(kernel * fft.rfftn(chi + extra_chi)) + noise_to_signal**0.5 * noise
     return DataTerm(kernel, field.ravel(), np.ones(field.size, np.float32), 20)
 

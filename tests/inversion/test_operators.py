@@ -6,7 +6,7 @@ from scipy import fft, special
 
 from inversion import differences, threads
 from inversion.fourier import inner_product, to_spectrum, to_values
-from inversion.grid import MaskGrid, fast_size
+from inversion.grid import MaskGrid, fast_size, half_spectrum_frequencies
 from inversion.kernels import dipole_kernel, spherical_mean, squared_gradient
 from tests.inversion.sources import OBLIQUE, points
 
@@ -37,7 +37,7 @@ def filtered(grid, kernel, volume):
 @given(shapes)
 def test_pruned_transforms_equal_scipys(shape):
     grid = ragged_grid(shape)
-    values, kernel = noise(grid.voxel_count), dipole_kernel(grid, OBLIQUE)
+    values, kernel = noise(grid.voxel_count), dipole_kernel(grid.frequencies(), OBLIQUE)
     spectrum = to_spectrum(grid, values)
     assert spectrum.dtype == np.complex64
     np.testing.assert_allclose(spectrum, fft.rfftn(grid.volume(values), norm="ortho"), atol=1e-5)
@@ -48,11 +48,28 @@ def test_pruned_transforms_equal_scipys(shape):
 @given(shapes)
 def test_dipole_operator_matches_its_adjoint(shape):
     grid = ragged_grid(shape)
-    kernel, values = dipole_kernel(grid, OBLIQUE), noise(grid.voxel_count)
+    kernel, values = dipole_kernel(grid.frequencies(), OBLIQUE), noise(grid.voxel_count)
     chi = fft.rfftn(noise(grid.shape, seed=1), norm="ortho")
     assert inner_product(to_spectrum(grid, values, kernel), chi) == pytest.approx(
         float(values @ to_values(grid, chi, kernel)), abs=1e-4
     )
+
+
+@given(shapes, st.integers(0, 2))
+def test_dipole_kernel_of_any_size_mirrors_with_the_volume(shape, axis):
+    def field(chi, b0):
+        kernel = dipole_kernel(half_spectrum_frequencies(shape, VOXEL_MM), b0)
+        return fft.irfftn(kernel * fft.rfftn(chi), shape)
+
+    chi, mirrored_b0 = noise(shape), np.where(np.arange(3) == axis, -1, 1) * OBLIQUE
+    mirrored = field(np.flip(chi, axis), mirrored_b0)
+    np.testing.assert_allclose(np.flip(mirrored, axis), field(chi, OBLIQUE), atol=1e-5)
+
+
+def test_dipole_kernel_of_odd_sizes_is_the_plain_formula_up_to_the_highest_frequency():
+    kernel = dipole_kernel(half_spectrum_frequencies((5, 7, 9), VOXEL_MM), OBLIQUE)
+    k = np.array([2 / 5, -3 / 7, 4 / 9]) / VOXEL_MM
+    assert kernel[2, -3, 4] == pytest.approx(1 / 3 - (k @ OBLIQUE) ** 2 / (k @ k), abs=1e-6)
 
 
 def test_slabs_and_threads_do_not_change_a_transform(monkeypatch):
@@ -109,7 +126,7 @@ def test_field_of_a_sphere_follows_the_dipole_law_at_oblique_b0():
     at = points(grid.shape, VOXEL_MM)
     r = np.linalg.norm(at, axis=-1)
     chi = rounded(r, 7)
-    field = filtered(grid, dipole_kernel(grid, OBLIQUE), chi)
+    field = filtered(grid, dipole_kernel(grid.frequencies(), OBLIQUE), chi)
     outside = chi.sum() * np.prod(VOXEL_MM) / (4 * np.pi * r**3) * (3 * (at @ OBLIQUE / r) ** 2 - 1)
     np.testing.assert_allclose(field[r < 3], 0, atol=0.002)
     np.testing.assert_allclose(field[(r > 11) & (r < 20)], outside[(r > 11) & (r < 20)], atol=0.002)
@@ -120,7 +137,7 @@ def test_field_of_a_cylinder_follows_its_closed_form_at_oblique_b0():
     x, y, _ = np.moveaxis(points(grid.shape, VOXEL_MM), -1, 0)
     r, (bx, by, bz) = np.hypot(x, y), OBLIQUE
     chi = rounded(r, 7)
-    field = filtered(grid, dipole_kernel(grid, OBLIQUE), chi)
+    field = filtered(grid, dipole_kernel(grid.frequencies(), OBLIQUE), chi)
     area, azimuth = chi[..., 0].sum() * 0.8, np.arctan2(y, x) - np.arctan2(by, bx)
     outside = (1 - bz**2) * area / (2 * np.pi * r**2) * np.cos(2 * azimuth)
     np.testing.assert_allclose(field[r < 3], (3 * bz**2 - 1) / 6, atol=0.002)

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import fft
 
+from inversion.grid import Frequencies, half_spectrum_frequencies
 from waveqsm.model.volume import FloatVolume, Vector3
 
 Spectrum = NDArray[np.complex64]
@@ -28,11 +29,8 @@ class PaddedGrid:
             for count, size in zip(self.shape, self.voxel_mm, strict=True)
         )
 
-    def frequencies(self) -> tuple[FloatVolume, ...]:
-        """Return k along each axis of the half spectrum, in cycles/mm, shaped to broadcast."""
-        rules = (fft.fftfreq, fft.fftfreq, fft.rfftfreq)
-        axes = zip(rules, self.padded, self.voxel_mm, strict=True)
-        return np.ix_(*(rule(count, size).astype(np.float32) for rule, count, size in axes))
+    def frequencies(self) -> Frequencies:
+        return half_spectrum_frequencies(self.padded, self.voxel_mm)
 
     def spectrum(self, values: FloatVolume) -> Spectrum:
         spectrum: Spectrum = fft.rfftn(values, self.padded, workers=THREADS)

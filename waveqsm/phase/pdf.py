@@ -3,6 +3,7 @@
 import numpy as np
 from scipy import ndimage
 
+from inversion.kernels import dipole_kernel
 from waveqsm.model.volume import FloatVolume, Mask, Vector3
 from waveqsm.phase.fourier import PaddedGrid
 from waveqsm.phase.polynomial import fit_trend
@@ -21,7 +22,7 @@ def pdf(
     grid = PaddedGrid(field.shape, voxel_mm, MARGIN_MM)
     padding = [(0, wide - n) for wide, n in zip(grid.padded, field.shape, strict=True)]
     outside = ~np.pad(mask, padding)
-    dipole = dipole_kernel(grid, b0_direction)
+    dipole = dipole_kernel(grid.frequencies(), b0_direction)
     squared_weight = np.minimum(weight / np.median(weight[mask]), 1) ** 2 * mask
 
     def descent(residual: FloatVolume) -> FloatVolume:
@@ -40,13 +41,3 @@ def pdf(
         direction = gradient + direction * (slope / last_slope)
     known = ndimage.binary_erosion(mask)
     return residual * known, known
-
-
-def dipole_kernel(grid: PaddedGrid, b0_direction: Vector3) -> FloatVolume:
-    """Return d(k) = 1/3 - (k.b)^2 / |k|^2, with b the unit vector along B0."""
-    kx, ky, kz = grid.frequencies()
-    bx, by, bz = b0_direction
-    squared_length = np.maximum(kx**2 + ky**2 + kz**2, 1e-20)
-    kernel: FloatVolume = 1 / 3 - (kx * bx + ky * by + kz * bz) ** 2 / squared_length
-    kernel[0, 0, 0] = 0
-    return kernel

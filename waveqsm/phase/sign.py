@@ -10,11 +10,11 @@ from statistics import fmean
 
 import numpy as np
 
+from inversion.kernels import dipole_kernel
 from waveqsm.model.volume import CLEAR_SIGN, FloatVolume, Mask, Sign, Vector3
 from waveqsm.phase.fourier import PaddedGrid
 from waveqsm.phase.grids import coarse_voxel_mm, coarsen, coarsening, local_mean
 from waveqsm.phase.morphology import erode
-from waveqsm.phase.pdf import dipole_kernel
 
 GRID_MM = 2.0
 RIM_MM = 8.0  # where what is left of the background has either sign
@@ -63,7 +63,7 @@ def measure_sign(
     spectrum = grid.spectrum(coarsen(field_ppm, factors) * mask)
 
     def evidence(direction: Vector3) -> float:
-        d = dipole_kernel(grid, direction)
+        d = dipole_kernel(grid.frequencies(), direction)
         chi = detail(grid.volume(spectrum * d / (d**2 + TIKHONOV_WEIGHT)))
         return _beyond_chance(_scores(chi)[darkest])
 

@@ -19,7 +19,7 @@ from waveqsm.pipeline.outputs import Stored, write_outputs
 from waveqsm.pipeline.sources import OrientationInput, Subject
 from waveqsm.pipeline.tasks import Task
 
-REVISIONS = {"image": 2, "field": 2, "pose": 1, "map": 2, "outputs": 2}
+REVISIONS = {"image": 2, "field": 3, "pose": 1, "map": 2, "outputs": 2}
 """Raise a stage's number when its result is corrected: stored results are then computed again."""
 RECONSTRUCTION_TABLES = {"wave", "wave_from_header", "sequence", "recon"}  # all that it reads
 

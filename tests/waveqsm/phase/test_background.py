@@ -38,6 +38,31 @@ def test_air_outside_goes_and_a_source_inside_stays_on_an_oblique_grid(name, vox
     assert known.sum() > 0.8 * mask.sum()
 
 
+@pytest.mark.parametrize("name", BACKGROUND)
+@pytest.mark.parametrize("shape", [(23, 27, 23), (18, 27, 18)], ids=["even-padding", "odd-padding"])
+@pytest.mark.parametrize(
+    ("order", "reversed_axis"), [((0, 1, 2), 0), ((0, 1, 2), 2), ((2, 0, 1), 1)]
+)
+def test_storage_order_has_no_bearing_at_oblique_b0(name, shape, order, reversed_axis):
+    voxel_mm, b0 = np.array([3.0, 3.0, 3.0]), np.array([0.36, 0.48, 0.8])
+    points = np.indices(shape) - np.reshape(shape, (3, 1, 1, 1)) / 2 + 0.5
+    mask = np.linalg.norm(points, axis=0) < 8
+    field = np.random.default_rng(0).standard_normal(shape, np.float32) * mask
+    signs = np.where(np.arange(3) == reversed_axis, -1, 1)
+
+    def stored(volume):
+        return np.flip(volume.transpose(order), reversed_axis)
+
+    def remove(field, mask, b0):
+        weight = np.ones_like(field)
+        return BACKGROUND[name](field, mask, weight, tuple(voxel_mm.tolist()), tuple(b0.tolist()))
+
+    usual, known = remove(field, mask, b0)
+    other, other_known = remove(stored(field), stored(mask), b0[list(order)] * signs)
+    assert np.array_equal(other_known, stored(known))
+    assert np.linalg.norm(other - stored(usual)) < 0.01 * np.linalg.norm(usual)
+
+
 def test_a_trend_holds_harmonic_terms_and_only_the_free_ones_asked_for():
     x, y, z = np.mgrid[-15:16, -15:16, -15:16:2] / 15
     mask = x**2 + y**2 + z**2 < 1
