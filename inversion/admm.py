@@ -1,7 +1,17 @@
-"""ADMM for  sum of data terms + damping |chi|^2 + R(G chi),  the solver of FANSI, MEDI and TGV.
+"""ADMM (Boyd et al., doi:10.1561/2200000016), the solver of FANSI, MEDI and TGV.
 
-Each D chi and G chi is given a copy, tied to it by a quadratic penalty. Then chi follows from a
-division in k-space, and each copy from a problem of one voxel.
+With F_i the data term of orientation i and lambda the Tikhonov weight, it minimises
+
+    sum F_i(y_i) + lambda |chi|^2 + R(z)    subject to    y_i = D_i chi,  z = G chi.
+
+y_i and z are the split variables, v_i and u their scaled duals, and rho_y and rho_z the ADMM
+penalties. No square carries a factor 1/2. One iteration is
+
+    1. chi = argmin  lambda |chi|^2 + rho_y sum |D_i chi - y_i + v_i|^2 + rho_z |G chi - z + u|^2
+    2. z   = argmin  R(z) + rho_z |G chi - z + u|^2,            u   += G chi - z
+    3. y_i = argmin  F_i(y_i) + rho_y |D_i chi - y_i + v_i|^2,  v_i += D_i chi - y_i
+
+Step 1 is a division in k-space. Steps 2 and 3 are solved voxel by voxel.
 """
 
 from collections.abc import Iterator, Sequence
@@ -16,51 +26,57 @@ from inversion.grid import MaskGrid
 from inversion.kernels import squared_gradient
 from inversion.problem import FloatVolume
 
-FIELD_TIE = 0.3  # the ties set only how fast the solver converges
+RHO_Y = 0.3  # the ADMM penalties set only how fast the solver converges
 
 
 class Regulariser(Protocol):
-    """R, a function of the susceptibility's gradient."""
+    """R, a function of the susceptibility's spatial gradient."""
 
-    def cost(self, slopes: FloatVolume) -> float: ...
+    def cost(self, g_chi: FloatVolume) -> float: ...
 
-    def excess(self, slopes: FloatVolume, tie: float) -> FloatVolume:
-        """Return slopes - y for the y that minimises R(y) + tie |y - slopes|^2."""
+    def prox_residual(self, point: FloatVolume, rho: float) -> FloatVolume:
+        """Return point - z for the z that minimises R(z) + rho |z - point|^2."""
 
 
-def alternate(
+def admm(
     grid: MaskGrid,
     terms: Sequence[DataTerm],
     damping: float,
     regulariser: Regulariser,
-    slope_tie: float,
+    rho_z: float,
     chi: Spectrum,
 ) -> Iterator[float]:
-    """Improve `chi` in place, for as long as asked, and yield the cost after each round."""
+    """Improve `chi` in place, for as long as asked, and yield the cost after each iteration.
+
+    It starts from y_i = f_i, the measured field, and z = 0. `damping` is lambda.
+    """
     whole, step_mm = grid.unmasked(), grid.voxel_size_mm
-    coverage = FIELD_TIE * sum(term.kernel**2 for term in terms)
-    divisor = coverage + slope_tie * squared_gradient(grid) + damping
-    divisor[0, 0, 0] = np.inf
-    field_duals = [np.zeros_like(term.field_ppm) for term in terms]
-    residuals = [np.zeros_like(term.field_ppm) for term in terms]  # each copy, less its field
-    slope_dual = np.zeros((3, *grid.shape), np.float32)
-    target = sum(FIELD_TIE * to_spectrum(grid, term.field_ppm, term.kernel) for term in terms)
+    data_diagonal = RHO_Y * sum(term.kernel**2 for term in terms)
+    diagonal = data_diagonal + rho_z * squared_gradient(grid) + damping
+    diagonal[0, 0, 0] = np.inf
+    ys = [np.zeros_like(term.field_ppm) for term in terms]  # each is held as y_i - f_i
+    vs = [np.zeros_like(term.field_ppm) for term in terms]
+    u = np.zeros((3, *grid.shape), np.float32)
+    right_side = sum(RHO_Y * to_spectrum(grid, term.field_ppm, term.kernel) for term in terms)
     while True:
-        np.divide(target, divisor, out=chi)
-        slopes = gradient(to_values(whole, chi).reshape(grid.shape), step_mm)
-        cost = regulariser.cost(slopes) + damping * inner_product(chi, chi)
-        slopes += slope_dual
-        slope_dual = regulariser.excess(slopes, slope_tie)
-        slopes -= 2 * slope_dual  # the copy, less its dual
-        sources = to_spectrum(whole, divergence(slopes, step_mm).ravel())
-        target = coverage * chi - slope_tie * sources
-        for term, residual, dual in zip(terms, residuals, field_duals, strict=True):
-            misfit = to_values(grid, chi, term.kernel) - term.field_ppm
-            cost += term.cost(misfit)
-            # One safe Newton step on the copy, from where the last round left it.
-            pull = term.pull(residual) + FIELD_TIE * (residual - misfit - dual)
-            residual -= pull / (term.squared_weight + FIELD_TIE)
-            dual += misfit - residual
-            # Outside the mask the copy is D chi itself, which `coverage` has put in the target.
-            target += FIELD_TIE * to_spectrum(grid, residual - dual - misfit, term.kernel)
+        # Step 1. The right side is rho_y sum D_i' (y_i - v_i) + rho_z G' (z - u).
+        np.divide(right_side, diagonal, out=chi)
+        g_chi = gradient(to_values(whole, chi).reshape(grid.shape), step_mm)
+        cost = regulariser.cost(g_chi) + damping * inner_product(chi, chi)
+
+        # Step 2. The new u is point - z, so z itself is never formed.
+        point = np.add(g_chi, u, out=g_chi)
+        u = regulariser.prox_residual(point, rho_z)
+        z_minus_u = np.subtract(point, 2 * u, out=point)
+        sources = to_spectrum(whole, divergence(z_minus_u, step_mm).ravel())  # -G' (z - u)
+        right_side = data_diagonal * chi - rho_z * sources
+
+        # Step 3, as one Newton step from the last y_i. It is safe, as W^2 bounds the curvature.
+        for term, y, v in zip(terms, ys, vs, strict=True):
+            d_chi = to_values(grid, chi, term.kernel) - term.field_ppm  # less f_i, like y
+            cost += term.cost(d_chi)
+            y -= (term.gradient(y) + RHO_Y * (y - d_chi - v)) / (term.squared_weight + RHO_Y)
+            v += d_chi - y
+            # Outside the mask y_i - v_i is D_i chi, which `data_diagonal` has added everywhere.
+            right_side += RHO_Y * to_spectrum(grid, y - v - d_chi, term.kernel)
         yield cost

@@ -34,7 +34,7 @@ class Descent:
         The step minimises a parabola that lies above the cost, as the curvature of 1 - cos is at
         most one. So it needs no line search and is safe however strong a source is.
         """
-        slope, curvature = self._turn(self._data_gradient(linear))
+        slope, curvature = self._update_direction(self._data_gradient(linear))
         changes = [to_values(self.grid, self.direction, term.kernel) for term in self.terms]
         curvature += sum(map(_curvature, self.terms, changes))
         length = -slope / curvature if curvature > 0 else 0.0
@@ -51,14 +51,14 @@ class Descent:
     def _data_gradient(self, linear: bool) -> Spectrum:
         """Return the sum of D' W^2 sin(s r) / s."""
         first, *others = (
-            to_spectrum(self.grid, _pull(term, residual, linear), term.kernel)
+            to_spectrum(self.grid, _gradient_in_residual(term, residual, linear), term.kernel)
             for term, residual in zip(self.terms, self.residuals, strict=True)
         )
         for other in others:
             first += other
         return first
 
-    def _turn(self, gradient: Spectrum) -> tuple[float, float]:
+    def _update_direction(self, gradient: Spectrum) -> tuple[float, float]:
         """Choose the next direction p by Polak and Ribiere's rule. Return g'p and p'P p."""
 
         def complete_gradient(x: slice) -> tuple[float, float]:
@@ -67,16 +67,16 @@ class Descent:
             return inner_product(scaled, gradient[x]), inner_product(scaled, self.gradient[x])
 
         norm, overlap = map(sum, zip(*over_slabs(complete_gradient, gradient), strict=True))
-        memory = max(0.0, (norm - overlap) / self.gradient_norm) if self.gradient_norm else 0.0
+        beta = max(0.0, (norm - overlap) / self.gradient_norm) if self.gradient_norm else 0.0
         self.gradient, self.gradient_norm = gradient, norm
 
-        def turn(x: slice) -> tuple[float, float]:
+        def update(x: slice) -> tuple[float, float]:
             p = self.direction[x]
-            p *= memory
+            p *= beta
             p -= self.preconditioner[x] * gradient[x]
             return inner_product(gradient[x], p), inner_product(p, self.penalty[x] * p)
 
-        slope, curvature = map(sum, zip(*over_slabs(turn, gradient), strict=True))
+        slope, curvature = map(sum, zip(*over_slabs(update, gradient), strict=True))
         return slope, curvature
 
     def _move_chi(self, length: float) -> float:
@@ -89,10 +89,10 @@ class Descent:
         return sum(over_slabs(move, self.chi))
 
 
-def _pull(term: DataTerm, residual: FloatVolume, linear: bool) -> FloatVolume:
+def _gradient_in_residual(term: DataTerm, residual: FloatVolume, linear: bool) -> FloatVolume:
     if linear:
         return term.squared_weight * residual
-    return np.concatenate(over_slabs(lambda part: term.pull(residual[part], part), residual))
+    return np.concatenate(over_slabs(lambda part: term.gradient(residual[part], part), residual))
 
 
 def _curvature(term: DataTerm, change: FloatVolume) -> float:

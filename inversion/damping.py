@@ -1,4 +1,4 @@
-"""How much damping a field needs, read from the field itself.
+"""The Tikhonov weight lambda, the setting `damping`, estimated from the field itself.
 
 No susceptibility makes a field on the magic-angle cone, where d(k) = 0. What the data hold there
 is noise, artefact and tissue microstructure. If these are as strong in every direction, the field's
@@ -19,15 +19,15 @@ from inversion.problem import FloatVolume
 CONE_HALF_WIDTH = 0.03  # in d
 LONGEST_WAVE_MM = 20.0  # in longer ones, the edge of the mask blurs the cone
 CLIP_AT_MEDIANS = 8.0  # a healthy brain's field exceeds this in one voxel of 200
-WIENER_SHARE = 0.23  # the full Wiener filter would take over half a real brain's contrast
+WIENER_FRACTION = 0.23  # the full Wiener filter would take over half a real brain's contrast
 MIN_DAMPING, MAX_DAMPING = 0.002, 0.025
 
 
 def estimate_damping(grid: MaskGrid, terms: Sequence[DataTerm]) -> float:
-    """Return a share of N / S, the median over the orientations."""
+    """Return a fraction of N / S, the median over the orientations."""
     band = _band(grid)
     ratio = statistics.median(_noise_to_signal(grid, term, band) for term in terms)
-    return float(f"{np.clip(WIENER_SHARE * ratio, MIN_DAMPING, MAX_DAMPING):.3g}")
+    return float(f"{np.clip(WIENER_FRACTION * ratio, MIN_DAMPING, MAX_DAMPING):.3g}")
 
 
 def _band(grid: MaskGrid) -> FloatVolume:

@@ -34,7 +34,7 @@ class DataTerm:
         chord = 2 * self._sine(residual_ppm / np.float32(2))
         return float(np.sum(self.squared_weight[voxels] * chord**2))
 
-    def pull(self, residual_ppm: FloatVolume, voxels: slice = slice(None)) -> FloatVolume:
+    def gradient(self, residual_ppm: FloatVolume, voxels: slice = slice(None)) -> FloatVolume:
         """Return W^2 sin(s r) / s, half the cost's derivative in r."""
         return self.squared_weight[voxels] * self._sine(residual_ppm)
 
@@ -49,7 +49,7 @@ def data_terms(
     return [
         DataTerm(
             dipole_kernel(grid.frequencies(), orientation.b0_direction),
-            _without_stray_turns(orientation, problem.mask),
+            _without_unwrapping_errors(orientation, problem.mask),
             relative_weight(orientation.weight, problem.mask, highest_weight) ** 2,
             orientation.radians_per_ppm,
         )
@@ -71,14 +71,14 @@ def median(values: FloatVolume) -> float:
     return float(np.partition(values, values.size // 2)[values.size // 2])
 
 
-def _without_stray_turns(orientation: Orientation, mask: Mask) -> FloatVolume:
-    """Return the field in the mask, less whole turns that set a voxel off from its neighbours.
+def _without_unwrapping_errors(orientation: Orientation, mask: Mask) -> FloatVolume:
+    """Return the field in the mask, less 2 pi wraps that set a voxel off from its neighbours.
 
-    The misfit is blind to such errors of unwrapping, but the solvers' linear starts are not.
+    The misfit is blind to such unwrapping errors, but the solvers' linear starts are not.
     """
-    field, turn = orientation.field_ppm, 2 * np.pi / orientation.radians_per_ppm
+    field, wrap_ppm = orientation.field_ppm, 2 * np.pi / orientation.radians_per_ppm
     values = field[mask]
-    suspect = np.abs(values) > turn / 2
+    suspect = np.abs(values) > wrap_ppm / 2
     if suspect.any():
         voxels = np.array(np.unravel_index(np.flatnonzero(mask)[suspect], mask.shape))
         offsets = np.vstack([np.eye(3, dtype=int), -np.eye(3, dtype=int)])[:, :, None]
@@ -86,6 +86,6 @@ def _without_stray_turns(orientation: Orientation, mask: Mask) -> FloatVolume:
             [field.flat[np.ravel_multi_index(at, mask.shape, "clip")] for at in voxels + offsets]
         )
         _, low, _, _, high, _ = np.sort(around, axis=0)
-        turns = np.rint((values[suspect] - (low + high) / 2) / turn)
-        values[suspect] -= turn * turns * (high - low < turn / 4)
+        wraps = np.rint((values[suspect] - (low + high) / 2) / wrap_ppm)
+        values[suspect] -= wrap_ppm * wraps * (high - low < wrap_ppm / 4)
     return values

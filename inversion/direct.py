@@ -12,7 +12,11 @@ MIN_ROTATION_DEGREES = 2.0
 
 
 def tkd(problem: Problem, settings: Settings, progress: Progress) -> Solution:
-    """Divide by sign(d) max(|d|, threshold). For several orientations |d| is sqrt(sum d^2)."""
+    """Thresholded k-space division:  chi(k) = f(k) / (sign(d) max(|d|, threshold)).
+
+    For several orientations |d| is sqrt(sum d^2).
+    Shmueli et al., MRM 2009;62:1510, doi:10.1002/mrm.22135.
+    """
     settings = {"threshold": 0.3, **settings}
     grid, projection, coverage = _back_project(problem, progress)
     chi = to_values(grid, projection, _truncated_inverse(coverage, settings["threshold"]))
@@ -20,7 +24,10 @@ def tkd(problem: Problem, settings: Settings, progress: Progress) -> Solution:
 
 
 def l2(problem: Problem, settings: Settings, progress: Progress) -> Solution:
-    """Minimise |D chi - f|^2 + smoothing |G chi|^2, with G the gradient in 1/mm."""
+    """Minimise |D chi - f|^2 + smoothing |G chi|^2, with G the spatial gradient in 1/mm.
+
+    Bilgic et al., JMRI 2014;40:181, doi:10.1002/jmri.24365.
+    """
     settings = {"smoothing_mm2": 0.065, **settings}
     grid, projection, coverage = _back_project(problem, progress)
     divisor = coverage + settings["smoothing_mm2"] * squared_gradient(grid)
@@ -29,7 +36,10 @@ def l2(problem: Problem, settings: Settings, progress: Progress) -> Solution:
 
 
 def cosmos(problem: Problem, settings: Settings, progress: Progress) -> Solution:
-    """Minimise the sum of |D chi - f|^2 over the orientations, with no prior."""
+    """Minimise the sum of |D chi - f|^2 over the orientations, with no prior.
+
+    Liu et al., MRM 2009;61:196, doi:10.1002/mrm.21828.
+    """
     directions = np.array([orientation.b0_direction for orientation in problem.orientations])
     if np.abs(directions @ directions.T).min() > np.cos(np.radians(MIN_ROTATION_DEGREES)):
         raise DataError(

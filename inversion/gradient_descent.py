@@ -1,4 +1,4 @@
-"""NDI as the paper states it: plain gradient steps, with damping and early stopping."""
+"""NDI as the paper states it: plain gradient steps, with a Tikhonov term and early stopping."""
 
 from collections.abc import Iterator, Sequence
 
@@ -12,6 +12,10 @@ from inversion.problem import Problem, Progress, Settings, Solution
 
 
 def ndi_gradient(problem: Problem, settings: Settings, progress: Progress) -> Solution:
+    """Minimise  sum |W (exp(i s D chi) - exp(i s f))|^2 / s^2 + damping |chi|^2.
+
+    Polak et al., NMR Biomed 2020;33:e4271, doi:10.1002/nbm.4271.
+    """
     grid = MaskGrid.around(problem.mask, problem.voxel_size_mm)
     terms = data_terms(problem, grid)
     settings = {"damping": estimate_damping(grid, terms), "iterations": 400, **settings}
@@ -39,6 +43,6 @@ def gradient_steps(
     while True:
         chi *= 1 - 2 * step * damping
         for term, residual in zip(terms, residuals, strict=True):
-            chi -= to_spectrum(grid, 2 * step * term.pull(residual), term.kernel)
+            chi -= to_spectrum(grid, 2 * step * term.gradient(residual), term.kernel)
         residuals = [to_values(grid, chi, term.kernel) - term.field_ppm for term in terms]
         yield sum(map(DataTerm.cost, terms, residuals)) + damping * inner_product(chi, chi)

@@ -49,8 +49,8 @@ def ssim(chi: FloatVolume, reference: FloatVolume, mask: Mask) -> float:
 def xsim(chi: FloatVolume, reference: FloatVolume, mask: Mask) -> float:
     """Return SSIM as tuned for maps in ppm: cubes of 5 voxels, L = 1, K1 = 0.01, K2 = 0.001."""
     box = partial(ndimage.uniform_filter, size=5, mode="constant")
-    share_in_view = box(np.ones(mask.shape))
-    return _similarity(chi, reference, mask, lambda v: box(v) / share_in_view, 0.01**2, 0.001**2)
+    fraction_in_view = box(np.ones(mask.shape))
+    return _similarity(chi, reference, mask, lambda v: box(v) / fraction_in_view, 0.01**2, 0.001**2)
 
 
 def _similarity(

@@ -1,4 +1,4 @@
-"""Nonlinear dipole inversion (Polak et al.): the data terms plus damping |chi|^2."""
+"""Nonlinear dipole inversion (Polak et al., NMR Biomed 2020;33:e4271, doi:10.1002/nbm.4271)."""
 
 from collections.abc import Sequence
 
@@ -12,11 +12,16 @@ from inversion.problem import Problem, Progress, Settings, Solution
 
 MAX_ITERATIONS = 60
 TOLERANCE = 1e-3  # of the cost, that a step must gain
-LINEAR_STEPS = 3  # from zero, a field of over half a turn would pull towards the wrong turn
+LINEAR_STEPS = 3  # from zero, a field of over pi radians would settle in the wrong wrap
 UNFINISHED = f"NDI had not converged after {MAX_ITERATIONS} iterations. Allow more, or damp more."
 
 
 def ndi(problem: Problem, settings: Settings, progress: Progress) -> Solution:
+    """Minimise  sum |W (exp(i s D chi) - exp(i s f))|^2 / s^2 + damping |chi|^2.
+
+    The sum is over the orientations, f is the field in ppm and s the radians per ppm. `damping`
+    is the Tikhonov weight. The paper takes gradient steps, and this nonlinear conjugate gradients.
+    """
     grid = MaskGrid.around(problem.mask, problem.voxel_size_mm)
     terms = data_terms(problem, grid)
     defaults = {"damping": estimate_damping(grid, terms)}
@@ -24,7 +29,7 @@ def ndi(problem: Problem, settings: Settings, progress: Progress) -> Solution:
 
 
 def ndi_smooth(problem: Problem, settings: Settings, progress: Progress) -> Solution:
-    """Trade part of the damping for smoothing |G chi|^2, with G the gradient in 1/mm."""
+    """Minimise NDI's cost + smoothing |G chi|^2, with G the spatial gradient in 1/mm."""
     grid = MaskGrid.around(problem.mask, problem.voxel_size_mm)
     terms = data_terms(problem, grid)
     damping = estimate_damping(grid, terms)

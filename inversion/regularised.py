@@ -1,7 +1,9 @@
 """FANSI, MEDI and TGV: the nonlinear data terms with a sparse prior on the gradient.
 
-Where the field is noisy they also take some of NDI's damping, or the prior would have to flatten
-the cortex before it removed the streaks. `damping = 0` gives the published cost functions.
+    sum |W (exp(i s D chi) - exp(i s f))|^2 / s^2 + damping |chi|^2 + R(G chi)
+
+Where the field is noisy they take some of NDI's Tikhonov term, or the prior would have to flatten
+the cortex before it removed the streaks. `damping = 0` leaves the published priors alone.
 """
 
 from collections.abc import Callable
@@ -10,7 +12,7 @@ from itertools import islice
 
 import numpy as np
 
-from inversion.admm import Regulariser, alternate
+from inversion.admm import Regulariser, admm
 from inversion.damping import MIN_DAMPING, estimate_damping
 from inversion.data_term import data_terms, relative_weight
 from inversion.differences import gradient, length
@@ -20,22 +22,34 @@ from inversion.problem import FloatVolume, Mask, Problem, Progress, Settings, So
 from inversion.tv import GeneralisedVariation, TotalVariation
 
 MAX_ITERATIONS = 60
-TOLERANCE = 0.005  # of the map, that a round must change
-EDGE_SHARE = 0.1  # of the brain's voxels
+TOLERANCE = 0.005  # of the map, that an iteration must change
+EDGE_FRACTION = 0.1  # of the brain's voxels
 
 
 def fansi(problem: Problem, settings: Settings, progress: Progress) -> Solution:
-    """R = variation |G chi|."""
+    """Minimise the cost above with total variation:  R = variation |G chi|_1.
+
+    Milovic et al., MRM 2018;80:814, doi:10.1002/mrm.27073.
+    """
     return _solve(problem, lambda weight, _: TotalVariation(weight), settings, progress)
 
 
 def tgv(problem: Problem, settings: Settings, progress: Progress) -> Solution:
-    """R = variation (|G chi - v| + 2 mm |E v|), which leaves ramps as they are."""
+    """Minimise the cost above with  R = variation min over v of (|G chi - v|_1 + 2 mm |E v|_1).
+
+    This total generalised variation leaves ramps as they are. E is the symmetric gradient. The
+    prior is that of Langkammer et al., NeuroImage 2015;111:622, whose data term is another:
+    doi:10.1016/j.neuroimage.2015.02.041.
+    """
     return _solve(problem, GeneralisedVariation, settings, progress)
 
 
 def medi(problem: Problem, settings: Settings, progress: Progress) -> Solution:
-    """R = variation |M G chi|, where M is zero at the edges of the first magnitude."""
+    """Minimise the cost above with  R = variation |M G chi|_1.
+
+    M is zero at the edges of the first orientation's weight, which stands for its magnitude.
+    Liu et al., MRM 2013;69:467, doi:10.1002/mrm.24272.
+    """
 
     def free_at_edges(weight: float, grid: MaskGrid) -> Regulariser:
         return TotalVariation(np.float32(weight) * ~_edges(grid, magnitude))
@@ -55,7 +69,7 @@ def _edges(grid: MaskGrid, magnitude: FloatVolume) -> Mask:
     if not interior.any():
         return interior
     change = length(gradient(volume, grid.voxel_size_mm))
-    edges: Mask = interior & (change > np.quantile(change[interior], 1 - EDGE_SHARE))
+    edges: Mask = interior & (change > np.quantile(change[interior], 1 - EDGE_FRACTION))
     return edges
 
 
@@ -75,11 +89,11 @@ def _solve(
         **settings,
     }
     weight, limit = settings["variation_ppm_mm"], int(settings.get("iterations", MAX_ITERATIONS))
-    slope_tie = max(weight / (4 * typical_ppm), 1e-3)
+    rho_z = max(weight / (4 * typical_ppm), 1e-3)
     chi = np.zeros(grid.half_shape, np.complex64)
-    rounds = alternate(grid, terms, settings["damping"], prior(weight, grid), slope_tie, chi)
+    iterations = admm(grid, terms, settings["damping"], prior(weight, grid), rho_z, chi)
     costs, before = [], chi.copy()
-    for cost in islice(rounds, limit):
+    for cost in islice(iterations, limit):
         costs.append(cost)
         progress("Inverting", len(costs), limit)
         change, before = chi - before, chi.copy()

@@ -2,7 +2,11 @@
 
 The Laplacian L of the total field f needs no unwrapping. The background field is harmonic, so H,
 which subtracts a spherical mean, removes it. M gives each voxel the largest sphere that fits.
-As H acts on the model too, nothing has to be deconvolved.
+As H acts on the model too, nothing has to be deconvolved. The penalty is
+damping |chi|^2 + smoothing |G chi|^2.
+
+The data term follows Chatnuntawech et al., NMR Biomed 2017;30:e3570, doi:10.1002/nbm.3570, whose
+penalties are total variation and total generalised variation.
 """
 
 from collections.abc import Iterator
@@ -40,14 +44,14 @@ def single_step(problem: Problem, settings: Settings, progress: Progress) -> Sol
 def _unwrapped(grid: MaskGrid, term: DataTerm) -> DataTerm:
     """Return the linear term of L^-1 L f, with L f taken where all six neighbours are known."""
     step_mm = grid.voxel_size_mm
-    slopes = gradient(grid.volume(term.field_ppm), step_mm)
-    for slope, step in zip(slopes, step_mm, strict=True):
-        turn = 2 * np.pi / (term.radians_per_ppm * step)
-        slope -= turn * np.rint(slope / turn)
+    g_field = gradient(grid.volume(term.field_ppm), step_mm)
+    for component, step in zip(g_field, step_mm, strict=True):
+        wrap = 2 * np.pi / (term.radians_per_ppm * step)
+        component -= wrap * np.rint(component / wrap)
     known = grid.volume(term.squared_weight) > 0
     interior = grid.values(np.all([np.roll(known, i, a) for i in (-1, 1) for a in range(3)], 0))
     weight = term.squared_weight * interior
-    laplacian = grid.values(divergence(slopes, step_mm)) * (weight > 0)
+    laplacian = grid.values(divergence(g_field, step_mm)) * (weight > 0)
     field = to_values(grid, to_spectrum(grid, laplacian), -reciprocal(squared_gradient(grid)))
     return DataTerm(term.kernel, field, weight, radians_per_ppm=0)
 

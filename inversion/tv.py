@@ -1,4 +1,4 @@
-"""Total variation and total generalised variation, as the splitting solver needs them."""
+"""Total variation and total generalised variation, as ADMM needs them."""
 
 import numpy as np
 
@@ -16,17 +16,17 @@ class TotalVariation:
     def __init__(self, weight: float | FloatVolume) -> None:
         self.weight = weight
 
-    def cost(self, slopes: FloatVolume) -> float:
-        return float(np.sum(self.weight * length(slopes)))
+    def cost(self, g_chi: FloatVolume) -> float:
+        return float(np.sum(self.weight * length(g_chi)))
 
-    def excess(self, slopes: FloatVolume, tie: float) -> FloatVolume:
-        return _no_longer_than(self.weight / (2 * tie), slopes)
+    def prox_residual(self, point: FloatVolume, rho: float) -> FloatVolume:
+        return _project_onto_ball(self.weight / (2 * rho), point)
 
 
 class GeneralisedVariation:
     """R = weight (|G chi - v| + 2 mm |E v|) for the best v, which carries the smooth ramps.
 
-    Each call of `excess` takes one primal-dual step on v, which so settles along with chi.
+    Each call of `prox_residual` takes one primal-dual step on v, which so settles along with chi.
     """
 
     def __init__(self, weight: float, grid: MaskGrid) -> None:
@@ -35,22 +35,22 @@ class GeneralisedVariation:
         self.dual = np.zeros((6, *grid.shape), np.float32)
         self.curvature = 0.0
 
-    def cost(self, slopes: FloatVolume) -> float:
-        return self.weight * (float(length(slopes - self.ramps).sum()) + self.curvature)
+    def cost(self, g_chi: FloatVolume) -> float:
+        return self.weight * (float(length(g_chi - self.ramps).sum()) + self.curvature)
 
-    def excess(self, slopes: FloatVolume, tie: float) -> FloatVolume:
-        limit = self.weight / (2 * tie)
+    def prox_residual(self, point: FloatVolume, rho: float) -> FloatVolume:
+        limit = self.weight / (2 * rho)
         dual_step = BALANCE / sum(4 / step**2 for step in self.step_mm)  # the sum bounds |E|^2
-        bends = symmetric_gradient(self.ramps, self.step_mm)
-        self.curvature = CURVATURE_MM * float(length(bends).sum())
-        dual = _no_longer_than(CURVATURE_MM * limit, self.dual + dual_step * bends)
+        e_v = symmetric_gradient(self.ramps, self.step_mm)
+        self.curvature = CURVATURE_MM * float(length(e_v).sum())
+        dual = _project_onto_ball(CURVATURE_MM * limit, self.dual + dual_step * e_v)
         force = tensor_divergence(2 * dual - self.dual, self.step_mm)
-        force += _no_longer_than(limit, slopes - self.ramps)
+        force += _project_onto_ball(limit, point - self.ramps)
         self.ramps += force / (BALANCE + 0.55)  # stable above BALANCE + 1/2
         self.dual = dual
-        return _no_longer_than(limit, slopes - self.ramps)
+        return _project_onto_ball(limit, point - self.ramps)
 
 
-def _no_longer_than(limit: float | FloatVolume, vectors: FloatVolume) -> FloatVolume:
+def _project_onto_ball(limit: float | FloatVolume, vectors: FloatVolume) -> FloatVolume:
     shortened: FloatVolume = vectors * np.minimum(limit / (length(vectors) + 1e-20), 1)
     return shortened

@@ -2,6 +2,8 @@
 
 Every FFT is unitary, so a scan that sampled everything would give A^H A = 1. The scanner's
 samples, as `recon.kspace` defines them, are `sample_scale` times larger.
+
+Bilgic et al., MRM 2015;73:2152, doi:10.1002/mrm.25347.
 """
 
 import numpy as np

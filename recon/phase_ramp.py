@@ -1,7 +1,7 @@
-"""Where the wave's helix lies about its line, which no residual shows: it only ramps the phase.
+"""The wave trajectory's offset from its line, which no residual shows: it only ramps the phase.
 
-Some sequences centre the helix on the line. Others start it there, so that w(0) = 0. At the
-paper's strength the two differ by 37 turns of phase across the field of view.
+Some sequences centre the trajectory on the line. Others start it there, so that w(0) = 0. At the
+paper's strength the two differ by 37 wraps of phase across the field of view.
 """
 
 from collections.abc import Sequence
@@ -13,7 +13,7 @@ from recon.result import WaveFit
 
 
 def remove_trajectory_ramp(echoes: Complex, grid: Grid, fits: Sequence[WaveFit]) -> None:
-    """Start the helix on its line along each axis where that flattens the first echo's phase.
+    """Start the trajectory on its line along each axis where that flattens the first echo's phase.
 
     All echoes (echo, x, y, z) get the same ramp, in place, or their differences would gain one.
     """
@@ -24,7 +24,7 @@ def remove_trajectory_ramp(echoes: Complex, grid: Grid, fits: Sequence[WaveFit])
     for axis, ramp in enumerate(rad_per_voxel, start=1):
         planes = echoes[0, :: 1 + grid.shape[0] // 32].swapaxes(0, axis)
         step = np.vdot(planes[:-1], planes[1:])
-        turns = abs(ramp) * grid.shape[axis] / (2 * np.pi)
-        if turns > 1 and abs(np.angle(step * np.exp(1j * ramp))) < abs(np.angle(step)):
+        wraps = abs(ramp) * grid.shape[axis] / (2 * np.pi)
+        if wraps > 1 and abs(np.angle(step * np.exp(1j * ramp))) < abs(np.angle(step)):
             position = np.arange(grid.shape[axis]) - grid.shape[axis] // 2
             np.moveaxis(echoes, axis + 1, -1)[:] *= np.exp(1j * ramp * position).astype("F")

@@ -27,7 +27,7 @@ class Example:
 
 
 def random_patch(examples: Sequence[Example], side: int, random: np.random.Generator) -> Example:
-    """Return a cube around a voxel of the brain, mirrored and turned along with its B0."""
+    """Return a cube around a voxel of the brain, mirrored and rotated along with its B0."""
     example = examples[int(random.integers(len(examples)))]
     shape = np.array(example.target_ppm.shape)
     while np.isnan(example.target_ppm[*(centre := random.integers(shape))]):

@@ -51,7 +51,7 @@ class NetworkFrame:
         )
 
     def enter(self, volumes: NDArray[Voxel]) -> NDArray[Voxel]:
-        """Turn the last three axes into the frame."""
+        """Reorder and reverse the last three axes to lie in the frame."""
         return np.moveaxis(volumes, [axis - 3 for axis in self.order], (-3, -2, -1))[self._steps]
 
     def leave(self, volume: NDArray[Voxel]) -> NDArray[Voxel]:

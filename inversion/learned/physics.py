@@ -71,8 +71,8 @@ class _DataTerm:
             gradient += kernel * torch.fft.rfftn(weight * residual, self.grid_shape)
             mean_residual += residual / len(self.kernels)
         gradient = gradient * (1 / (len(self.kernels) if floor is None else self.coverage + floor))
-        doubt = chi * (self.weights.mean(dim=0) - 1)
-        return torch.stack([chi, self._volume(gradient), 5 * mean_residual, doubt], dim=-1)
+        unreliable_chi = chi * (self.weights.mean(dim=0) - 1)
+        return torch.stack([chi, self._volume(gradient), 5 * mean_residual, unreliable_chi], dim=-1)
 
     def _volume(self, spectrum: Tensor) -> Tensor:
         volume: Tensor = torch.fft.irfftn(spectrum, self.grid_shape)[self.box]

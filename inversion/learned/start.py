@@ -21,7 +21,7 @@ LINEAR_ROUNDS, STEPS_A_ROUND = 6, 2
 class NdiStart:
     """It covers the mask's bounding box, or a patch of it."""
 
-    chi_ppm: FloatVolume  # not masked: sources outside explain left-over background
+    chi_ppm: FloatVolume  # not masked: sources outside explain residual background
     residuals_ppm: FloatVolume  # D chi - f, (orientations, x, y, z)
     weights: FloatVolume  # W, likewise
     b0_directions: tuple[Vector3, ...]

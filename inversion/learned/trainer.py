@@ -14,7 +14,7 @@ from inversion.learned.physics import UNIT_PPM, Batch, padded
 from inversion.problem import FloatVolume
 
 ADAM_RATE = 0.4  # of Muon's
-WARM_UP_STEPS, DECAYING_SHARE = 20, 0.7
+WARM_UP_STEPS, DECAYING_FRACTION = 20, 0.7
 VALIDATION_BATCHES = 24
 
 
@@ -29,7 +29,7 @@ class Trainer:
     @memory_errors()
     def learn(self, examples: Sequence[Example], step: int) -> float:
         """Take the step of this number, counted from zero, and return its loss."""
-        rising, falling = (step + 1) / WARM_UP_STEPS, (1 - step / self.steps) / DECAYING_SHARE
+        rising, falling = (step + 1) / WARM_UP_STEPS, (1 - step / self.steps) / DECAYING_FRACTION
         rate = self.recipe.rate * min(1, rising, falling)
         self.muon.param_groups[0]["lr"], self.adam.param_groups[0]["lr"] = rate, ADAM_RATE * rate
         loss = self._loss(examples, np.random.default_rng([self.seed, 1, step]))

@@ -4,6 +4,8 @@
 
 This is the form that does best on two cores. Its filters work on blocks of 2 and of 4 voxels a
 side, and each step hands its features to the next.
+
+Polak et al., NMR Biomed 2020;33:e4271, doi:10.1002/nbm.4271.
 """
 
 from collections.abc import Sequence

@@ -1,6 +1,8 @@
 """VaNDI as the paper sizes it: 10 steps of a variational network with 24 filters K of 9x9x9.
 
 chi <- chi - step * (gradient of the data term) - sum K' activation(K chi)
+
+Polak et al., NMR Biomed 2020;33:e4271, doi:10.1002/nbm.4271.
 """
 
 from collections.abc import Sequence
@@ -38,8 +40,8 @@ class _Step(nn.Module):
         nn.init.zeros_(self.activation.slopes)
 
     def forward(self, batch: Batch, chi: Tensor) -> Tensor:
-        (pull,) = in_slabs(partial(self._regulariser, batch.conditions), [chi], SIDE - 1)
-        return chi - self.step * batch.images(chi, floor=None)[:, 1:2] - pull
+        (prior_gradient,) = in_slabs(partial(self._regulariser, batch.conditions), [chi], SIDE - 1)
+        return chi - self.step * batch.images(chi, floor=None)[:, 1:2] - prior_gradient
 
     def _regulariser(self, conditions: Tensor, inputs: Sequence[Tensor]) -> Sequence[Tensor]:
         """Filters this large are applied fastest by FFT."""
@@ -48,5 +50,7 @@ class _Step(nn.Module):
         filters = torch.fft.rfftn(self.filters[:, 0], shape)
         responses = torch.fft.irfftn(filters * torch.fft.rfftn(chi, shape), shape)
         spectra = torch.fft.rfftn(self.activation(responses, conditions), shape)
-        pull = torch.fft.irfftn((filters.conj() * spectra).mean(dim=1, keepdim=True), shape)
-        return [pull[..., *map(slice, chi.shape[2:])]]
+        prior_gradient = torch.fft.irfftn(
+            (filters.conj() * spectra).mean(dim=1, keepdim=True), shape
+        )
+        return [prior_gradient[..., *map(slice, chi.shape[2:])]]

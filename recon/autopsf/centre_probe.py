@@ -57,17 +57,17 @@ class VolumeModel:
         return _as_floats(self._operator(image))
 
     def solve(self, data: Float, damping: float, tolerance: float) -> tuple[Complex, int]:
-        decoded = self._operator.H((data[:, :, 0] + 1j * data[:, :, 1]).transpose(2, 0, 1))
+        adjoint = self._operator.H((data[:, :, 0] + 1j * data[:, :, 1]).transpose(2, 0, 1))
         steps: list[Complex] = []
 
         def normal(image: Complex) -> Complex:
-            return np.asarray(self._normal(image.reshape(decoded.shape)).ravel() + damping * image)
+            return np.asarray(self._normal(image.reshape(adjoint.shape)).ravel() + damping * image)
 
-        matrix = LinearOperator((decoded.size,) * 2, normal, dtype=np.complex64)
+        matrix = LinearOperator((adjoint.size,) * 2, normal, dtype=np.complex64)
         image, _ = cg(
-            matrix, decoded.ravel(), rtol=tolerance, maxiter=MAX_ITERATIONS, callback=steps.append
+            matrix, adjoint.ravel(), rtol=tolerance, maxiter=MAX_ITERATIONS, callback=steps.append
         )
-        return image.reshape(decoded.shape), len(steps)
+        return image.reshape(adjoint.shape), len(steps)
 
 
 def _as_floats(samples: Complex) -> Float:

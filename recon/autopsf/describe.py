@@ -18,7 +18,7 @@ def describe_fit(
     misfit: Misfit,
     uncertainty_rad: float,
 ) -> WaveFit:
-    """Gains and delays are against the described gradients, played at the fitted frequency."""
+    """Gains and delays are against the nominal gradients, at the fitted frequency."""
     times_s, k = probes.readout.times_s, trajectory[:2]
     ratio = frequency_hz / wave.frequency_hz
     tuned = Wave(
@@ -31,7 +31,7 @@ def describe_fit(
     gain, delay_s = zip(*axes, strict=True)
     # A constant in w only ramps the image's phase, so no residual shows it. It follows the gain.
     constant = gain * nominal.mean(axis=1) - k.mean(axis=1)
-    described = np.vstack([wave.k_per_m, np.zeros_like(times_s)])
+    nominal_trajectory = np.vstack([wave.k_per_m, np.zeros_like(times_s)])
     return WaveFit(
         times_s=times_s,
         nominal_k_per_m=wave.k_per_m,
@@ -40,7 +40,7 @@ def describe_fit(
         gain=gain,
         delay_s=delay_s,
         swapped_axes=swapped_axes,
-        residual_before=probes.misfit(described, 1e-2).relative,
+        residual_before=probes.misfit(nominal_trajectory, 1e-2).relative,
         residual_after=misfit.relative,
         residual_expected=misfit.expected,
         distortion=distortion(k, tuned, times_s),

@@ -1,4 +1,4 @@
-"""From the described wave to the one that was played, coarse to fine."""
+"""AutoPSF: from the nominal wave trajectory to the actual one, coarse to fine."""
 
 from dataclasses import dataclass, replace
 
@@ -23,20 +23,26 @@ COARSE_GROUPS = 8
 COARSE_STEPS, FINE_STEPS = 12, 4
 SETTLED_RAD = 0.05
 LEVER_M = 0.06  # a typical voxel's distance from the centre, along each axis
-FUNDAMENTAL_PRIOR, DISTORTION_PRIOR = 0.3, 0.003  # likely errors, as shares of the wave
+FUNDAMENTAL_PRIOR, DISTORTION_PRIOR = 0.3, 0.003  # likely errors, as fractions of the wave
 FREQUENCY_PRIOR_CYCLES = 0.05  # the likely error of the number of cycles in the readout
 
 
 @dataclass(frozen=True, eq=False)
 class Estimate:
     start: Double  # (3, samples): wy and wz in 1/m, c in cycles
-    untuned: Double  # the PSF, but at the described frequency
+    untuned: Double  # the trajectory, but at the nominal frequency
     frequency_hz: float
     uncertainty_rad: float = np.inf  # of the wave's phase at a typical voxel
 
 
 def fit_psf(probes: Probes, wave: Wave, progress: Progress) -> tuple[WaveFit, list[str]]:
-    """Return the wave that best explains the probes, and any doubts about it."""
+    """Return the wave that best explains the probes, and any warnings about it.
+
+    It minimises  sum over probes of min over m of |A(w) m - data|^2  over the trajectory w, where
+    A(w) is the wave model and m the probe's image. Residuals are weighted by their noise, and a
+    Gaussian prior holds w near its start. The steps are Gauss-Newton.
+    Cauley et al., MRM 2017;78:1093, doi:10.1002/mrm.26499.
+    """
     progress("AutoPSF", 0, 3)
     starts = best_starts(probes, wave)
     progress("AutoPSF", 1, 3)
@@ -68,7 +74,7 @@ def _terms(wave: Wave, readout: Readout, *, distortions: bool = False) -> Double
 
 
 def _in_tune(estimate: Estimate, wave: Wave, readout: Readout) -> tuple[Wave, Estimate]:
-    """Return the wave and the estimate as if the fitted frequency had been described."""
+    """Return the wave and the estimate as if the fitted frequency were the nominal one."""
     k_per_m, start, trajectory = (
         _tuned(waves, readout, wave, estimate.frequency_hz)
         for waves in (wave.k_per_m, estimate.start, estimate.untuned)

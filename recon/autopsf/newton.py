@@ -52,9 +52,9 @@ def linearise(probes: Probes, trajectory: Double, terms: Double, joint: Double) 
     width = 3 * probes.readout.length // probes.grid.shape[0]
     numbers = sum(np.count_nonzero(probe.data[:, 0]) for probe in probes.items)
     precision = numbers / smoothed(misfit.residual, width)
-    signal_share = np.clip(1 - misfit.noise / smoothed(misfit.data, width), 0, 1)
+    signal_fraction = np.clip(1 - misfit.noise / smoothed(misfit.data, width), 0, 1)
     return Quadratic(
-        curvature=np.tensordot(precision * signal_share**2, products[:, :-1, :-1], 1),
-        slope=(precision * signal_share) @ products[:, :-1, -1],
+        curvature=np.tensordot(precision * signal_fraction**2, products[:, :-1, :-1], 1),
+        slope=(precision * signal_fraction) @ products[:, :-1, -1],
         misfit=misfit,
     )

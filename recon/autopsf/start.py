@@ -1,4 +1,4 @@
-"""Where the fit starts: the ways in which a scanner may have played the described wave."""
+"""Where the fit starts: the ways in which the actual wave may differ from the nominal."""
 
 from itertools import product
 

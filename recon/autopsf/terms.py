@@ -6,7 +6,7 @@ from recon.kspace import Double, Wave
 from recon.sinusoid import sinusoids
 
 HARMONICS = (2, 3)
-IDLE_SHARE = 0.05  # of the stronger axis: a measurement shows so much where no wave is played
+IDLE_FRACTION = 0.05  # of the stronger axis: a measurement shows so much where there is no wave
 
 
 def swing_per_m(wave: Wave) -> float:
@@ -37,9 +37,9 @@ def distortion_terms(wave: Wave, times_s: Double) -> Double:
 
 
 def distortion(k_per_m: Double, wave: Wave, times_s: Double) -> float:
-    """Return the share of a played wave (2, samples) that no gain and delay account for."""
-    played, terms = k_per_m.T - k_per_m.mean(axis=1), fundamental_terms(wave, times_s).T
-    rest = played - terms @ np.linalg.lstsq(terms, played)[0]
+    """Return the fraction of an actual wave (2, samples) that no gain and delay account for."""
+    actual, terms = k_per_m.T - k_per_m.mean(axis=1), fundamental_terms(wave, times_s).T
+    rest = actual - terms @ np.linalg.lstsq(terms, actual)[0]
     return float(np.sqrt(2) * rest.std(axis=0).max() / swing_per_m(wave))
 
 
@@ -47,7 +47,7 @@ def gain_and_delay(
     fitted: Double, nominal: Double, wave: Wave, times_s: Double
 ) -> tuple[float, float]:
     """Return g and tau of fitted(t) = g nominal(t - tau) on one axis: 1 and 0 if it has no wave."""
-    if np.sqrt(2) * nominal.std() < IDLE_SHARE * swing_per_m(wave):
+    if np.sqrt(2) * nominal.std() < IDLE_FRACTION * swing_per_m(wave):
         return 1.0, 0.0
     omega = 2 * np.pi * wave.frequency_hz
     shapes = np.stack([nominal, -np.gradient(nominal, times_s) / omega, np.ones_like(nominal)])

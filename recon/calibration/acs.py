@@ -1,4 +1,4 @@
-"""The fully sampled centre of k-space, and its Fourier series at any position."""
+"""The ACS, the fully sampled centre of k-space, and its Fourier series at any position."""
 
 from dataclasses import dataclass, replace
 
@@ -75,9 +75,9 @@ def half_width(kspace: KSpace) -> int:
 def cartesian_acs(kspace: KSpace, rows: Index) -> Acs:
     """Read the given lines of a Cartesian scan, at low resolution along the readout too."""
     resampling, known_kx, read_voxels = _readout_resampling(kspace)
-    block = read_acs(kspace, rows, resampling, read_voxels)
-    known = block.known & known_kx[:, None, None]
-    return Acs(block.samples * known[..., None], known, block.affine)
+    acs = read_acs(kspace, rows, resampling, read_voxels)
+    known = acs.known & known_kx[:, None, None]
+    return Acs(acs.samples * known[..., None], known, acs.affine)
 
 
 def read_acs(kspace: KSpace, rows: Index, resampling: Complex, read_voxels: float) -> Acs:

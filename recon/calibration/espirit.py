@@ -1,4 +1,4 @@
-"""ESPIRiT (Uecker et al., MRM 2014;71:990), evaluated on a small grid.
+"""ESPIRiT (Uecker et al., MRM 2014;71:990, doi:10.1002/mrm.24751), evaluated on a small grid.
 
 Patches of k-space lie in a subspace with projector P. In image space P is a coils x coils matrix
 G(r), a short Fourier series, and the coil vector at r is its eigenvector of eigenvalue 1.
@@ -22,12 +22,12 @@ SINGULAR_VALUE_RANGE = (2e-3, 0.2)  # of the largest: the noise sets the thresho
 SQUARINGS = 6
 
 
-def espirit(block: Acs, nodes: Nodes, images: Complex) -> Complex:
+def espirit(acs: Acs, nodes: Nodes, images: Complex) -> Complex:
     """Return unit coil vectors, (x, y, z, coils), in any phase."""
     if images.shape[-1] == 1:
         return np.ones_like(images)
-    kernel = choose_kernel(block)
-    series = projector_series(signal_subspace(patches(block, kernel)), kernel)
+    kernel = choose_kernel(acs)
+    series = projector_series(signal_subspace(patches(acs, kernel)), kernel)
     maps = np.empty_like(images)
     for x in range(len(maps)):
         plane = fourier_series(series, 0, nodes[0][x : x + 1])[0]
@@ -36,29 +36,29 @@ def espirit(block: Acs, nodes: Nodes, images: Complex) -> Complex:
     return maps
 
 
-def choose_kernel(block: Acs) -> Mask:
-    """Return the largest ball that block and budget allow. More coils need a smaller one."""
+def choose_kernel(acs: Acs) -> Mask:
+    """Return the largest ball that the ACS and budget allow. More coils need a smaller one."""
     for squared_radius in (9, 8, 6, 5, 4, 3, 2):
-        kernel = ball(block, squared_radius)
-        columns = kernel.sum() * block.samples.shape[-1]
-        places = ndimage.binary_erosion(block.known, kernel).sum()
+        kernel = ball(acs, squared_radius)
+        columns = kernel.sum() * acs.samples.shape[-1]
+        places = ndimage.binary_erosion(acs.known, kernel).sum()
         if columns <= MAX_COLUMNS and places >= PLACES_PER_OFFSET * kernel.sum():
             break
     return kernel
 
 
-def ball(block: Acs, squared_radius: int) -> Mask:
-    """Return a ball of offsets, flattened along the axes where the block is thin."""
-    reach = np.minimum((block.widths() + 1) // 4, isqrt(squared_radius))
+def ball(acs: Acs, squared_radius: int) -> Mask:
+    """Return a ball of offsets, flattened along the axes where the ACS is thin."""
+    reach = np.minimum((acs.widths() + 1) // 4, isqrt(squared_radius))
     offsets = np.meshgrid(*(np.arange(-r, r + 1) for r in reach), indexing="ij")
     return np.asarray(np.sum(np.square(offsets), axis=0) <= squared_radius)
 
 
-def patches(block: Acs, kernel: Mask) -> Complex:
+def patches(acs: Acs, kernel: Mask) -> Complex:
     """Return the calibration matrix: a row (offsets x coils) for each place the kernel fits."""
-    centres = np.argwhere(ndimage.binary_erosion(block.known, kernel))
+    centres = np.argwhere(ndimage.binary_erosion(acs.known, kernel))
     kx, ky, kz = np.moveaxis(centres[:, None] + _offsets(kernel), -1, 0)
-    return np.asarray(block.samples[kx, ky, kz].reshape(-1, kernel.sum() * block.samples.shape[-1]))
+    return np.asarray(acs.samples[kx, ky, kz].reshape(-1, kernel.sum() * acs.samples.shape[-1]))
 
 
 def signal_subspace(rows: Complex) -> Complex:

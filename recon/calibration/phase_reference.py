@@ -18,7 +18,7 @@ MAX_VOXELS = 4000
 
 
 def refer_phase(maps: Complex, head: Mask, spacing_mm: Double) -> Complex:
-    """Turn each coil vector of (x, y, z, coils) so that the uniform virtual coil is real."""
+    """Rephase each coil vector of (x, y, z, coils) so that the uniform virtual coil is real."""
     positions = np.argwhere(head) * spacing_mm
     outwards = np.argsort(np.linalg.norm(positions - positions.mean(axis=0), axis=1))
     virtual = maps @ uniform_coil(maps[head][outwards])
@@ -45,7 +45,7 @@ def uniform_coil(vectors: Complex) -> Complex:
 
 
 def anchor_phase(maps: Complex, images: Complex, channel: Complex) -> Complex:
-    """Turn all maps by one angle, so that one physical channel's map is real on average.
+    """Rephase all maps by one angle, so that one physical channel's map is real on average.
 
     Slices that are calibrated apart then agree. `images` are the virtual coils', on the maps' grid.
     """
@@ -54,13 +54,13 @@ def anchor_phase(maps: Complex, images: Complex, channel: Complex) -> Complex:
 
 
 def count_singularities(maps: Complex, region: Mask) -> int:
-    """Count the squares of four nodes in `region` around which the maps' phase turns by 2 pi."""
+    """Count the squares of four nodes in `region` around which the maps' phase winds by 2 pi."""
     corners = [np.s_[:-1, :-1], np.s_[1:, :-1], np.s_[1:, 1:], np.s_[:-1, 1:]]
     count = 0
     for plane in combinations(range(3), 2):
         vectors, inside = np.moveaxis(maps, plane, (0, 1)), np.moveaxis(region, plane, (0, 1))
         squares = np.all([inside[corner] for corner in corners], axis=0)
         loop = np.stack([vectors[corner][squares] for corner in corners])
-        turn = np.angle(np.vecdot(loop, np.roll(loop, 1, axis=0))).sum(axis=0)
-        count += int(np.count_nonzero(abs(turn) > np.pi))
+        winding = np.angle(np.vecdot(loop, np.roll(loop, 1, axis=0))).sum(axis=0)
+        count += int(np.count_nonzero(abs(winding) > np.pi))
     return count

@@ -25,25 +25,25 @@ class SmallGrid:
         return np.asarray(np.linalg.norm(self.affine[:3, :3], axis=0))
 
 
-def small_grid(block: Acs, scan: Grid) -> SmallGrid:
+def small_grid(acs: Acs, scan: Grid) -> SmallGrid:
     corners = np.array(list(product(*((0, size - 1) for size in scan.shape), [1])))
-    positions = np.linalg.solve(block.affine, scan.affine @ corners.T)[:3]
+    positions = np.linalg.solve(acs.affine, scan.affine @ corners.T)[:3]
     lowest, highest = positions.min(axis=1), positions.max(axis=1)
-    fov_mm = np.linalg.norm(block.affine[:3, :3], axis=0)
+    fov_mm = np.linalg.norm(acs.affine[:3, :3], axis=0)
     edge = 0.5 + SLACK_MM / fov_mm
     if (lowest > edge).any() or (highest < -edge).any():
         raise DataError(
             "the reference scan lies elsewhere: the two fields of view do not overlap. "
             "Give the reference scan that belongs to this scan."
         )
-    limit = (0.5 - np.minimum(SEAM / block.widths(), WIDEST_SEAM)) * (block.widths() > 1)
+    limit = (0.5 - np.minimum(SEAM / acs.widths(), WIDEST_SEAM)) * (acs.widths() > 1)
     first = np.clip(lowest, -limit, limit)
     span = np.clip(highest, -limit, limit) - first
     most = NODES_2D if scan.shape[2] == 1 else NODES_3D
     counts = np.maximum(np.ceil(most * span * fov_mm / max(*(span * fov_mm), 1)).astype(int), 2)
     span = np.where(span > 1e-3, span, 1.0)  # a flat axis gets two nodes a period apart: the same
 
-    to_block = np.diag([*(span / (counts - 1)), 1.0])
-    to_block[:3, 3] = first
+    to_acs = np.diag([*(span / (counts - 1)), 1.0])
+    to_acs[:3, 3] = first
     x, y, z = map(np.linspace, first, first + span, counts)
-    return SmallGrid((x, y, z), block.affine @ to_block, (lowest < -edge) | (highest > edge))
+    return SmallGrid((x, y, z), acs.affine @ to_acs, (lowest < -edge) | (highest > edge))

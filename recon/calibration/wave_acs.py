@@ -1,7 +1,7 @@
 """Calibration from reference lines that were acquired with the wave on.
 
-The wave moves each kx plane of the block by w(t) x field of view lines, which can be undone. But
-AutoPSF needs coil maps, so polarity, gain and delay are found from the block alone: the right
+The wave moves each kx plane of the ACS by w(t) x field of view lines, which can be undone. But
+AutoPSF needs coil maps, so polarity, gain and delay are found from the ACS alone: the right
 ones give the calibration matrix its lowest rank.
 """
 
@@ -22,19 +22,19 @@ CENTRE_MARGIN = 2  # lines that must lie beyond the centre of k-space
 
 @dataclass(frozen=True, eq=False)
 class _Guess:
-    """One way in which the wave may have been played. Arrays are (phase and slice, kx)."""
+    """One way in which the actual wave may differ from the nominal. Arrays are (phase and slice, kx)."""
 
     shifts: Double  # in lines
     slopes: Double  # their change with the wave's phase, per radian
     off_centre: Double  # (2,): of the slab, in fields of view
     corrected: bool  # the sequence undoes the nominal wave's off-centre phase
 
-    def undo(self, block: Acs, errors: Double, reach: int) -> Acs:
-        """Return the Cartesian block, for two gain errors and two phase errors."""
+    def undo(self, acs: Acs, errors: Double, reach: int) -> Acs:
+        """Return the Cartesian ACS, for two gain errors and two phase errors."""
         shifts = self.shifts + errors[:2, None] * self.shifts + errors[2:, None] * self.slopes
         cycles = self.off_centre @ (shifts - self.corrected * self.shifts)
-        planes = block.samples * np.exp(-2j * np.pi * cycles)[:, None, None, None].astype("F")
-        old = np.array(block.known.shape[1:]) // 2
+        planes = acs.samples * np.exp(-2j * np.pi * cycles)[:, None, None, None].astype("F")
+        old = np.array(acs.known.shape[1:]) // 2
         new = np.where(old, reach, 0)
         for shift, before, after in zip(shifts, old, new, strict=True):
             distance = np.arange(-after, after + 1)[:, None] - np.arange(-before, before + 1)
@@ -43,14 +43,14 @@ class _Guess:
         known = np.array(
             [
                 ndimage.affine_transform(plane, np.eye(2), old - new - shift, 2 * new + 1, order=0)
-                for plane, shift in zip(block.known, self.shifts.T, strict=True)
+                for plane, shift in zip(acs.known, self.shifts.T, strict=True)
             ]
         )
-        return Acs(planes * known[..., None], known, block.affine)
+        return Acs(planes * known[..., None], known, acs.affine)
 
 
 def wave_acs(kspace: KSpace, wave: Wave) -> Acs:
-    """Return the Cartesian block behind the central lines of a wave-encoded scan."""
+    """Return the Cartesian ACS behind the central lines of a wave-encoded scan."""
     readout, reach = kspace.readout, half_width(kspace)
     step = readout.length // kspace.grid.shape[0]  # a filter would blur the planes into each other
     planes = min(reach, readout.centre // step, (readout.samples - 1 - readout.centre) // step)
@@ -60,8 +60,8 @@ def wave_acs(kspace: KSpace, wave: Wave) -> Acs:
     _check_centre(kspace.lines[rows], guesses[0].shifts[:, planes])
 
     picking = np.equal.outer(np.arange(readout.samples), taken).astype(np.complex64)
-    block = read_acs(kspace, rows, picking, readout.length / step)
-    few = block.mixed(principal_components(block.samples[block.known])[1][:SEARCH_COILS])
+    acs = read_acs(kspace, rows, picking, readout.length / step)
+    few = acs.mixed(principal_components(acs.samples[acs.known])[1][:SEARCH_COILS])
 
     def cost(errors: Double, guess: _Guess) -> float:
         return _log_rank(guess.undo(few, errors, SEARCH_REACH)) + float(errors @ errors)
@@ -69,7 +69,7 @@ def wave_acs(kspace: KSpace, wave: Wave) -> Acs:
     best = min(guesses, key=lambda guess: cost(np.zeros(4), guess))
     options = {"eps": 1e-3, "maxfun": 60, "ftol": 1e-4}
     fit = optimize.minimize(cost, np.zeros(4), best, bounds=[(-0.5, 0.5)] * 4, options=options)
-    return best.undo(block, fit.x, reach)
+    return best.undo(acs, fit.x, reach)
 
 
 def _guesses(kspace: KSpace, wave: Wave, taken: Index) -> list[_Guess]:
@@ -98,9 +98,9 @@ def _check_centre(lines: Index, shift: Double) -> None:
         )
 
 
-def _log_rank(block: Acs) -> float:
+def _log_rank(acs: Acs) -> float:
     """Return the mean log of the calibration matrix's powers: the lower, the fewer carry it."""
-    rows = patches(block, ball(block, 2))
+    rows = patches(acs, ball(acs, 2))
     if len(rows) < rows.shape[1]:
         return 0.0
     power = np.linalg.eigvalsh(rows.conj().T @ rows)

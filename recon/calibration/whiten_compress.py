@@ -6,7 +6,7 @@ from recon.kspace import Complex, DataError, Double
 
 DEAD_POWER = 1e-6  # of the typical channel's
 MIN_NOISE_SAMPLES_PER_COIL = 8
-LOST_POWER_CARTESIAN = 0.01  # the share of a typical voxel's signal that compression may drop
+LOST_POWER_CARTESIAN = 0.01  # the fraction of a typical voxel's signal that compression may drop
 LOST_POWER_WAVE = 0.06  # the wave does much of the unfolding, and every coil costs it time
 FEWEST_COILS, MAX_COILS = 12, 32
 SPARE_COILS = 3  # beyond those that the acceleration asks for
@@ -52,15 +52,15 @@ def compression(head_voxels: Complex, acceleration: float, wave: bool) -> Comple
     Every voxel counts alike, or the bright scalp would decide what the deep brain keeps.
     """
     unit = head_voxels / np.linalg.norm(head_voxels, axis=1, keepdims=True)
-    shares, components = principal_components(unit)
+    fractions, components = principal_components(unit)
     lost = LOST_POWER_WAVE if wave else LOST_POWER_CARTESIAN
-    for_signal = min(int(np.sum(np.cumsum(shares[::-1]) > lost)), MAX_COILS)
+    for_signal = min(int(np.sum(np.cumsum(fractions[::-1]) > lost)), MAX_COILS)
     for_unfolding = round(acceleration if wave else 1.5 * acceleration) + SPARE_COILS
-    return components[shares > 1e-9][: max(for_signal, for_unfolding, FEWEST_COILS)]
+    return components[fractions > 1e-9][: max(for_signal, for_unfolding, FEWEST_COILS)]
 
 
 def principal_components(vectors: Complex) -> tuple[Double, Complex]:
-    """Return their shares of the power, largest first, and the components as orthonormal rows."""
+    """Return each one's fraction of the power, largest first, and them as orthonormal rows."""
     precise = vectors.astype(np.complex128)
     power, columns = np.linalg.eigh(precise.T @ precise.conj())
     return power[::-1] / power.sum(), columns[:, ::-1].conj().T.astype(np.complex64)

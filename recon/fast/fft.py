@@ -62,7 +62,7 @@ def _butterflies(
 ) -> None:
     """One pass: small DFTs across each span, twiddled afterwards or, in the adjoint, before."""
     gap, step = span // radix, len(roots) // span
-    turn = spread(complex(0, -1 if adjoint else 1))
+    rotation_90 = spread(complex(0, -1 if adjoint else 1))
     if radix == 4:
         for first in range(start, start + len(roots), span):
             for j in range(gap):
@@ -72,7 +72,7 @@ def _butterflies(
                 if j and adjoint:
                     b, c = b * pick(roots, j * step), c * pick(roots, 2 * j * step)
                     d = d * pick(roots, 3 * j * step)
-                even, odd = a - c, (b - d) * turn
+                even, odd = a - c, (b - d) * rotation_90
                 a, b, c, d = (a + c) + (b + d), even + odd, (a + c) - (b + d), even - odd
                 if j and not adjoint:
                     b, c = b * pick(roots, j * step), c * pick(roots, 2 * j * step)
@@ -88,7 +88,7 @@ def _butterflies(
                 a, b, c = load(work, i), load(work, i + gap), load(work, i + 2 * gap)
                 if j and adjoint:
                     b, c = b * pick(roots, j * step), c * pick(roots, 2 * j * step)
-                even, odd = a - (b + c) * spread(0.5), (b - c) * turn * spread(SIN_60)
+                even, odd = a - (b + c) * spread(0.5), (b - c) * rotation_90 * spread(SIN_60)
                 a, b, c = a + b + c, even + odd, even - odd
                 if j and not adjoint:
                     b, c = b * pick(roots, j * step), c * pick(roots, 2 * j * step)

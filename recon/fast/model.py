@@ -1,7 +1,8 @@
 """The wave model A on aliasing groups, scaled so that A^H A is 1 on its diagonal.
 
 Two rows of a group are coupled by a convolution along x that depends only on their offset. So
-A^H A takes FFTs of twice the head's length, whatever the readout's oversampling.
+A^H A takes FFTs of twice the head's length, whatever the readout's oversampling. This is Toeplitz
+embedding (Fessler et al., IEEE Trans Signal Process 2005;53:3393).
 """
 
 from dataclasses import dataclass
@@ -14,6 +15,7 @@ from recon.fast.fft import FftPlan, fast_length, plan
 from recon.fast.lanes import empty_lanes
 from recon.groups import FoldedScan, Group
 from recon.kspace import Complex, Double, Float, Index
+from recon.phasor import phasor
 
 MAX_ITERATIONS = 100
 
@@ -46,11 +48,11 @@ class GroupModel:
 
     def solve(self, data: Float, damping: float, tolerance: float) -> tuple[Complex, int]:
         """Minimise |A image - data|^2 + damping |image|^2. Return it and the iterations taken."""
-        decoded = self.adjoint(data)
-        image = np.empty_like(decoded)
+        adjoint = self.adjoint(data)
+        image = np.empty_like(adjoint)
         normal = self.maps, self.mix, self.pairs, self.mix_plan, self.work
         stop = tolerance, MAX_ITERATIONS
-        return image, kernels.conjugate_gradients(decoded, *normal, damping, *stop, image)
+        return image, kernels.conjugate_gradients(adjoint, *normal, damping, *stop, image)
 
 
 class WaveModel:
@@ -106,8 +108,5 @@ class WaveModel:
 
 
 def _phasor(cycles: Double) -> Complex:
-    """Return exp(2 pi i cycles). Single-precision sines are many times faster."""
-    angle = (2 * np.pi * (cycles - np.rint(cycles))).astype(np.float32)
-    phasor = np.empty(angle.shape, dtype=np.complex64)
-    phasor.real, phasor.imag = np.cos(angle), np.sin(angle)
-    return phasor
+    """Return exp(2 pi i cycles). Whole cycles go first, so that single precision suffices."""
+    return phasor((2 * np.pi * (cycles - np.rint(cycles))).astype(np.float32))

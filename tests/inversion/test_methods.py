@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy import fft, optimize
 
-from inversion.admm import alternate
+from inversion.admm import admm
 from inversion.data_term import data_terms
 from inversion.differences import divergence, gradient, length
 from inversion.grid import MaskGrid
@@ -101,7 +101,7 @@ def test_splitting_reaches_the_minimum_of_the_total_variation_cost():
         cost_and_gradient, np.zeros(np.prod(grid.shape)), jac=True, method="L-BFGS-B", tol=1e-11
     )
     chi = np.zeros(grid.half_shape, np.complex64)
-    rounds = alternate(grid, [term], damping, TotalVariation(weight), 0.2, chi)
+    rounds = admm(grid, [term], damping, TotalVariation(weight), 0.2, chi)
     costs = [next(rounds) for _ in range(200)]
     assert costs[-1] == pytest.approx(plain.fun, rel=0.005)
     assert difference(fft.irfftn(chi, norm="ortho").ravel(), plain.x) < 0.01
@@ -110,9 +110,9 @@ def test_splitting_reaches_the_minimum_of_the_total_variation_cost():
 def test_generalised_variation_spares_a_ramp_that_total_variation_flattens():
     grid = MaskGrid((6, 6, 6), (1, 1, 1), np.ones((6, 6, 6), bool))
     slopes, generalised = np.full((3, 6, 6, 6), 0.01, np.float32), GeneralisedVariation(1, grid)
-    excess = [generalised.excess(slopes, tie=1) for _ in range(300)][-1]
+    excess = [generalised.prox_residual(slopes, rho=1) for _ in range(300)][-1]
     assert np.abs(excess).max() < 1e-5
-    np.testing.assert_allclose(TotalVariation(1).excess(slopes, tie=1), slopes)
+    np.testing.assert_allclose(TotalVariation(1).prox_residual(slopes, rho=1), slopes)
 
 
 def test_medi_keeps_edges_that_the_magnitude_shows():

@@ -8,7 +8,7 @@ from scipy import fft, optimize
 
 from inversion import ndi, threads
 from inversion.conjugate_gradient import Descent
-from inversion.damping import MIN_DAMPING, WIENER_SHARE, estimate_damping
+from inversion.damping import MIN_DAMPING, WIENER_FRACTION, estimate_damping
 from inversion.data_term import DataTerm, data_terms
 from inversion.fourier import to_values
 from inversion.grid import MaskGrid
@@ -162,7 +162,7 @@ CUBE = MaskGrid((48, 48, 48), (1, 1, 1), np.ones((48, 48, 48), bool))
 @pytest.mark.parametrize("ratio", [0.015, 0.08])
 def test_damping_is_a_share_of_the_true_noise_to_signal_ratio(ratio):
     damping = estimate_damping(CUBE, [white_term(CUBE, ratio)])
-    assert damping == pytest.approx(WIENER_SHARE * ratio, rel=0.1)
+    assert damping == pytest.approx(WIENER_FRACTION * ratio, rel=0.1)
 
 
 def test_a_field_without_noise_gets_the_least_damping():

@@ -28,7 +28,7 @@ class GridMismatchError(ValueError):
 
 @dataclass(frozen=True, eq=False)
 class StoredVolume:
-    """A file's numbers before scaling, and what is doubtful in its header."""
+    """A file's numbers before scaling, and any warnings about its header."""
 
     values: NDArray[Any]  # three axes or more
     slope: float
@@ -115,7 +115,7 @@ def read_stored(path: Path) -> StoredVolume:
     try:
         header, values = _read(path)
         slope, intercept = header.get_slope_inter()
-        affine, doubts = _geometry(header)
+        affine, faults = _geometry(header)
     except OSError as error:
         cause = f"cannot be read: {error.strerror}" if error.errno else "is cut short or damaged"
         raise InputError(f"{path} {cause}. Copy or convert it again.") from error
@@ -131,7 +131,7 @@ def read_stored(path: Path) -> StoredVolume:
     shape = (*values.shape, 1, 1)
     while len(shape) > 3 and shape[-1] == 1:
         shape = shape[:-1]
-    warnings = tuple(f"{path.name} {doubt}" for doubt in doubts)
+    warnings = tuple(f"{path.name} {fault}" for fault in faults)
     return StoredVolume(
         values.reshape(shape, order="F"), slope or 1.0, intercept or 0.0, affine, warnings
     )
@@ -183,15 +183,15 @@ def _geometry(header: "Nifti1Header") -> tuple[Affine, list[str]]:
     """Return the sform, else the qform, else the bare voxel sizes; and what to warn of."""
     forms = [header.get_sform(coded=True)[0], header.get_qform(coded=True)[0]]
     forms = [form for form in forms if form is not None and _spans_space(form)]
-    doubts = []
+    warnings = []
     if not forms:
         forms = [header.get_base_affine()]
-        doubts.append(
+        warnings.append(
             "states no orientation. B0 was taken to lie along its third axis, "
             "and left and right are unknown."
         )
     if abs(np.dot(b0_direction(forms[0]), b0_direction(forms[-1]))) < np.cos(np.radians(1)):
-        doubts.append(
+        warnings.append(
             "has an sform and a qform that disagree on the direction of B0. The sform was used: "
             "if a registration changed it, give the original file."
         )
@@ -200,8 +200,8 @@ def _geometry(header: "Nifti1Header") -> tuple[Affine, list[str]]:
     if _VOXEL_RANGE_MM[0] <= scale * min(voxel_size_mm(affine)) <= _VOXEL_RANGE_MM[1]:
         affine[:3] *= scale
     elif scale != 1:
-        doubts.append("states a unit of length that its voxels belie. Millimetres were assumed.")
-    return affine, doubts
+        warnings.append("states a unit of length that its voxels belie. Millimetres were assumed.")
+    return affine, warnings
 
 
 def _spans_space(affine: Affine) -> bool:

@@ -30,7 +30,7 @@ class Motion:
 
 
 def describe(pose: Pose, centre_mm: Vector3 = (0.0, 0.0, 0.0)) -> Motion:
-    """Return how far the head turned, and how far the point `centre_mm` (RAS) moved."""
+    """Return how far the head rotated, and how far the point `centre_mm` (RAS) moved."""
     cosine = np.clip((np.trace(pose.matrix[:3, :3]) - 1) / 2, -1, 1)
     shift = pose.matrix[:3] @ [*centre_mm, 1] - centre_mm
     return Motion(float(np.degrees(np.arccos(cosine))), float(np.linalg.norm(shift)))
@@ -54,7 +54,7 @@ def align(fields: Iterable[TissueField], poses: Sequence[Pose]) -> Problem:
 def carry(field: TissueField, brain: Mask, moved_affine: Affine) -> Orientation:
     """Resample a field, once, onto the first grid as it lies after moving with the head.
 
-    B0 stays with the scanner, so it turns in the axes of the moved grid.
+    B0 stays with the scanner, so it rotates in the axes of the moved grid.
     """
     source_box, box = bounding_box(field.mask, margin=2), bounding_box(brain)
     source, target = box_affine(field.affine, source_box), box_affine(moved_affine, box)

@@ -5,12 +5,12 @@ from scipy import ndimage
 
 from waveqsm.model.errors import PhaseError
 from waveqsm.model.volume import Affine, FloatVolume, Mask, Vector3, b0_direction, voxel_size_mm
-from waveqsm.phase.bet_surface import Points, inflate
+from waveqsm.phase.bet_surface import Points, fit_surface
 from waveqsm.phase.grids import coarse_voxel_mm, coarsen, coarsening, local_mean, refine
 from waveqsm.phase.morphology import close, depth_mm, dilate, erode, fill_holes, largest_part
 
 GRID_MM = 2.0
-BIAS_MM = (12.0, 8.0, 8.0)  # the scales on which the receive profile is estimated, in turn
+BIAS_MM = (12.0, 8.0, 8.0)  # the scales on which the bias field is estimated, in turn
 TISSUE_LEVEL = 0.5  # of the tissue nearby: bone and air are darker
 BRAIN_LEVEL = 0.57  # and so is bone that shares its voxel with tissue
 BRIDGE_MM = 5.0  # bridges from brain to scalp are thinner than twice this
@@ -21,38 +21,42 @@ CRANIUM_MM = 100.0  # this much of the top of a head is mostly brain
 def find_brain(magnitude: FloatVolume, affine: Affine) -> Mask:
     """Return the brain and the fluid round it, with no holes and no scalp.
 
-    A balloon says roughly where the brain is. The tissue in it is worn down until its bridges to
-    the scalp break, and grown back through tissue alone, which gives the edge its detail.
+    A deformable surface says roughly where the brain is. The tissue in it is eroded until its
+    bridges to the scalp break, and grown back through tissue alone, which gives the edge detail.
     """
     factors = coarsening(voxel_size_mm(affine), GRID_MM)
     voxel_mm = coarse_voxel_mm(voxel_size_mm(affine), factors)
-    flat = flatten(coarsen(magnitude, factors), voxel_mm)
-    tissue = fill_holes(flat > TISSUE_LEVEL)
+    corrected = correct_bias_field(coarsen(magnitude, factors), voxel_mm)
+    tissue = fill_holes(corrected > TISSUE_LEVEL)
     thick = erode(tissue, voxel_mm, BRIDGE_MM)
     if not thick.any():
         raise PhaseError(
             f"the magnitude shows nothing thicker than {2 * BRIDGE_MM:g} mm, so no brain was "
             "found. Check the image and its voxel size, or give a mask."
         )
-    level = np.where(tissue & (flat <= TISSUE_LEVEL), 1, flat)  # ventricles must not stop it
+    level = np.where(
+        tissue & (corrected <= TISSUE_LEVEL), 1, corrected
+    )  # ventricles must not stop it
     pressure = np.clip((level - BRAIN_LEVEL) / (1 - BRAIN_LEVEL), -1, 1, dtype=np.float32)
-    balloon = inflate(pressure, voxel_mm, brain_centre_mm(thick, voxel_mm, b0_direction(affine)))
-    core = erode(tissue & balloon, voxel_mm, BRIDGE_MM)
-    core = largest_part(core if core.any() else thick)  # too small an object collapses the balloon
+    inside_surface = fit_surface(
+        pressure, voxel_mm, brain_centre_mm(thick, voxel_mm, b0_direction(affine))
+    )
+    core = erode(tissue & inside_surface, voxel_mm, BRIDGE_MM)
+    core = largest_part(core if core.any() else thick)  # a small object collapses the surface
     reach = dilate(core, voxel_mm, BRIDGE_MM + GRID_MM)
     brain = ndimage.binary_propagation(core, mask=tissue & reach)
     brain = fill_holes(close(brain, voxel_mm, CLEFT_MM))
     return refine(brain.astype(np.float32), factors, magnitude.shape) > 0.5
 
 
-def flatten(magnitude: FloatVolume, voxel_mm: Vector3) -> FloatVolume:
+def correct_bias_field(magnitude: FloatVolume, voxel_mm: Vector3) -> FloatVolume:
     """Return the magnitude over that of the tissue nearby, which frees it of the bias field."""
     noise, bright = np.percentile(ndimage.uniform_filter(magnitude)[magnitude > 0], [10, 99])
     tissue = signal = magnitude > np.clip(2.5 * noise, 0.04 * bright, 0.1 * bright)
     for sigma_mm in BIAS_MM:
-        flat = magnitude / local_mean(magnitude, tissue, voxel_mm, sigma_mm)
-        tissue = signal & (flat > BRAIN_LEVEL)
-    return flat
+        corrected = magnitude / local_mean(magnitude, tissue, voxel_mm, sigma_mm)
+        tissue = signal & (corrected > BRAIN_LEVEL)
+    return corrected
 
 
 def brain_centre_mm(thick: Mask, voxel_mm: Vector3, up: Vector3) -> Points:

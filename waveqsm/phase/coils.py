@@ -2,8 +2,9 @@
 
 import numpy as np
 
+from recon.phasor import phasor
 from waveqsm.model.volume import Vector3
-from waveqsm.phase.echoes import Complex, phasor
+from waveqsm.phase.echoes import Complex
 from waveqsm.phase.grids import smooth
 
 SENSITIVITY_MM = 6.0
@@ -34,7 +35,7 @@ def virtual_coil(images: Complex) -> Complex:
     """Return the mix of coils whose weakest response in the object is strongest.
 
     A singularity is a place where the reference sees nothing. The first singular vector is the
-    start; each step turns it towards the voxels that it sees worst.
+    start; each step moves it towards the voxels that it sees worst.
     """
     samples = images.reshape(len(images), -1)[:, :: images[0].size // SAMPLES + 1]
     strength = np.linalg.norm(samples, axis=0)
@@ -43,8 +44,8 @@ def virtual_coil(images: Complex) -> Complex:
     mix = np.linalg.eigh(directions @ directions.conj().T)[1][:, -1]
     for _ in range(ITERATIONS):
         response = mix.conj() @ directions
-        pull = directions @ (response.conj() / (abs(response) ** 2 + 0.01) ** 2)
-        mix = mix + 0.1 * pull / (np.linalg.norm(pull) or 1)
+        ascent = directions @ (response.conj() / (abs(response) ** 2 + 0.01) ** 2)
+        mix = mix + 0.1 * ascent / (np.linalg.norm(ascent) or 1)
         mix /= np.linalg.norm(mix)
     best: Complex = mix.astype(np.complex64)
     return best

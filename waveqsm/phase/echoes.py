@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import ndimage
 
+from recon.phasor import phasor
 from waveqsm.model.volume import FloatVolume, Mask, Vector3
 from waveqsm.phase.grids import smooth
 
@@ -27,13 +28,13 @@ class LineFit:
 
     def add(self, time: float, value: FloatVolume, weight: FloatVolume) -> None:
         weight = weight + np.float32(1e-12)
-        share = weight / (self.weight + weight)
+        fraction = weight / (self.weight + weight)
         lever = time - self.mean_time
         rise = value - self.mean_value
-        self.spread += self.weight * share * lever**2
-        self.covariance += self.weight * share * lever * rise
-        self.mean_time += share * lever
-        self.mean_value += share * rise
+        self.spread += self.weight * fraction * lever**2
+        self.covariance += self.weight * fraction * lever * rise
+        self.mean_time += fraction * lever
+        self.mean_value += fraction * rise
         self.weight += weight
 
     def slope(self) -> FloatVolume:
@@ -54,7 +55,7 @@ class Frequency:
 def fit_frequency(
     echoes: Complex, times_s: Sequence[float], mask: Mask, voxel_mm: Vector3, unwrap: Unwrap
 ) -> Frequency:
-    """Return the rate at which the phase turns, but for a plane, which is background anyway.
+    """Return the rate at which the phase advances, but for a plane, which is background anyway.
 
     The echoes' magnitude is of order one. With one echo the offset stays in the result.
     """
@@ -72,7 +73,7 @@ def fit_frequency(
 def follow_echoes(echoes: Complex, times_s: Sequence[float], mask: Mask, unwrap: Unwrap) -> LineFit:
     """Fit a line to the phase gained since the first echo, weighted by magnitude squared.
 
-    Only the second echo is unwrapped in space. Each later one takes the turn nearest to the line
+    Only the second echo is unwrapped in space. Each later one takes the wrap nearest to the line
     so far, after losing the plane by which it departs from that line. That plane is the odd-even
     shift of a bipolar readout, or any other shift of an echo in k-space.
     """
@@ -121,13 +122,6 @@ def without_plane(signal: Complex) -> Complex:
             rows *= phasor(-gradient * np.arange(count, dtype=np.float32))[:, None, None]
     signal *= np.exp(-1j * np.angle(signal.sum()))
     return signal
-
-
-def phasor(angle: FloatVolume) -> Complex:
-    """Return exp(i angle), several times faster than the complex exponential does."""
-    result = np.empty(angle.shape, np.complex64)
-    result.real, result.imag = np.cos(angle), np.sin(angle)
-    return result
 
 
 def roughness(values: FloatVolume, mask: Mask) -> float:

@@ -13,8 +13,12 @@ ITERATIONS = 40
 def unwrap_by_laplacian(phase: FloatVolume, magnitude: FloatVolume, mask: Mask) -> FloatVolume:
     """Solve div(w grad u) = div(w wrap(grad phase)), in radians; zero outside the mask.
 
+    This u minimises the sum of w (grad u - wrap(grad phase))^2.
     The weight w is zero on steps that leave the mask, so the noise outside plays no part.
     Conjugate gradients, preconditioned by the unweighted solution (a cosine transform).
+
+    The solver is that of Ghiglia and Romero, JOSA A 1994;11:107, doi:10.1364/JOSAA.11.000107.
+    For Laplacian unwrapping see Schofield and Zhu, Opt Lett 2003;28:1194, doi:10.1364/OL.28.001194.
     """
     signal = np.clip(magnitude / (np.median(magnitude[mask]) or 1), 0.3, 1) ** 2 * mask
     weights = [np.minimum(signal, np.roll(signal, -1, axis)) for axis in range(3)]

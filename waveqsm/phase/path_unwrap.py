@@ -3,7 +3,12 @@
 The phase is integrated along a minimum spanning tree of the voxel grid. A step costs more the
 larger it is, the more it differs from the steps before and after it, and the weaker its signal,
 so noise and steep fields are reached last and their errors go no further. Costs are whole
-numbers, which makes the queue a row of buckets and the run time linear.
+numbers, which makes the queue a row of buckets and the run time linear. A step costs 1 - q:
+
+    q = max(1 - |step - step before| - |step - step after|, 0) sqrt((1 - 2 |step|) weaker signal)
+
+with steps in cycles. The method follows ROMEO (Dymerska et al., MRM, doi:10.1002/mrm.28563), with
+a cost of its own.
 
 Volumes are flat here, with a border of two empty voxels: a neighbour is a stride away.
 """
@@ -19,15 +24,15 @@ from waveqsm.phase.grids import embed
 Costs = NDArray[np.uint8]  # (axis, voxel): of the step from a voxel to the next along an axis
 Strides = NDArray[np.int64]
 
-TURN = np.float32(2 * np.pi)
+TWO_PI = np.float32(2 * np.pi)
 BLOCKED = 255  # the cost of a step that leaves the mask
 SAFE = 40  # cheaper steps share a bucket: taken in any order, they run along rows, in cache
-DOUBTFUL = 110  # once steps cost this much, one neighbour is not enough to go by
+UNRELIABLE = 110  # once steps cost this much, one neighbour is not enough to go by
 REACHED = 0
 
 
 def unwrap_by_path(phase: FloatVolume, magnitude: FloatVolume, mask: Mask) -> FloatVolume:
-    """Return the phase plus whole turns, in radians; zero outside the mask."""
+    """Return the phase plus multiples of 2 pi, in radians; zero outside the mask."""
     box, interior = bounding_box(mask), (slice(2, -2),) * 3
     shape, phase, magnitude, mask = mask.shape, phase[box], magnitude[box], mask[box]
     result, signal = np.zeros((2, *np.add(mask.shape, 4)), np.float32)
@@ -40,9 +45,9 @@ def unwrap_by_path(phase: FloatVolume, magnitude: FloatVolume, mask: Mask) -> Fl
 
 
 @njit(cache=True, nogil=True, inline="always")
-def turns(angle: np.float32) -> np.float32:
-    """Return an angle in turns, between -1/2 and 1/2."""
-    angle *= np.float32(1) / TURN
+def wrapped_cycles(angle: np.float32) -> np.float32:
+    """Return an angle in cycles, between -1/2 and 1/2."""
+    angle *= np.float32(1) / TWO_PI
     return np.float32(angle - np.rint(angle))
 
 
@@ -57,14 +62,14 @@ def step_costs(phase: FloatVolume, signal: FloatVolume, strides: Strides) -> Cos
         in_a, in_b, in_c, in_d = signal, signal[s:], signal[2 * s :], signal[3 * s :]
         cost = costs[axis, s:]
         for i in range(len(d)):
-            step = turns(c[i] - b[i])
-            before = turns(b[i] - a[i]) * np.float32(in_a[i] > zero)
-            after = turns(d[i] - c[i]) * np.float32(in_d[i] > zero)
+            step = wrapped_cycles(c[i] - b[i])
+            before = wrapped_cycles(b[i] - a[i]) * np.float32(in_a[i] > zero)
+            after = wrapped_cycles(d[i] - c[i]) * np.float32(in_d[i] > zero)
             steady = max(one - abs(step - before) - abs(step - after), zero)
             weakest = min(in_b[i], in_c[i])
-            trust = steady * np.sqrt((one - abs(step + step)) * weakest)
-            doubt = np.int32(np.float32(BLOCKED - 1) * (one - trust))
-            cost[i] = max(doubt, np.int32(SAFE)) + (weakest == zero)
+            quality = steady * np.sqrt((one - abs(step + step)) * weakest)
+            raw_cost = np.int32(np.float32(BLOCKED - 1) * (one - quality))
+            cost[i] = max(raw_cost, np.int32(SAFE)) + (weakest == zero)
     return costs
 
 
@@ -81,7 +86,7 @@ def integrate(phase: FloatVolume, costs: Costs, strides: Strides) -> None:
         for seed in range(phase.size):
             if cheapest[seed] == REACHED or costs[2, seed] >= limit:
                 continue
-            here, bucket, doubtful = seed, BLOCKED, False
+            here, bucket, unreliable = seed, BLOCKED, False
             while here >= 0:
                 cheapest[here] = REACHED
                 for axis in range(3):
@@ -97,15 +102,17 @@ def integrate(phase: FloatVolume, costs: Costs, strides: Strides) -> None:
                     step = top[bucket]
                     if step < 0:
                         bucket += 1
-                        doubtful |= bucket >= DOUBTFUL
+                        unreliable |= bucket >= UNRELIABLE
                         continue
                     top[bucket] = below[step]
                     known, new = step // 3, step // 3 + strides[step % 3]
                     if cheapest[known] != REACHED:
                         known, new = new, known
                     if cheapest[new] != REACHED:
-                        guess = predict(phase, cheapest, new, strides) if doubtful else phase[known]
-                        phase[new] += TURN * np.rint((guess - phase[new]) / TURN)
+                        guess = (
+                            predict(phase, cheapest, new, strides) if unreliable else phase[known]
+                        )
+                        phase[new] += TWO_PI * np.rint((guess - phase[new]) / TWO_PI)
                         here = new
 
 
@@ -113,7 +120,7 @@ def integrate(phase: FloatVolume, costs: Costs, strides: Strides) -> None:
 def predict(phase: FloatVolume, state: NDArray[np.uint8], voxel: int, strides: Strides) -> float:
     """Return the mean of what the unwrapped neighbours expect, each following its own slope.
 
-    This carries on where a field is so steep that a step exceeds half a turn. A slope counts
+    This carries on where a field is so steep that a step exceeds pi. A slope counts
     only as far as the last two steps agree on it, so noise and sharp edges are not continued.
     """
     total, count = 0.0, 0

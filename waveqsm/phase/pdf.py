@@ -15,9 +15,10 @@ ITERATIONS = 60
 def pdf(
     field: FloatVolume, mask: Mask, weight: FloatVolume, voxel_mm: Vector3, b0_direction: Vector3
 ) -> tuple[FloatVolume, Mask]:
-    """Return field - D chi, where chi lies outside the mask and minimises |W (field - D chi)|.
+    """Return field - D chi, where chi lies outside the mask and minimises |W (field - D chi)|^2.
 
     The mask's outermost voxels, where a source inside looks like one outside, are left out.
+    Liu et al., NMR Biomed 2011;24:1129, doi:10.1002/nbm.1670.
     """
     grid = PaddedGrid(field.shape, voxel_mm, MARGIN_MM)
     padding = [(0, wide - n) for wide, n in zip(grid.padded, field.shape, strict=True)]

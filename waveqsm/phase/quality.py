@@ -16,7 +16,7 @@ SHARPEST_BEND_PPM = 0.04  # the second difference over BEND_MM, or over a voxel 
 def phase_quality(phase: FloatVolume, mask: Mask) -> FloatVolume:
     """Return the local mean of cos(second difference of the unwrapped phase).
 
-    It is one where the phase is smooth, however steep, and zero in noise and at a false turn.
+    It is one where the phase is smooth, however steep, and zero in noise and at an unwrapping error.
     """
     total, count = np.zeros((2, *mask.shape), np.float32)
     for axis in range(3):
@@ -31,9 +31,9 @@ def phase_quality(phase: FloatVolume, mask: Mask) -> FloatVolume:
 
 
 def trust(quality: FloatVolume) -> FloatVolume:
-    """Return the share of its weight that a voxel keeps: all, unless its quality is poor."""
-    share: FloatVolume = np.minimum(quality / MIN_QUALITY, 1)
-    return share
+    """Return the fraction of its weight that a voxel keeps: all, unless its quality is poor."""
+    fraction: FloatVolume = np.minimum(quality / MIN_QUALITY, 1)
+    return fraction
 
 
 def trusted_region(quality: FloatVolume, field_ppm: FloatVolume, voxel_mm: Vector3) -> Mask:

@@ -49,13 +49,8 @@ def regional_values(
 
 
 def mask_on_grid(mask: Volume, shape: tuple[int, ...], affine: Affine) -> Mask:
-    """Return a user's mask on another grid. One with a volume an echo keeps what all share.
-
-    A mask of fractions is cut at one half; in any other, all that is above zero is inside.
-    """
-    values = np.nan_to_num(mask.data).reshape(*mask.data.shape[:3], -1)
-    inside = (values > (0.5 if 0.5 < values.max() <= 1 else 0)).all(axis=-1)
-    return nearest(inside.astype(np.int32), mask.affine, shape, affine).astype(bool)
+    """Return a boolean mask, as `read_mask` gives it, on another grid."""
+    return nearest(mask.data.astype(np.int32), mask.affine, shape, affine).astype(bool)
 
 
 def labels_on_grid(labels: Volume, shape: tuple[int, ...], affine: Affine) -> Labels:

@@ -17,7 +17,12 @@ def vsharp(
     """Return the field of the sources in the mask, and the mask less its outermost voxels.
 
     A harmonic field equals its mean over any ball, so (1 - S) field holds no background. Each
-    voxel takes the largest ball S that fits in the mask, and the largest is then deconvolved.
+    voxel takes the largest ball S that fits in the mask, and the largest is then deconvolved:
+
+        tissue field = (1 - S_largest)^-1 sum over r of M_r (1 - S_r) field
+
+    M_r marks the voxels that take radius r. The inverse is zero where 1 - S is under THRESHOLD.
+    Li, Wu and Liu, NeuroImage 2011;55:1645, doi:10.1016/j.neuroimage.2010.11.088.
     """
     grid = PaddedGrid(field.shape, voxel_mm, margin_mm=LARGEST_RADIUS_MM)
     thinnest_mm = min(np.multiply(field.shape, grid.voxel_mm))

@@ -23,7 +23,7 @@ def held_out(heads: Sequence[Head], seed: int) -> list[int]:
     if len(subjects) < 2:
         raise InputError(
             f"There are {len(subjects)} usable subject(s), and training needs two: one is held "
-            "out. Give more, each scanned in several head positions, or --synthetic 100."
+            "out. Give more, each scanned in several orientations, or --synthetic 100."
         )
     chosen = np.random.default_rng(seed).permutation(len(subjects))[: max(len(subjects) // 10, 1)]
     return [number for number, head in enumerate(heads) if subjects.index(head.subject) in chosen]

@@ -4,6 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from waveqsm.model.volume import b0_direction
+from waveqsm.phase import pdf
 from waveqsm.phase.background import BACKGROUND
 from waveqsm.phase.grids import coarse_affine, coarsen, refine
 from waveqsm.phase.polynomial import fit_trend
@@ -43,7 +44,8 @@ def test_air_outside_goes_and_a_source_inside_stays_on_an_oblique_grid(name, vox
 @pytest.mark.parametrize(
     ("order", "reversed_axis"), [((0, 1, 2), 0), ((0, 1, 2), 2), ((2, 0, 1), 1)]
 )
-def test_storage_order_has_no_bearing_at_oblique_b0(name, shape, order, reversed_axis):
+def test_storage_order_has_no_bearing_at_oblique_b0(name, shape, order, reversed_axis, monkeypatch):
+    monkeypatch.setattr(pdf, "ITERATIONS", 20)  # the last of the 60 amplify rounding error
     voxel_mm, b0 = np.array([3.0, 3.0, 3.0]), np.array([0.36, 0.48, 0.8])
     points = np.indices(shape) - np.reshape(shape, (3, 1, 1, 1)) / 2 + 0.5
     mask = np.linalg.norm(points, axis=0) < 8
@@ -60,7 +62,7 @@ def test_storage_order_has_no_bearing_at_oblique_b0(name, shape, order, reversed
     usual, known = remove(field, mask, b0)
     other, other_known = remove(stored(field), stored(mask), b0[list(order)] * signs)
     assert np.array_equal(other_known, stored(known))
-    assert np.linalg.norm(other - stored(usual)) < 0.01 * np.linalg.norm(usual)
+    assert np.linalg.norm(other - stored(usual)) < 1e-4 * np.linalg.norm(usual)
 
 
 def test_a_trend_holds_harmonic_terms_and_only_the_free_ones_asked_for():

@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 
+from waveqsm.io.nifti import read_mask, write_volume
 from waveqsm.model.errors import PhaseError
 from waveqsm.model.volume import Volume
 from waveqsm.phase.referencing import subtract_reference
@@ -43,8 +44,15 @@ def test_interpolated_labels_are_refused():
     "values",
     [MASK, 255.0 * MASK, 0.1 + 0.8 * MASK, np.where(MASK, 1, np.nan), np.stack([MASK] * 3, -1)],
 )
-def test_a_mask_may_be_spelt_in_many_ways(values):
-    assert np.array_equal(mask_on_grid(Volume(values, AFFINE), CHI.shape, AFFINE), MASK)
+def test_a_mask_may_be_spelt_in_many_ways(values, tmp_path):
+    write_volume(tmp_path / "mask.nii", Volume(values, AFFINE))
+    assert np.array_equal(mask_on_grid(read_mask(tmp_path / "mask.nii"), CHI.shape, AFFINE), MASK)
+
+
+def test_a_mask_with_a_volume_an_echo_is_their_union(tmp_path):
+    half = MASK & (np.arange(MASK.shape[2]) % 2 == 0)
+    write_volume(tmp_path / "mask.nii", Volume(np.stack([half, MASK & ~half], -1), AFFINE))
+    assert np.array_equal(mask_on_grid(read_mask(tmp_path / "mask.nii"), CHI.shape, AFFINE), MASK)
 
 
 def test_a_mask_from_elsewhere_is_refused():
