@@ -5,8 +5,8 @@ which subtracts a spherical mean, removes it. M gives each voxel the largest sph
 As H acts on the model too, nothing has to be deconvolved. The penalty is
 damping |chi|^2 + smoothing |G chi|^2.
 
-The data term follows Chatnuntawech et al., NMR Biomed 2017;30:e3570, doi:10.1002/nbm.3570, whose
-penalties are total variation and total generalised variation.
+The data term follows Chatnuntawech et al., NMR Biomed 2017;30:e3570, whose penalties are total
+variation and total generalised variation.
 """
 
 from collections.abc import Iterator

@@ -22,7 +22,7 @@ CENTRE_MARGIN = 2  # lines that must lie beyond the centre of k-space
 
 @dataclass(frozen=True, eq=False)
 class _Guess:
-    """One way in which the actual wave may differ from the nominal. Arrays are (phase and slice, kx)."""
+    """One candidate for the actual wave trajectory. Arrays are (phase and slice, kx)."""
 
     shifts: Double  # in lines
     slopes: Double  # their change with the wave's phase, per radian

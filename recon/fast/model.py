@@ -56,12 +56,12 @@ class GroupModel:
 
 
 class WaveModel:
-    """What the groups of one scan share, for one PSF (3, samples): wy, wz in 1/m, c in cycles."""
+    """What a scan's groups share, for one trajectory (3, samples): wy, wz in 1/m, c in cycles."""
 
-    def __init__(self, scan: FoldedScan, psf: Double) -> None:
+    def __init__(self, scan: FoldedScan, trajectory: Double) -> None:
         self._scan = scan
-        self._k_per_m = psf[:2] + (scan.lattice.origin / scan.field_of_view_m)[:, None]
-        self._cycles = psf[2]
+        self._k_per_m = trajectory[:2] + (scan.lattice.origin / scan.field_of_view_m)[:, None]
+        self._cycles = trajectory[2]
         readout = scan.readout
         self._frequencies = (np.arange(readout.samples) - readout.centre) % readout.length
 

@@ -16,7 +16,7 @@ SHARPEST_BEND_PPM = 0.04  # the second difference over BEND_MM, or over a voxel 
 def phase_quality(phase: FloatVolume, mask: Mask) -> FloatVolume:
     """Return the local mean of cos(second difference of the unwrapped phase).
 
-    It is one where the phase is smooth, however steep, and zero in noise and at an unwrapping error.
+    It is one where the phase is smooth, however steep, and zero in noise and at a wrong wrap.
     """
     total, count = np.zeros((2, *mask.shape), np.float32)
     for axis in range(3):
