@@ -6,10 +6,10 @@ Each case is simulated anew, at 3 mm. Its wave is the paper's 16 mT/m and 7 cycl
 2 ms, so that it spreads a voxel further than in the 7 T scan. Gains err by up to 3% and delays by
 up to 20 us; polarity, axis order, tilt, offset (to 40 mm an axis), lattice and SNR (8 to 60) are
 random. Every third case goes through the measured transfer function in WAVEQSM_TEST_DATA. The
-cycles are described up to 0.5% off.
+nominal number of cycles is up to 0.5% off.
 
-A second table plays the wave in WAVEQSM_TEST_DATA that was measured on a scanner, and fits it from
-right and wrong descriptions.
+A second table simulates the trajectory in WAVEQSM_TEST_DATA that was measured on a scanner, and
+fits it from right and wrong nominal values.
 """
 
 import os
@@ -28,8 +28,8 @@ from recon.autopsf.probes import group_probes
 from recon.groups import FoldedScan
 from recon.kspace import DataError
 from recon.unfold import unfold
+from waveqsm.io.kspace.waves import nominal_wave
 from waveqsm.io.trajectory import COLUMNS
-from waveqsm.io.twix.waves import nominal_wave
 from waveqsm.model.progress import silent
 from waveqsm.protocol.wave import WaveSettings
 
@@ -106,7 +106,7 @@ def measured_wave(folder: Path) -> None:
     folder.with_suffix(".toml").write_text(tomli_w.dumps(tables))
     waveqsm.simulate_scans(folder.with_suffix(".toml"), folder)
     _, scan = fold_scan(folder)
-    print("| Described mT/m | Cycles | Error over the true PSF's | Warned |")
+    print("| Nominal mT/m | Cycles | Error over the true PSF's | Warned |")
     print("| --- | --- | --- | --- |")
     for amplitude_mT_m, cycles in MEASURED_DESCRIPTIONS:
         ratio, _, warned = fit_from(amplitude_mT_m, cycles, scan, folder)

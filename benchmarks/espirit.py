@@ -23,7 +23,7 @@ from scipy import fft, ndimage
 from recon.coils import Coils, calibrate_coils
 from recon.kspace import Acquisition, Complex, KSpace
 from tests.recon import small_head
-from waveqsm.io.twix import read_scans
+from waveqsm.io.raw import read_scans
 from waveqsm.protocol import Protocol
 
 DATA = Path(os.environ.get("WAVEQSM_TEST_DATA", Path(__file__).parents[2] / "shared" / "data"))
@@ -56,7 +56,7 @@ def ecalib(images: Complex, kernel: int) -> tuple[Complex, float]:
 
 
 def missed(maps: Complex, vectors: Complex) -> float:
-    """Return the share of the vectors (coils, voxels) that lies off the maps."""
+    """Return the fraction of the vectors (coils, voxels) that lies off the maps."""
     along = maps * np.sum(maps.conj() * vectors, axis=0)
     return float(np.linalg.norm(vectors - along) / np.linalg.norm(vectors))
 

@@ -103,7 +103,7 @@ def score(folder: Path) -> str:
 
 
 def main() -> None:
-    print("| Object | Field slope | Share mapped | NRMSE there | Slope there | NRMSE in all |")
+    print("| Object | Field slope | Fraction mapped | NRMSE there | Slope there | NRMSE overall |")
     print("| --- | --- | --- | --- | --- | --- |")
     for case in CASES:
         with tempfile.TemporaryDirectory() as name:

@@ -48,8 +48,8 @@ class PlainNdi:
     def solve(self) -> FloatVolume:
         chi = np.zeros_like(self.phase)
         for _ in range(STEPS):
-            pull = self.squared_weight * np.sin(self.dipole(chi) - self.phase)
-            chi -= 2 * self.step * (self.dipole(pull) + self.damping * chi)
+            residual = self.squared_weight * np.sin(self.dipole(chi) - self.phase)
+            chi -= 2 * self.step * (self.dipole(residual) + self.damping * chi)
         return chi / self.scale
 
     def cost(self, chi_ppm: FloatVolume) -> float:

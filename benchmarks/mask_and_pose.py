@@ -1,4 +1,4 @@
-"""What the automatic mask and registration cost on wave/sample, against the true ones.
+"""How the map of wave/sample changes with the true mask and pose in place of the automatic ones.
 
 The sample gives its true brain for the first orientation, and says that the head turned by 13
 degrees. It does not give the shift. TRUE_POSE is therefore the registration's result, rounded.
@@ -7,12 +7,13 @@ degrees. It does not give the shift. TRUE_POSE is therefore the registration's r
 import os
 from pathlib import Path
 
+from benchmarks.paper.drawing import print_table
 from inversion.methods import invert
 from inversion.metrics import nrmse_percent, slope
 from recon.recipe import reconstruct
 from waveqsm.io.nifti import read_volume
 from waveqsm.io.protocol import load_protocol
-from waveqsm.io.twix import read_scans
+from waveqsm.io.raw import read_scans
 from waveqsm.model.progress import silent
 from waveqsm.model.volume import Image, Pose, voxel_size_mm
 from waveqsm.phase.alignment import IDENTITY, align
@@ -47,7 +48,7 @@ def main() -> None:
         for one, motion in zip(images, (IDENTITY, TRUE_POSE), strict=True)
     ]
     inner = erode(true_masks[0], voxel_size_mm(affine), 5)
-    print("| Mask | Pose | NRMSE | Slope |\n| --- | --- | --- | --- |")
+    scores = {}
     for mask_name, masks in (("true", true_masks), ("automatic", [None, None])):
         fields = [
             tissue_field(one, PhaseSettings(), brain_mask=mask)
@@ -55,8 +56,18 @@ def main() -> None:
         ]
         for pose_name, motion in (("true", TRUE_POSE), ("automatic", register(*fields))):
             found = invert(align(fields, [IDENTITY, motion]), "ndi", {}, silent).chi_ppm
-            scores = f"{nrmse_percent(found, truth, inner):.1f}% | {slope(found, truth, inner):.2f}"
-            print(f"| {mask_name} | {pose_name} | {scores} |", flush=True)
+            scores[mask_name, pose_name] = (
+                nrmse_percent(found, truth, inner),
+                slope(found, truth, inner),
+            )
+    base_nrmse, base_slope = scores.pop(("automatic", "automatic"))
+    print_table(
+        ["Mask", "Pose", "Change of NRMSE, in points", "Change of slope"],
+        [
+            [*case, f"{e - base_nrmse:+.1f}", f"{s - base_slope:+.2f}"]
+            for case, (e, s) in scores.items()
+        ],
+    )
 
 
 if __name__ == "__main__":

@@ -17,7 +17,7 @@ from typing import Any
 import numpy as np
 import twixtools
 
-from waveqsm.io.twix import read_scans
+from waveqsm.io.raw import read_scans
 from waveqsm.protocol import Protocol
 from waveqsm.protocol.simulation import SimulationSettings
 from waveqsm.simulate.session import simulate_session
@@ -50,12 +50,12 @@ def compare(name: str, path: Path) -> None:
     options = {"verbose": False, "parse_pmu": False, "parse_geometry": False}
     index_s, twix = best_of_three(lambda: twixtools.read_twix(str(path), **options)[-1])
     mapped = twixtools.map_twix(twix, verbose=False)["image"]
-    image = [block for block in twix["mdb"] if block.is_image_scan()]
+    image = [line for line in twix["mdb"] if line.is_image_scan()]
 
     def line_by_line() -> Any:
         lines = np.empty_like(ours)
-        for row, block in enumerate(image):
-            lines[row] = block.data
+        for row, line in enumerate(image):
+            lines[row] = line.data
         return lines
 
     array_s, array = best_of_three(lambda: mapped[:])

@@ -3,7 +3,7 @@
     python -m benchmarks.two_files FOLDER
 
 FOLDER holds two_file_r3x2.seq and two_file_calibration.seq (yeewantung/pulseq_wave_calibration).
-Both are played on the simulator with imperfect gradients, and the magnitude is scored.
+Both are simulated with imperfect gradients, and the magnitude is scored.
 """
 
 import sys

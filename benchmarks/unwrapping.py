@@ -1,7 +1,7 @@
 """Unwrapping against scikit-image and ROMEO: pip install warpkit (a peer, for this table only).
 
 Each gets the same wrapped phase, magnitude and mask of the simulated head at 7 T. A voxel is wrong
-if it lies on another turn than the truth, once the whole is put on the commonest turn.
+if it is a multiple of 2 pi off the truth, once the commonest such offset has been removed.
 """
 
 import sys
@@ -27,8 +27,8 @@ METHODS = {
 
 
 def wrong_voxels(unwrapped: np.ndarray, truth: np.ndarray) -> int:
-    turns = np.rint((unwrapped - truth) / (2 * np.pi))
-    return len(turns) - np.unique(turns, return_counts=True)[1].max()
+    wraps = np.rint((unwrapped - truth) / (2 * np.pi))
+    return len(wraps) - np.unique(wraps, return_counts=True)[1].max()
 
 
 def main(voxel_mm: float = 1.0) -> None:

@@ -18,7 +18,7 @@ from recon.kspace import Acquisition, Complex, Double, Grid, KSpace
 from recon.lattice import find_lattice
 from waveqsm.io.nifti import write_volume
 from waveqsm.io.protocol import load_protocol
-from waveqsm.io.twix import read_scans
+from waveqsm.io.raw import read_scans
 from waveqsm.model.progress import silent
 from waveqsm.model.volume import Volume
 from waveqsm.studies.scoring import score_magnitude
@@ -84,7 +84,7 @@ def fold_scan(folder: Path) -> tuple[KSpace, FoldedScan]:
 
 
 def true_trajectory(folder: Path) -> Double:
-    """Return the wave that was played, with its helix centred as AutoPSF's is."""
+    """Return the actual wave trajectory, centred on its line as AutoPSF's is."""
     wave = json.loads((folder / "truth" / "wave.json").read_text())
     trajectory = np.vstack([wave["k_per_m"], wave["off_centre_cycles"]])
     return np.asarray(trajectory - trajectory.mean(axis=1, keepdims=True))

@@ -1,4 +1,4 @@
-"""Figure 1: without damping, gradient descent fits the noise unless it is stopped early."""
+"""Figure 1: without a Tikhonov term, gradient descent fits the noise unless stopped early."""
 
 import numpy as np
 from matplotlib.figure import Figure

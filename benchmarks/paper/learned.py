@@ -55,8 +55,8 @@ def lesions() -> None:
     for name, chi in maps.items():
         change = chi - _maps(brain)[name]
         strays = np.percentile(1000 * added.stray_ppm(change), (50, 99, 100))
-        shares = (f"{share:.0%}" for share in added.recovered(change).values())
-        rows.append([name, *shares, *(f"{ppb:.0f}" for ppb in strays)])
+        fractions = (f"{fraction:.0%}" for fraction in added.recovered(change).values())
+        rows.append([name, *fractions, *(f"{ppb:.0f}" for ppb in strays)])
     print_table(["", *added.regions, "Elsewhere (ppb): median", "99%", "most"], rows)
     x, y, z = np.argwhere(added.regions["calcification"]).mean(axis=0).round().astype(int).tolist()
     subject = Subject(added.problem, brain.reference_ppm + added.added_ppm, (x, y, z))

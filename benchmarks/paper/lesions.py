@@ -24,7 +24,7 @@ class Lesions:
     regions: dict[str, Mask]  # the voxels that each lesion fills
 
     def recovered(self, change_ppm: FloatVolume) -> dict[str, float]:
-        """Return each lesion's share of its true value, in the change that they make to a map."""
+        """Return the fraction of each lesion's true value that shows in the change of a map."""
         change_ppm = change_ppm - np.median(change_ppm[self.elsewhere()])
         return {
             name: float(change_ppm[region].mean() / CHI_PPM[name])

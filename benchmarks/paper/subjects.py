@@ -52,7 +52,7 @@ def real_brain() -> Subject:
 
 @cache
 def five_orientations() -> Subject:
-    """At 3 T and 25 ms, in the first five head positions that a volunteer really reached."""
+    """At 3 T and 25 ms, in the first five orientations that a volunteer really reached."""
     directions = np.loadtxt(DATA / "b0_directions.txt", usecols=(1, 2, 3), max_rows=5)
     return simulated_head([tuple(b) for b in directions.tolist()], 2.0, 3, 0.025)
 
@@ -93,7 +93,7 @@ def simulated_head(
 
 
 def upright(direction: Vector3) -> NDArray[np.float64]:
-    """Return a rotation that turns `direction` onto the magnet's axis."""
+    """Return a rotation that takes `direction` onto the magnet's axis."""
     across = np.cross((0.0, 1.0, 0.0), direction)
     across /= np.linalg.norm(across)
     rotation = np.eye(4)
