@@ -7,7 +7,9 @@ import shutil
 import subprocess
 import sys
 from pathlib import Path
+from typing import get_args
 
+import pydantic
 import pytest
 import typer
 from dask_jobqueue import SLURMCluster
@@ -16,6 +18,7 @@ import waveqsm
 from tests.sessions import simulate_session
 from waveqsm.cli import app
 from waveqsm.io.protocol import load_protocol
+from waveqsm.protocol import Protocol
 from waveqsm.studies.scoring import score_map
 
 ROOT = Path(__file__).parents[1]
@@ -25,6 +28,37 @@ BIN = Path(sys.executable).parent
 
 def blocks(page, language):
     return re.findall(rf"^```{language}\n(.*?)^```", page.read_text(), re.MULTILINE | re.DOTALL)
+
+
+def links(page, text=None):
+    found = re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", text or page.read_text())
+    return [(page.parent / file if file else page, anchor) for file, anchor in found]
+
+
+def sections(page):
+    """Return the text under each heading, by the anchor that GitHub gives it."""
+    _, *parts = re.split(r"^#+ (.*)", page.read_text(), flags=re.MULTILINE)
+    anchors = (re.sub(r"[^\w -]", "", title).lower().replace(" ", "-") for title in parts[::2])
+    return dict(zip(anchors, parts[1::2], strict=True))
+
+
+def options_by_command():
+    return {
+        name: [one for one in command.params if one.param_type_name == "option"]
+        for name, command in typer.main.get_command(app).commands.items()
+    }
+
+
+def protocol_tables(model, name=""):
+    keys = []
+    for key, field in model.model_fields.items():
+        kind = (*get_args(field.annotation), field.annotation)[0]
+        if isinstance(kind, type) and issubclass(kind, pydantic.BaseModel):
+            yield from protocol_tables(kind, f"{name}.{key}".lstrip("."))
+        else:
+            keys.append(key)
+    if name:
+        yield pytest.param(name, keys, id=name)
 
 
 def parse(line):
@@ -51,8 +85,38 @@ def test_commands_parse_protocols_load_and_links_lead_somewhere(page, tmp_path):
     for text in blocks(page, "toml"):
         (tmp_path / "example.toml").write_text(text)
         assert load_protocol(tmp_path / "example.toml").model_fields_set
-    for link in re.findall(r"\]\((?!http|#)([^)#]+)", page.read_text()):
-        assert (page.parent / link).exists()
+    for file, anchor in links(page):
+        assert file.exists()
+        assert not anchor or anchor in sections(file), f"{file.name}#{anchor}"
+
+
+def test_the_table_of_commands_has_each_command_with_its_function_and_flags():
+    text = (ROOT / "docs/commands.md").read_text()
+    rows = re.findall(r"^\| `([a-z-]+)[^|]*\| `(\w+)` \|.*\| (.*) \|$", text, re.MULTILINE)
+    listed = {
+        name: {flag: bool(bold) for bold, flag in re.findall(r"(\*\*)?`(--[\w-]+)`", flags)}
+        for name, _, flags in rows
+    }
+    assert listed == {
+        name: {max(option.opts, key=len): option.required for option in options}
+        for name, options in options_by_command().items()
+    }
+    assert {function for _, function, _ in rows} <= set(waveqsm.__all__)
+
+
+def test_the_table_of_flags_explains_each_flag_once():
+    cells = re.findall(r"^\| (`-[^|]*)", sections(ROOT / "docs/commands.md")["flags"], re.MULTILINE)
+    real = {flag for each in options_by_command().values() for one in each for flag in one.opts}
+    assert sorted(re.findall(r"`(.*?)`", "".join(cells))) == sorted(real)
+
+
+@pytest.mark.parametrize(("table", "keys"), list(protocol_tables(Protocol)))
+def test_the_list_of_protocol_tables_leads_to_every_key(table, keys):
+    page = ROOT / "docs/protocols.md"
+    (row,) = (line for line in page.read_text().splitlines() if line.startswith(f"| `[{table}]`"))
+    assert set(re.findall(r"`(\w+)`", row)) <= set(keys)
+    explained = "".join(sections(file)[anchor] for file, anchor in links(page, row))
+    assert [key for key in keys if not re.search(rf"`{key}`|^ *{key} =", explained, re.M)] == []
 
 
 def test_the_systemd_unit_starts_a_watcher():

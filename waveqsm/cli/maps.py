@@ -16,14 +16,16 @@ _Files = list[Path] | None
 
 def qsm(
     output: options.Folder,
-    mag: Annotated[_Files, Option(metavar="FILE", help="Magnitude: 4D, or one an echo.")] = None,
-    phase: Annotated[_Files, Option(metavar="FILE", help="Phase, likewise.")] = None,
-    real: Annotated[_Files, Option(metavar="FILE", help="Real part, instead of those.")] = None,
+    mag: Annotated[_Files, Option(metavar="FILE", help="Magnitude: 4D, or one per echo.")] = None,
+    phase: Annotated[_Files, Option(metavar="FILE", help="Phase: 4D, or one per echo.")] = None,
+    real: Annotated[_Files, Option(metavar="FILE", help="Real part, for use with --imag.")] = None,
     imag: Annotated[_Files, Option(metavar="FILE", help="Imaginary part.")] = None,
     te: Annotated[
         list[str] | None, Option(metavar="MS,MS", help="Echo times, if no sidecar has them.")
     ] = None,
-    b0: Annotated[float | None, Option(metavar="TESLA", help="Field strength, likewise.")] = None,
+    b0: Annotated[
+        float | None, Option(metavar="TESLA", help="Field strength, if no sidecar has it.")
+    ] = None,
     b0_dir: options.B0Direction = None,
     mask: options.Mask = None,
     labels: options.Labels = None,
@@ -56,23 +58,27 @@ def qsm(
 
 def invert(
     fields: Annotated[
-        list[Path], Argument(metavar="FIELD_PPM...", help="Tissue fields, one an orientation.")
+        list[Path], Argument(metavar="FIELD_PPM...", help="Tissue fields, one per orientation.")
     ],
     output: Annotated[Path, Option("-o", "--output", metavar="CHI.nii.gz", help="The map.")],
-    mask: Annotated[Path, Option(metavar="FILE", help="Where the fields are known.")],
+    mask: Annotated[Path, Option(metavar="FILE", help="The voxels where the fields are valid.")],
     te: Annotated[float, Option(metavar="MS", help="The echo time.")],
     b0: Annotated[float, Option(metavar="TESLA", help="The field strength.")],
-    mag: Annotated[_Files, Option(metavar="FILE", help="Magnitude: one, or one a field.")] = None,
+    mag: Annotated[_Files, Option(metavar="FILE", help="Magnitude: one, or one per field.")] = None,
     b0_dir: Annotated[
         list[str] | None,
-        Option(metavar="X,Y,Z", help="B0 in voxel axes, one a field. Default: from the affine."),
+        Option(metavar="X,Y,Z", help="B0 in voxel axes, one per field. Default: from the affine."),
     ] = None,
     method: options.Method = None,
     weights: options.Weights = None,
     device: options.Device = None,
     set_: Annotated[
         list[str] | None,
-        Option("--set", metavar="NAME=VALUE", help="Override a method's setting. Repeats."),
+        Option(
+            "--set",
+            metavar="NAME=VALUE",
+            help="Override a method's setting, such as damping, the Tikhonov weight. Repeatable.",
+        ),
     ] = None,
 ) -> None:
     """Tissue fields in ppm to a map."""
@@ -103,7 +109,7 @@ def invert(
 def compare(
     map: Annotated[Path, Argument(help="The map to score, in ppm.")],
     reference: Annotated[Path, Argument(help="The map to score it against.")],
-    mask: Annotated[Path, Option(metavar="FILE", help="Where to score.")],
+    mask: Annotated[Path, Option(metavar="FILE", help="The voxels to score.")],
     as_json: options.Json = False,
 ) -> None:
     """Score a map against a reference."""

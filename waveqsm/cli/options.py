@@ -16,17 +16,17 @@ Simulated = Annotated[
     Option("-p", "--protocol", metavar="PROTOCOL", help="A preset, or a .toml with [simulation]."),
 ]
 Sequence = Annotated[
-    Path | None, Option("--seq", metavar="FILE.seq", help="The Pulseq file that was played.")
+    Path | None, Option("--seq", metavar="FILE.seq", help="The scan's Pulseq file.")
 ]
 Mask = Annotated[
-    Path | None, Option("--mask", metavar="FILE", help="A brain mask. Without one, it is found.")
+    Path | None, Option("--mask", metavar="FILE", help="A brain mask. Default: automatic.")
 ]
 B0Direction = Annotated[
     str | None,
     Option("--b0-dir", metavar="X,Y,Z", help="B0 in voxel axes. Default: the affine's z."),
 ]
 Labels = Annotated[
-    Path | None, Option("--labels", metavar="FILE", help="Regions for a table of values.")
+    Path | None, Option("--labels", metavar="FILE", help="A label image, for regional values.")
 ]
 Method = Annotated[
     str | None,
@@ -38,7 +38,7 @@ Method = Annotated[
     ),
 ]
 Weights = Annotated[
-    Path | None, Option("--weights", metavar="FILE", help="For vandi or unet, from `train`.")
+    Path | None, Option("--weights", metavar="FILE", help="Network weights from `train`.")
 ]
 Device = Annotated[
     str | None, Option("--device", metavar="NAME", help="For a network: cpu (default) or cuda.")
@@ -46,7 +46,8 @@ Device = Annotated[
 Json = Annotated[bool, Option("--json", help="Print JSON.")]
 Dicom = Annotated[bool, Option("--dicom", help="Write map and magnitude as DICOM too.")]
 Send = Annotated[
-    str | None, Option("--send", metavar="AET@HOST:PORT", help="Send the DICOM series there.")
+    str | None,
+    Option("--send", metavar="AET@HOST:PORT", help="Send the DICOM series to this PACS."),
 ]
 
 

@@ -15,7 +15,8 @@ def recon(
     scan: Annotated[Path, Argument(metavar="SCAN.dat", help="A twix file.")],
     output: options.Folder,
     ref: Annotated[
-        Path | None, Option(metavar="REF.dat", help="The reference scan. Default: SCAN_ref.dat.")
+        Path | None,
+        Option(metavar="REF.dat", help="The reference (ACS) scan. Default: SCAN_ref.dat."),
     ] = None,
     seq: options.Sequence = None,
     protocol: options.Protocol = None,
@@ -34,7 +35,7 @@ def info(
     protocol: options.Protocol = None,
     as_json: options.Json = False,
 ) -> None:
-    """Describe a raw file, without its patient."""
+    """Describe a raw file, without patient identifiers."""
     facts = waveqsm.info(file, sequence=seq, protocol=protocol).as_dict()
     if as_json:
         print(json.dumps(facts, indent=2))
@@ -50,7 +51,7 @@ def simulate(
         int | None, Option(metavar="N", help="Default: as many as the protocol has.")
     ] = None,
 ) -> None:
-    """Write simulated twix files, their protocol and their truth."""
+    """Write simulated twix files, their protocol and their ground truth."""
     with showing() as progress:
         done = waveqsm.simulate_scans(
             protocol, output, orientations=orientations, progress=progress

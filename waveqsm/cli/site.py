@@ -30,7 +30,7 @@ def run(
         list[str] | None,
         Option(
             metavar="NAME",
-            help="Of images, take this series number, protocol or BIDS entity. Repeats.",
+            help="The image series to map: a number, protocol name or BIDS entity. Repeatable.",
         ),
     ] = None,
     b0_dir: options.B0Direction = None,
@@ -73,14 +73,14 @@ def watch(
     protocol: options.Protocol = None,
     rule: Annotated[
         list[str] | None,
-        Option(metavar="PATTERN=PROTOCOL", help="The protocol for scans so named. Repeats."),
+        Option(metavar="PATTERN=PROTOCOL", help="The protocol for matching scans. Repeatable."),
     ] = None,
     dicom: options.Dicom = False,
     send: options.Send = None,
     settle_s: Annotated[
-        float, Option(metavar="SECONDS", help="How long a file must rest before it is opened.")
+        float, Option(metavar="SECONDS", help="Open a file once it is unchanged for this long.")
     ] = 5.0,
-    once: Annotated[bool, Option("--once", help="Deal with what is there, and exit.")] = False,
+    once: Annotated[bool, Option("--once", help="Map what is there, and exit.")] = False,
 ) -> None:
     """Map raw files as they arrive in a folder."""
     signal.signal(signal.SIGTERM, signal.default_int_handler)

@@ -19,7 +19,7 @@ def train(
         ),
     ] = None,
     synthetic: Annotated[
-        int, Option(metavar="HEADS", help="Train on so many random heads instead.")
+        int, Option(metavar="HEADS", help="Train on this many random heads instead.")
     ] = 0,
     network: Annotated[str, Option(metavar="NAME", help="vandi, vandi-paper or unet.")] = "vandi",
     target: Annotated[
@@ -28,7 +28,7 @@ def train(
     steps: Annotated[int, Option(metavar="N", help="How many gradient steps to take.")] = 3000,
     seed: Annotated[int, Option(metavar="N", help="Seeds every random choice.")] = 0,
     start_from: Annotated[
-        str | None, Option(metavar="FILE", help="Weights to go on from, or the word shipped.")
+        str | None, Option(metavar="FILE", help="Weights to fine-tune, or the word shipped.")
     ] = None,
     device: options.Device = None,
 ) -> None:
