@@ -4,6 +4,7 @@ import numpy as np
 
 from inversion.grid import Frequencies, MaskGrid
 from inversion.problem import FloatVolume, Vector3
+from inversion.threads import thread_count
 
 
 def dipole_kernel(k: Frequencies, b0_direction: Vector3) -> FloatVolume:
@@ -37,13 +38,28 @@ def squared_gradient(grid: MaskGrid) -> FloatVolume:
     return np.asarray(x + y + z, np.float32)
 
 
-def spherical_mean(grid: MaskGrid, radius_mm: float) -> tuple[FloatVolume, int]:
-    """Return the kernel that averages over a ball, and the ball's number of voxels."""
-    axes = zip(grid.shape, grid.voxel_size_mm, strict=True)
-    x, y, z = np.ix_(*(np.minimum(np.arange(n), n - np.arange(n)) * step for n, step in axes))
-    ball = x**2 + y**2 <= 1.0001 * radius_mm**2 - z**2
-    voxels = int(np.count_nonzero(ball))
-    return np.fft.rfftn(ball / np.float32(voxels)).real.astype(np.float32), voxels
+def spherical_mean(
+    shape: tuple[int, ...], voxel_size_mm: Vector3, radius_mm: float
+) -> tuple[FloatVolume, float]:
+    """Return the kernel that averages over a ball, and the least weight of one of its voxels.
+
+    A ball of few or oblong voxels is not round, and lets the background's curvature through.
+    Weight is added to the centre's six neighbours until its second moments are equal.
+    """
+    from scipy import fft  # slow to import, and most inversions need no ball
+
+    reach = [max(int(radius_mm / size + 1e-6), 1) for size in voxel_size_mm]
+    steps = np.ix_(*(np.arange(-n, n + 1) for n in reach))
+    squares = [(step * size) ** 2 for step, size in zip(steps, voxel_size_mm, strict=True)]
+    ball = np.where(sum(squares) <= radius_mm**2 + 1e-6, 1.0, 0.0)
+    moments = [(ball * square).sum() for square in squares]
+    for step, square, moment, size in zip(steps, squares, moments, voxel_size_mm, strict=True):
+        neighbours = (abs(step) == 1) & (sum(squares) == square)
+        ball += neighbours * (max(moments) - moment) / (2 * size**2)
+    ball /= ball.sum()
+    placed = np.zeros(shape, np.float32)
+    np.add.at(placed, tuple(step % n for step, n in zip(steps, shape, strict=True)), ball)
+    return fft.rfftn(placed, workers=thread_count()).real.copy(), float(ball[ball > 1e-9].min())
 
 
 def reciprocal(kernel: FloatVolume) -> FloatVolume:

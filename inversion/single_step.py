@@ -72,6 +72,6 @@ def _high_passes(grid: MaskGrid, interior: Mask) -> Iterator[tuple[FloatVolume, 
     spectrum = to_spectrum(grid, interior.astype(np.float32))
     for radius_mm in RADII_MM:
         if radius_mm >= max(grid.voxel_size_mm):
-            mean, voxels = spherical_mean(grid, radius_mm)
-            yield 1 - mean, to_values(grid, spectrum, mean) > 1 - 0.5 / voxels
+            mean, least_weight = spherical_mean(grid.shape, grid.voxel_size_mm, radius_mm)
+            yield 1 - mean, to_values(grid, spectrum, mean) > 1 - least_weight / 2
     yield squared_gradient(grid) / sum(2 / step**2 for step in grid.voxel_size_mm), interior

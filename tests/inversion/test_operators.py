@@ -105,12 +105,16 @@ def test_squared_gradient_is_minus_the_laplacian():
     )
 
 
-def test_spherical_mean_keeps_a_harmonic_field():
-    grid = whole_grid((24, 24, 24), (1, 1, 1))
-    x, y, z = points(grid.shape, (1, 1, 1)).T
+def test_a_ball_of_radius_4_weighs_its_257_lattice_points_alike():
+    assert spherical_mean((24, 24, 24), (1, 1, 1), 4)[1] == pytest.approx(1 / 257)
+
+
+@pytest.mark.parametrize("voxel_mm", [(1, 1, 1), (1, 1, 3)])
+def test_spherical_mean_keeps_a_harmonic_field(voxel_mm):
+    grid = whole_grid((24, 24, 24), voxel_mm)
+    x, y, z = np.moveaxis(points(grid.shape, voxel_mm), -1, 0)
     harmonic, centre = x**2 - z**2 + x * y + 3 * z, np.s_[4:-4, 4:-4, 4:-4]
-    kernel, voxels = spherical_mean(grid, 4)
-    assert voxels == 257  # the lattice points in a ball of radius 4
+    kernel, _ = spherical_mean(grid.shape, voxel_mm, 4)
     np.testing.assert_allclose(
         filtered(grid, kernel, harmonic)[centre], harmonic[centre], atol=1e-3
     )

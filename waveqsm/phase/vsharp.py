@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from inversion.kernels import spherical_mean
 from waveqsm.model.volume import FloatVolume, Mask, Vector3
 from waveqsm.phase.fourier import PaddedGrid
 
@@ -31,29 +32,9 @@ def vsharp(
     mask_spectrum = grid.spectrum(mask.astype(np.float32))
     filtered, known = np.zeros_like(field), np.zeros_like(mask)
     for radius_mm in np.geomspace(min(grid.voxel_mm), largest_mm, RADII):
-        ball, least_weight = spherical_mean(grid, radius_mm)
+        ball, least_weight = spherical_mean(grid.padded, voxel_mm, radius_mm)
         fits = grid.volume(ball * mask_spectrum) > 1 - least_weight / 2
         np.copyto(filtered, grid.volume((1 - ball) * field_spectrum), where=fits)
         known |= fits
     inverse = (1 - ball > THRESHOLD) / np.maximum(1 - ball, THRESHOLD)
     return grid.volume(inverse * grid.spectrum(filtered)) * known, known
-
-
-def spherical_mean(grid: PaddedGrid, radius_mm: float) -> tuple[FloatVolume, float]:
-    """Return the spectrum of a ball of unit sum, and the weight of one of its voxels.
-
-    A ball of few or oblong voxels is not round, and lets the background's curvature through.
-    Weight is added to the centre's six neighbours until its second moments are equal.
-    """
-    reach = [max(int(radius_mm / size + 1e-6), 1) for size in grid.voxel_mm]
-    steps = np.ix_(*(np.arange(-n, n + 1) for n in reach))
-    squares = [(step * size) ** 2 for step, size in zip(steps, grid.voxel_mm, strict=True)]
-    ball = np.where(sum(squares) <= radius_mm**2 + 1e-6, 1.0, 0.0)
-    moments = [(ball * square).sum() for square in squares]
-    for step, square, moment, size in zip(steps, squares, moments, grid.voxel_mm, strict=True):
-        neighbours = (abs(step) == 1) & (sum(squares) == square)
-        ball += neighbours * (max(moments) - moment) / (2 * size**2)
-    ball /= ball.sum()
-    placed = np.zeros(grid.padded, np.float32)
-    np.add.at(placed, tuple(step % n for step, n in zip(steps, grid.padded, strict=True)), ball)
-    return grid.spectrum(placed).real.copy(), float(ball[ball > 1e-9].min())
