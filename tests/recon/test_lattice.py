@@ -3,7 +3,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from recon.lattice import Lattice, find_lattice
+from recon.lattice import Lattice, caipi_pattern, find_lattice
 from tests.recon.small_head import all_lines, centre_lines, lattice_lines, make_grid, union
 
 GRID = make_grid((8, 90, 77))
@@ -42,13 +42,20 @@ def test_extra_lines_and_missing_edges_leave_the_lattice(change):
     assert find_lattice(changed[change]) == Lattice(3, 3, 1)
 
 
+def test_a_protocols_caipi_numbers_are_not_those_of_the_hermite_form():
+    ky, kz = all_lines(GRID).T
+    lines = all_lines(GRID)[(kz % 3 == 0) & ((ky - kz // 3) % 3 == 0)]
+    assert caipi_pattern(lines) == (3, 3, 1)
+    assert find_lattice(lines) == Lattice(step_y=1, step_z=9, shear=3)
+
+
 def test_a_2d_scan_with_reference_lines_has_a_lattice():
     grid = make_grid((8, 128, 1))
     lines = union(lattice_lines(grid, 2, 1) + np.array([1, 0]), centre_lines(grid, 24))
     assert find_lattice(lines) == Lattice(2, 1, 0, (1, 0))
 
 
-@pytest.mark.parametrize("share", [0.1, 0.5, 0.95])
-def test_random_lines_have_no_lattice(share):
+@pytest.mark.parametrize("fraction", [0.1, 0.5, 0.95])
+def test_random_lines_have_no_lattice(fraction):
     lines = all_lines(GRID)
-    assert find_lattice(lines[np.random.default_rng(0).random(len(lines)) < share]) is None
+    assert find_lattice(lines[np.random.default_rng(0).random(len(lines)) < fraction]) is None

@@ -10,7 +10,7 @@ from recon.calibration.phase_reference import count_singularities
 from recon.coils import calibrate_coils
 from recon.recipe import reconstruct
 from tests.recon.small_head import quiet, relative_error
-from waveqsm.io.twix import read_scans
+from waveqsm.io.raw import read_scans
 from waveqsm.protocol import Protocol
 
 

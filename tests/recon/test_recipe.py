@@ -28,10 +28,11 @@ from tests.recon.small_head import (
     true_coils,
     union,
 )
-from waveqsm.io.twix import read_scans
-from waveqsm.io.twix.waves import nominal_wave
+from waveqsm.io.kspace.waves import nominal_wave
+from waveqsm.io.raw import read_scans
 from waveqsm.protocol import Protocol
 from waveqsm.protocol.wave import WaveSettings
+from waveqsm.qc.assessment import of_reconstruction
 
 ARRAY, RADIUS, CYCLES = Array(12), 14.0, 4
 GRID = make_grid((40, 24, 24))
@@ -51,6 +52,10 @@ def acquire(trajectory, wave=WAVE, lines=LINES, readout=READOUT, snr=300):
     return scan(GRID, lines, ARRAY, readout=readout, wave=wave, trajectory=trajectory, snr=snr)
 
 
+def warnings_of(result):
+    return of_reconstruction(result.diagnostics).all_warnings
+
+
 @pytest.fixture(scope="module")
 def run():
     reference = scan(GRID, centre_lines(GRID, 20), ARRAY)
@@ -61,7 +66,7 @@ def run():
         result = reconstruct(
             Acquisition(tuple(moved), calibration, None), l1_wavelet=l1_wavelet, progress=quiet
         )
-        doubts = [text for text in result.diagnostics.warnings if "noise scan" not in text]
+        doubts = [text for text in warnings_of(result) if "noise scan" not in text]
         return result.echoes, result.diagnostics, doubts
 
     return reconstruct_echoes
@@ -136,7 +141,7 @@ def test_autopsf_needs_no_lattice(run):
 
 
 @pytest.mark.parametrize(
-    ("psf", "wave", "message"),
+    ("trajectory", "wave", "message"),
     [
         (played(), None, "look wave-encoded"),
         (0 * played(), WAVE, "are Cartesian"),
@@ -213,7 +218,7 @@ def test_noise_is_not_taken_for_a_wave(run):
 def test_real_cartesian_scans_raise_no_alarm(data, name):
     (slab,) = read_scans(data / "twix" / f"{name}.dat", protocol=Protocol())[0].slabs
     result = reconstruct(slab, progress=quiet)
-    assert not any("wave" in text for text in result.diagnostics.warnings)
+    assert not any("wave" in text for text in warnings_of(result))
     assert result.echoes.any()
 
 
@@ -234,7 +239,7 @@ def test_a_slice_beyond_the_head_is_not_refused(wave):
     reference = scan(grid, centre_lines(grid, 24), ARRAY)
     result = reconstruct(Acquisition((kspace,), reference, None), progress=quiet)
     assert np.isfinite(result.echoes).all()
-    assert not any("wave-encoded" in text for text in result.diagnostics.warnings)
+    assert not any("wave-encoded" in text for text in warnings_of(result))
 
 
 def test_a_missing_wave_is_refused_without_a_lattice_too(run):
@@ -247,7 +252,7 @@ def test_a_missing_wave_is_noticed_with_one_coil():
     kspace = scan(GRID, all_lines(GRID), Array(1), readout=READOUT, trajectory=1.5 * played())
     try:
         result = reconstruct(Acquisition((kspace,), None, None), progress=quiet)
-        told = " ".join(result.diagnostics.warnings)
+        told = " ".join(warnings_of(result))
     except DataError as error:
         told = str(error)
     assert "wave-encoded" in told

@@ -6,13 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from recon.kspace import Index
+from recon.lattice import caipi_pattern
+from waveqsm.io.kspace.layout import ScanLayout
+from waveqsm.io.kspace.waves import nominal_wave
 from waveqsm.io.protocol import load_protocol
-from waveqsm.io.twix.noise import find_noise
-from waveqsm.io.twix.open import Contents, open_contents
-from waveqsm.io.twix.patient import identity
-from waveqsm.io.twix.scan_header import field_strength_t
-from waveqsm.io.twix.waves import describe_wave, header_wave_keys, nominal_wave, wip_entries
+from waveqsm.io.raw import RawFile, open_raw
 from waveqsm.model.errors import InputError
 from waveqsm.model.volume import PROTON_HZ_PER_T, b0_direction
 from waveqsm.protocol import Protocol
@@ -68,23 +66,26 @@ class ScanInfo:
 def info(
     path: str | Path, *, sequence: str | Path | None = None, protocol: str | Path | None = None
 ) -> ScanInfo:
-    """Describe a twix file. `sequence` is its Pulseq file; `protocol` a TOML file or a preset."""
-    settings = load_protocol(protocol)
-    scan = open_contents(Path(path), Path(sequence) if sequence else None, settings.sequence)
-    header, layout, first = scan.header, scan.layout, scan.layout.first
+    """Describe a raw file. `sequence` is its Pulseq file; `protocol` a TOML file or a preset."""
+    settings = load_protocol(protocol).replacing(
+        "sequence", file=Path(sequence) if sequence else None
+    )
+    file = open_raw(Path(path))
+    layout = file.layout(settings.sequence)
+    header, details, first = file.header(), file.details(), layout.first
     slabs, readout, lines = layout.repetitions[0], first.readout, first.kspace().lines
     matrix = np.array(layout.kept) * [1, 1, len(slabs)]
-    noise = find_noise(scan, first.samples.coils)
-    wave, wave_warnings = _wave(scan, settings)
-    line_step, partition_step, shift = _lattice(lines)
+    noise = file.noise(layout, first.samples.coils)
+    wave, wave_warnings = _wave(file, layout, settings)
+    line_step, partition_step, shift = caipi_pattern(lines)
     return ScanInfo(
         path=Path(path),
-        name=identity(header).redact(header.text("tProtocolName")),
-        sequence=header.sequence_name,
-        sequence_file=scan.sequence,
-        software=header.parameter("SoftwareVersions"),
-        field_strength_T=round(field_strength_t(header), 4),
-        patient_position=identity(header).patient_position,
+        name=header.identity.redact(header.name),
+        sequence=details.sequence_name,
+        sequence_file=layout.sequence,
+        software=details.software,
+        field_strength_T=round(file.field_strength_t(), 4),
+        patient_position=header.identity.patient_position,
         matrix=tuple(matrix.tolist()),
         voxel_size_mm=_rounded(first.grid.voxel_size_mm),
         fov_mm=_rounded(matrix * first.grid.voxel_size_mm),
@@ -104,40 +105,29 @@ def info(
         reference_lines=len(slabs[0].reference.kspace().lines) if slabs[0].reference else 0,
         noise_samples=noise.samples.shape[1] if noise else 0,
         wave=wave,
-        header_wave_keys=header_wave_keys(header),
-        wip_entries=wip_entries(header),
+        header_wave_keys=details.header_wave_keys,
+        wip_entries=details.wip_entries,
         warnings=layout.warnings + wave_warnings,
     )
 
 
-def _wave(scan: Contents, protocol: Protocol) -> tuple[WaveInfo | None, tuple[str, ...]]:
-    readout, wave = scan.layout.first.readout, scan.layout.first.wave
+def _wave(
+    file: RawFile, layout: ScanLayout, protocol: Protocol
+) -> tuple[WaveInfo | None, tuple[str, ...]]:
+    readout, wave = layout.first.readout, layout.first.wave
     try:
-        described = None if scan.sequence else describe_wave(scan.header, protocol, readout)
+        nominal = file.describe_wave(layout, protocol)
     except InputError as error:  # the rest of the description helps to put this right
         return None, (str(error),)
-    wave = nominal_wave(described.settings, readout) if described else wave
+    wave = nominal_wave(nominal.settings, readout) if nominal else wave
     if wave is None:
         return None, ()
     radius_per_m = np.ptp(wave.k_per_m, axis=1) / 2
     amplitude_mT_m = 2e3 * np.pi * wave.frequency_hz * radius_per_m / PROTON_HZ_PER_T
     phase, across = amplitude_mT_m.round(2).tolist()
     cycles = round(wave.frequency_hz * readout.samples * readout.dwell_s, 3)
-    source, warnings = (described.source, described.warnings) if described else ("sequence", ())
+    source, warnings = (nominal.source, nominal.warnings) if nominal else ("sequence", ())
     return WaveInfo((phase, across), cycles, round(wave.frequency_hz, 1), source), warnings
-
-
-def _lattice(lines: Index) -> tuple[int, int, int]:
-    """Return the commonest steps in ky and kz, and the shift from one partition to the next."""
-    ky, kz = lines[np.lexsort(lines.T)].T
-    onward = np.diff(kz) > 0
-    line_step = _commonest(np.diff(ky)[~onward], 1)
-    shift = _commonest(np.diff(ky)[onward] % line_step, 0)
-    return line_step, _commonest(np.diff(kz)[onward], 1), shift
-
-
-def _commonest(values: Index, default: int) -> int:
-    return int(np.bincount(values).argmax()) if len(values) else default
 
 
 def _towards(direction: Any) -> str:

@@ -4,7 +4,7 @@ from pathlib import Path
 
 from waveqsm.api.arguments import optional_path
 from waveqsm.io.protocol import load_protocol
-from waveqsm.io.twix import read_header
+from waveqsm.io.raw import open_raw
 from waveqsm.model.progress import Progress, silent
 from waveqsm.pipeline.folder import Folder
 from waveqsm.pipeline.inputs import named_reference, raw_sources
@@ -27,12 +27,13 @@ def reconstruct(
     `sequence` is the .seq file of a Pulseq scan. `protocol` is a TOML file or a preset's name.
     """
     settings = load_protocol(protocol).replacing("sequence", file=optional_path(sequence))
-    header = read_header(Path(scan))
-    calibration = Path(reference) if reference else named_reference(header.path)
-    sources = raw_sources(header, calibration, settings)
-    is_foreign = calibration and read_header(calibration).identity.key != header.identity.key
-    doubts = ("The reference scan is of another patient or study.",) if is_foreign else ()
-    subject = Subject(sources, warnings=doubts)
+    file = open_raw(Path(scan))
+    reference = reference or named_reference(file.path)
+    calibration = open_raw(Path(reference)) if reference else None
+    sources = raw_sources(file, calibration, settings)
+    is_foreign = calibration and calibration.header().identity.key != sources[0].identity.key
+    warnings = ("The reference scan is of another patient or study.",) if is_foreign else ()
+    subject = Subject(sources, warnings=warnings)
     folder = Folder(Path(output), progress)
     with working_in(folder, failure_page=False):
         ((_, done),) = process([subject], folder, to_map=False)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from recon.kspace import Double, Index
+from waveqsm.model.dtypes import Double, Index
 
 
 def covering_size(steps: Index) -> int:

@@ -22,19 +22,12 @@ class Scan:
 
 @dataclass(frozen=True)
 class ScanHeader:
-    """What it takes to pair, group and budget a raw file, read without its samples."""
+    """What it takes to pair and group a raw file, read without its samples."""
 
     path: Path
     name: str  # the protocol name that the operator typed
     measurement_id: int  # counts up in measurement order
-    matrix: tuple[int, int, int]  # read, phase, slice; of a Pulseq file, samples and counters
-    echo_count: int
-    accelerated: bool
     identity: Identity
     looks_like_reference: bool = False  # only reference lines, or fully sampled and a prescan
-    has_reference: bool = False  # lines that are flagged as reference lines
+    has_reference: bool = False  # lines that are flagged as ACS
     is_pulseq: bool = False  # then only its .seq file knows matrix, echoes and acceleration
-    coil_count: int = 0
-    readout_samples: int = 0
-    line_count: int = 0  # of all echoes, slices, averages and repetitions
-    duration_s: float | None = None

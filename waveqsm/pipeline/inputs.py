@@ -9,7 +9,7 @@ from pathlib import Path
 from waveqsm.io import images
 from waveqsm.io.fingerprint import digest
 from waveqsm.io.nifti import read_stored
-from waveqsm.io.twix import read_header, read_scans
+from waveqsm.io.raw import FORMATS, SUFFIXES, RawFile, assemble_scans
 from waveqsm.model.errors import InputError
 from waveqsm.model.identity import Identity
 from waveqsm.model.scan import ScanHeader
@@ -22,13 +22,13 @@ from waveqsm.protocol import Protocol
 def find_subjects(
     inputs: Sequence[Path], protocol: Protocol, folder: Folder, scans: Sequence[str] = ()
 ) -> list[Subject]:
-    """Take twix files, and folders of twix, BIDS or DICOM files. `scans` chooses among images."""
+    """Take raw files, and folders of raw, BIDS or DICOM files. `scans` chooses among images."""
     raw: list[Path] = []
     converted: list[images.Subject] = []
     for path in _distinct(inputs):
         if path.name.lower().endswith((".nii", ".nii.gz")):
             raise InputError(f"{path} is a NIfTI file. Give its folder, or use `waveqsm qsm`.")
-        if found := files_in(path, ".dat") if path.is_dir() else [path]:
+        if found := files_in(path, *SUFFIXES) if path.is_dir() else [path]:
             raw += found
         else:
             converted += _images_in(path, folder, scans)
@@ -38,30 +38,31 @@ def find_subjects(
     return _of_raw_files(raw, set(inputs), protocol, folder) + of_images
 
 
-def files_in(folder: Path, suffix: str) -> list[Path]:
+def files_in(folder: Path, *suffixes: str) -> list[Path]:
     """Leave out hidden files, which is how copying tools name their unfinished ones."""
-    found = (path for path in folder.glob("[!.]*") if path.suffix.lower() == suffix)
+    found = (path for path in folder.glob("[!.]*") if path.suffix.lower() in suffixes)
     return sorted(path for path in found if path.is_file())
 
 
 def raw_sources(
-    header: ScanHeader, reference: Path | None, protocol: Protocol
+    file: RawFile, reference: RawFile | None, protocol: Protocol
 ) -> tuple[OrientationInput, ...]:
-    """Return a source for each repetition. What the reader refuses is refused here."""
-    path, named = header.path, protocol.sequence.file
+    """Return an orientation for each repetition. What the reader refuses is refused here."""
+    header, reference_path = file.header(), reference.path if reference else None
+    path, named = file.path, protocol.sequence.file
     beside = files_in(path.parent, ".seq") if header.is_pulseq else []
     sequences = [named] if named else beside
-    if reference and read_header(reference).is_pulseq:
-        sequences += files_in(reference.parent, ".seq")
+    if reference and reference.header().is_pulseq:
+        sequences += files_in(reference.path.parent, ".seq")
     sources = []
-    for repetition, scan in enumerate(read_scans(path, reference=reference, protocol=protocol)):
+    for repetition, scan in enumerate(assemble_scans(file, reference, protocol)):
         echo = scan.slabs[0].echoes[0]
         size = Size(
             voxels=math.prod(echo.grid.shape) * len(scan.slabs),
             echoes=len(scan.slabs[0].echoes),
             input_bytes=8 * len(echo.lines) * echo.coil_count * echo.readout.samples,
         )
-        files = RawFiles(path, reference, tuple(dict.fromkeys(sequences)), repetition)
+        files = RawFiles(path, reference_path, tuple(dict.fromkeys(sequences)), repetition)
         key = digest(header.identity.redact(path.name), header.measurement_id, repetition)
         sources.append(OrientationInput(files, protocol, header.identity, size, key))
     return tuple(sources)
@@ -80,9 +81,8 @@ def _of_raw_files(
     paths: Sequence[Path], named: set[Path], protocol: Protocol, folder: Folder
 ) -> list[Subject]:
     patients: dict[tuple[str, ...], list[ScanHeader]] = {}
-    for path in _with_named_references(paths):
-        folder.log.redact_raw(path)
-        header = read_header(path)
+    files = {path: folder.log.open_raw(path) for path in _with_named_references(paths)}
+    for header in (file.header() for file in files.values()):
         patients.setdefault(header.identity.key, []).append(header)
     subjects = []
     for headers in patients.values():
@@ -97,7 +97,9 @@ def _of_raw_files(
         sources = [
             source
             for one in pairs
-            for source in raw_sources(one.scan, one.reference_path, protocol)
+            for source in raw_sources(
+                files[one.scan.path], files[one.reference.path] if one.reference else None, protocol
+            )
         ]
         used = [header for one in pairs for header in (one.scan, one.reference)]
         warnings = tuple(
@@ -164,7 +166,7 @@ def _images_in(path: Path, folder: Folder, scans: Sequence[str]) -> list[images.
         scratch = folder.work / f"dicom-{digest(str(path.resolve()))}"
         return images.convert_dicom(path, scratch, scans)
     raise InputError(
-        f"{path} holds no twix (.dat), BIDS or DICOM files. Give the folder that has the scans."
+        f"{path} holds no {FORMATS}, BIDS or DICOM files. Give the folder that has the scans."
     )
 
 

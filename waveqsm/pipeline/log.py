@@ -7,7 +7,7 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
-from waveqsm.io.twix import read_identity
+from waveqsm.io.raw import RawFile, open_raw, read_identity
 from waveqsm.model.errors import InputError
 from waveqsm.model.identity import Identity, redact
 from waveqsm.model.progress import Progress, printable
@@ -31,11 +31,20 @@ class Log:
         self._paths = self._paths.union(paths)
         self._identities = self._identities.union(identities)
 
-    def redact_raw(self, path: Path) -> None:
-        """Learn of a twix file, the sequences beside it and, if it can be read, its patient."""
+    def open_raw(self, path: Path) -> RawFile:
+        """Open a raw file, and learn of it, of the sequences beside it and of its patient.
+
+        The error that refuses a file names it, so its patient is learnt of even then.
+        """
         self.redact([path, *path.parent.glob("*.[sS][eE][qQ]")])
-        with suppress(InputError):
-            self.redact([], read_identity(path))
+        try:
+            file = open_raw(path)
+            self.redact([], file.header().identity)
+        except Exception:
+            with suppress(InputError):
+                self.redact([], read_identity(path))
+            raise
+        return file
 
     def redacted(self, text: str) -> str:
         """Return the text on one line, free of control characters and patient identifiers."""

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from waveqsm.io.fingerprint import digest
-from waveqsm.io.twix import read_header
+from waveqsm.io.raw import SUFFIXES
 from waveqsm.model.scan import ScanHeader
 from waveqsm.pipeline.log import Log
 from waveqsm.pipeline.process import explain
@@ -19,7 +19,7 @@ class Arrival:
 
     signature: str
     since: float
-    header: ScanHeader | None = None
+    header: ScanHeader | None = None  # not the line index, which is too large to keep for months
     fault: str | None = None
 
     @property
@@ -51,16 +51,16 @@ class Inbox:
 
     def _open(self, path: Path, arrival: Arrival) -> None:
         """A copy that has stalled lacks its end marker, and is tried again when it goes on."""
-        self._log.redact_raw(path)
         try:
-            arrival.header = read_header(path)
+            arrival.header = self._log.open_raw(path).header()
         except Exception as error:
             arrival.fault = explain(error)
             self._log.say(arrival.fault, logging.ERROR)
 
     def _signatures(self) -> dict[Path, str]:
         found = {}
-        for path in sorted(self._folder.rglob("*.[dD][aA][tT]")):
+        raw = (path for path in self._folder.rglob("*") if path.suffix.lower() in SUFFIXES)
+        for path in sorted(raw):
             parts = path.relative_to(self._folder).parts
             with suppress(OSError):  # it may have been moved since
                 if not any(part.startswith(".") for part in parts) and path.is_file():

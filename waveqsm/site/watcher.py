@@ -7,6 +7,7 @@ from contextlib import suppress
 from dataclasses import dataclass, field
 
 from waveqsm.io.dicom import Destination, PacsError
+from waveqsm.io.raw import open_raw
 from waveqsm.model.errors import InputError, NoRoomError
 from waveqsm.pipeline.folder import Folder
 from waveqsm.pipeline.inputs import raw_sources
@@ -94,7 +95,8 @@ class Watcher:
                 f"{scan.path}: no rule takes a scan named {scan.identity.redact(scan.name)!r}. "
                 "If it should be mapped, add a rule for it."
             )
-        sources = raw_sources(scan, job.pair.reference_path, job.protocol)
+        reference = open_raw(job.pair.reference.path) if job.pair.reference else None
+        sources = raw_sources(open_raw(scan.path), reference, job.protocol)
         plan = prepare(Subject((*earlier, *sources)), self.folder, to_map=True)
         tasks = outstanding(plan.map.needs if plan.map else ())
         afford(tasks, self.folder, here=True)

@@ -11,7 +11,7 @@ from waveqsm.pipeline.pairing import pair
 
 
 def header(name, number, **facts):
-    return ScanHeader(Path(f"{name}.dat"), name, number, (64, 64, 64), 1, True, Identity(), **facts)
+    return ScanHeader(Path(f"{name}.dat"), name, number, Identity(), **facts)
 
 
 def prescan(number):

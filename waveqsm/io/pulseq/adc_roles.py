@@ -3,15 +3,13 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
-from numpy.typing import NDArray
 
-from recon.kspace import Double, Index
 from waveqsm.io.extents import are_projections
 from waveqsm.io.pulseq.seq_file import SeqFile
 from waveqsm.io.pulseq.trajectory import Windows
+from waveqsm.model.dtypes import Chosen, Double, Index
 from waveqsm.model.errors import InputError
 
-Chosen = NDArray[np.bool_]
 STILL_PER_M = 0.3  # a smaller change of k encodes nothing: its field of view would pass 3 m
 
 

@@ -4,12 +4,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from recon.kspace import Double, Index, Readout, Wave
+from recon.kspace import Readout, Wave
 from recon.sinusoid import best_frequency_hz
 from waveqsm.io.extents import full_length
 from waveqsm.io.pulseq.adc_roles import STILL_PER_M, Family
 from waveqsm.io.pulseq.seq_file import SeqFile
 from waveqsm.io.pulseq.trajectory import not_cartesian
+from waveqsm.model.dtypes import Double, Index
 
 
 @dataclass(frozen=True, eq=False)

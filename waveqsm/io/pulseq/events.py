@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from recon.kspace import Double, Index
 from waveqsm.io.pulseq.seq_file import ADC, DURATION, GRADIENTS, RF, SeqFile, damaged
+from waveqsm.model.dtypes import Double, Index
 from waveqsm.model.errors import InputError
 
 _TABLES = ("[RF]", "[GRADIENTS]", "[TRAP]", "[ADC]", "[DELAYS]", "[SHAPES]")

@@ -10,10 +10,10 @@ from typing import Any
 import numpy as np
 import pypulseq as pp
 
-from recon.kspace import Double, Index
 from waveqsm.io.atomic import replacing
 from waveqsm.io.pulseq import shots
 from waveqsm.io.pulseq.shots import RASTER_S, SYSTEM, Block, Part, UnplayableError
+from waveqsm.model.dtypes import Double, Index
 from waveqsm.protocol.simulation import SimulationSettings
 from waveqsm.protocol.wave import WaveSettings
 

@@ -4,8 +4,8 @@ from collections import defaultdict
 
 import numpy as np
 
-from recon.kspace import Index
 from waveqsm.io.pulseq.seq_file import ADC, EXTENSION, SeqFile, damaged
+from waveqsm.model.dtypes import Index
 
 Change = tuple[str, int, bool]  # label, value, and whether the value is added rather than set
 

@@ -4,10 +4,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from recon.kspace import Double, Index
 from waveqsm.io.extents import covering_size, largest_gap
 from waveqsm.io.pulseq.encoding import Encoding
 from waveqsm.io.pulseq.seq_file import SeqFile
+from waveqsm.model.dtypes import Double, Index
 from waveqsm.model.errors import InputError
 
 

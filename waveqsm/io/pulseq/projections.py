@@ -8,7 +8,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from recon.kspace import Complex, Double, Grid, KSpace, Readout, Wave
+from recon.kspace import Grid, KSpace, Readout, Wave
+from waveqsm.model.dtypes import Complex, Double
 
 _PARALLEL = 0.98  # the cosine of 11 degrees
 

@@ -12,11 +12,11 @@ from pathlib import Path
 
 import numpy as np
 
-from recon.kspace import Double, Index
+from waveqsm.model.dtypes import Double, Index
 from waveqsm.model.errors import InputError
 
 DURATION, RF, GRADIENTS, ADC, EXTENSION = 1, 2, slice(3, 6), 6, 7  # columns of a block
-_LARGEST_BYTES = 256 << 20
+_MAX_BYTES = 256 << 20
 _MAX_SHAPE_SAMPLES = 50_000_000
 _HEADING = re.compile(r"^(\[[A-Z]+\]|extension \w+ \d+)$", re.MULTILINE)
 
@@ -78,7 +78,7 @@ def damaged(path: Path, cause: str) -> InputError:
 
 def _read_bytes(path: Path) -> bytes:
     try:
-        if path.exists() and (not path.is_file() or path.stat().st_size > _LARGEST_BYTES):
+        if path.exists() and (not path.is_file() or path.stat().st_size > _MAX_BYTES):
             raise InputError(f"{path} is no Pulseq file of up to 256 MiB. Give the .seq file.")
         return path.read_bytes()
     except OSError as error:

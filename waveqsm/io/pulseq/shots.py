@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pypulseq as pp
 
-from recon.kspace import Double
+from waveqsm.model.dtypes import Double
 from waveqsm.model.volume import PROTON_HZ_PER_T
 from waveqsm.protocol.simulation import SimulationSettings
 from waveqsm.protocol.wave import WaveSettings

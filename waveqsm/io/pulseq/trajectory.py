@@ -10,10 +10,10 @@ from functools import cache
 
 import numpy as np
 
-from recon.kspace import Double, Index
 from waveqsm.io.pulseq.events import Adc, Events, decode_events
 from waveqsm.io.pulseq.labels import has_extension
 from waveqsm.io.pulseq.seq_file import ADC, GRADIENTS, RF, SeqFile
+from waveqsm.model.dtypes import Double, Index
 from waveqsm.model.errors import InputError
 
 _MAX_PATHS = 48

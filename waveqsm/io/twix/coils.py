@@ -5,11 +5,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from recon.kspace import Complex, Float, Index
+from waveqsm.io.kspace.channels import Channels
 from waveqsm.io.twix.header import Header, to_number
 from waveqsm.io.twix.lines import Lines, header_bytes
 from waveqsm.io.twix.mdh import CHANNEL_HEADER, VB_HEADER, byte_offset
 from waveqsm.io.twix.measurements import opened
+from waveqsm.model.dtypes import Complex, Float
 from waveqsm.model.errors import InputError
 
 _TABLES = ("sCoilSelectMeas.aRxCoilSelectData[0]", "asCoilSelectMeas[0]")  # VD and later, VB
@@ -17,31 +18,11 @@ _ELEMENT = re.compile(r'\{\s*\{\s*"[^"]*"\s*\}' + r"\s*\{([^{}]*)\}" * 3 + r"\s*
 
 
 @dataclass(frozen=True, eq=False)
-class Coils:
-    """The channels, in the order in which a line stores them."""
-
-    ids: tuple[int, ...]
-    names: tuple[str, ...]  # of the coil elements; empty where the header does not list them
-    scale: Float  # the scanner's FFT scale factors
+class TwixChannels(Channels):
     correction: Complex | None  # for lines that were received at another gain
 
-    def order_in(self, other: "Coils") -> Index | None:
-        """Return where each of these channels lies in `other`, or None if it has other coils."""
-        count = len(self.ids)
-        if len(other.ids) != count:
-            return None
-        for ours, theirs in ((self.names, other.names), (self.ids, other.ids)):
-            if len(set(ours)) == len(set(theirs)) == count:  # some writers repeat one id
-                same = set(ours) == set(theirs)
-                return np.array([theirs.index(key) for key in ours]) if same else None
-        return np.arange(count)
 
-    def __str__(self) -> str:
-        listed = ", ".join(self.names) or "channels " + ", ".join(map(str, self.ids))
-        return f"{len(self.ids)} coils ({listed})"
-
-
-def find_coils(lines: Lines) -> Coils:
+def find_coils(lines: Lines) -> TwixChannels:
     header = lines.measurement.header
     ids = _channel_ids(lines)
     names, scale = _selected_elements(header, len(ids))
@@ -52,7 +33,7 @@ def find_coils(lines: Lines) -> Coils:
     # A header lists its elements by rising channel, whatever the order in the lines.
     rank = np.argsort(np.argsort(ids, kind="stable"))
     usable = bool(np.all((scale > 1e-6) & (scale < 1e6)))
-    return Coils(
+    return TwixChannels(
         ids,
         tuple(names[place] for place in rank) if names else (),
         scale[rank] if usable else np.ones(len(ids), np.float32),
@@ -60,7 +41,7 @@ def find_coils(lines: Lines) -> Coils:
     )
 
 
-def line_factors(lines: Lines, coils: Coils) -> Complex | None:
+def line_factors(lines: Lines, coils: TwixChannels) -> Complex | None:
     """Return (lines, coils) factors for the raw data correction, or None if no line needs it."""
     flagged = lines.flagged("RAWDATACORRECTION")
     if not flagged.any():

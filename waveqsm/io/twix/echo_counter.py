@@ -4,8 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from recon.kspace import Index
 from waveqsm.io.twix.lines import Lines
+from waveqsm.model.dtypes import Index
 from waveqsm.model.errors import InputError
 
 

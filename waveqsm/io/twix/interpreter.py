@@ -8,9 +8,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from recon.kspace import Double
-from waveqsm.io.twix.geometry import Frame
+from waveqsm.io.kspace.placement import Placement
 from waveqsm.io.twix.header import Header
+from waveqsm.model.dtypes import Double
 from waveqsm.protocol.sequence import OrientationMode
 
 _READ, _PHASE, _SLICE = np.eye(3)
@@ -31,9 +31,9 @@ class PulseqAxes:
     columns: Double  # x, y and z in (read, phase, slice)
     warnings: tuple[str, ...]
 
-    def frame(self, slab: Frame, order: tuple[int, int, int] = (0, 1, 2)) -> Frame:
+    def frame(self, slab: Placement, order: tuple[int, int, int] = (0, 1, 2)) -> Placement:
         """Return the slab with the sequence's axes, in this order, in place of the scanner's."""
-        return Frame((slab.axes @ self.columns)[:, order], slab.centre_mm)
+        return Placement((slab.axes @ self.columns)[:, order], slab.centre_mm)
 
 
 def find_pulseq_axes(header: Header, mode: OrientationMode | None, mapping: str = "") -> PulseqAxes:

@@ -4,23 +4,25 @@ from dataclasses import replace
 
 import numpy as np
 
-from recon.kspace import Index
 from waveqsm.io.extents import covering_size
+from waveqsm.io.kspace import limits
+from waveqsm.io.kspace.layout import Encoded, EncodedSlab, ScanLayout
+from waveqsm.io.kspace.placement import stack_slices
 from waveqsm.io.twix import unsupported
 from waveqsm.io.twix.coils import find_coils
 from waveqsm.io.twix.echo_counter import count_echoes
-from waveqsm.io.twix.geometry import find_frame, stack_slices
-from waveqsm.io.twix.layout import Encoded, Layout, Slab
+from waveqsm.io.twix.geometry import find_frame
 from waveqsm.io.twix.lines import Lines
 from waveqsm.io.twix.matrix import Axis, fitted, is_3d, phase_axis, read_axis, slice_axis
 from waveqsm.io.twix.readouts import check_oversampling, find_readout, reference_oversampling
-from waveqsm.io.twix.samples import Samples
+from waveqsm.io.twix.samples import TwixSamples
+from waveqsm.model.dtypes import Index
 from waveqsm.model.errors import InputError
 
 Axes = tuple[Axis, Axis, Axis]
 
 
-def product_layout(lines: Lines, as_reference: bool) -> Layout:
+def product_layout(lines: Lines, as_reference: bool) -> ScanLayout:
     header = lines.measurement.header
     lines, warnings = count_echoes(lines)
     unsupported.refuse_echo_trains(lines)
@@ -46,11 +48,13 @@ def product_layout(lines: Lines, as_reference: bool) -> Layout:
     )
     counts = {len(slab.echoes) for slabs in repetitions for slab in slabs}
     if len(counts) > 1:
-        raise unsupported.stopped_early(header.path, min(counts), max(counts), "echoes")
+        raise limits.stopped_early(header.path, min(counts), max(counts), "echoes")
     echo_times_s = tuple(
         1e-6 * header.within(f"alTE[{echo}]", 1, 1e7) for echo in np.unique(image.counter("Eco"))
     )
-    return Layout(repetitions, (axes[0].kept, axes[1].kept, axes[2].kept), echo_times_s, warnings)
+    return ScanLayout(
+        repetitions, (axes[0].kept, axes[1].kept, axes[2].kept), echo_times_s, warnings
+    )
 
 
 def split(lines: Lines, counter: str, planned: int, what: str) -> list[Lines]:
@@ -58,34 +62,34 @@ def split(lines: Lines, counter: str, planned: int, what: str) -> list[Lines]:
     values = lines.counter(counter)
     found = np.unique(values)
     if len(found) < planned:
-        raise unsupported.stopped_early(lines.measurement.path, len(found), planned, what)
+        raise limits.stopped_early(lines.measurement.path, len(found), planned, what)
     return [lines[values == value] for value in found]
 
 
-def _slab(image: Lines, reference: Lines, number: int, axes: Axes) -> Slab:
+def _slab(image: Lines, reference: Lines, number: int, axes: Axes) -> EncodedSlab:
     header = image.measurement.header
     image = image[image.counter("Sli") == number]
     planned = int(header.within("lContrasts", 1, 128, 1))
     echoes = tuple(_echo(lines, axes) for lines in split(image, "Eco", planned, "echoes"))
     reference = reference[reference.counter("Sli") == number]
     if len(reference) == 0:
-        return Slab(echoes, None)
+        return EncodedSlab(echoes, None)
     if (own := reference.counter("Rep") == image.counter("Rep")[0]).any():
         reference = reference[own]
     for counter in ("Rep", "Eco", "Set"):
         reference = reference[reference.counter(counter) == reference.counter(counter).min()]
-    return Slab(echoes, _reference(reference, echoes[0], axes))
+    return EncodedSlab(echoes, _reference(reference, echoes[0], axes))
 
 
 def _echo(lines: Lines, axes: Axes) -> Encoded:
     header, path = lines.measurement.header, lines.measurement.path
     steps, shape = _steps(lines), [axis.size for axis in axes]
     for along, axis, what in zip(steps.T, axes[1:], ("lines", "partitions"), strict=True):
-        unsupported.refuse_early_stop(path, along, axis.size, axis.fraction, what)
-    unsupported.refuse_unfinished_row(path, steps)
-    unsupported.refuse_absurd_size(path, shape, steps)
+        limits.refuse_early_stop(path, along, axis.size, axis.fraction, what)
+    limits.refuse_unfinished_row(path, steps)
+    limits.refuse_absurd_size(path, shape, steps)
     unsupported.refuse_mixed_images(lines, steps)
-    samples = Samples.of(lines, find_coils(lines), lines.flagged("REFLECT"))
+    samples = TwixSamples.of(lines, find_coils(lines), lines.flagged("REFLECT"))
     first_ns = header.within("sRXSPEC.alDwellTime[0]", 10, 1e7)
     key = f"sRXSPEC.alDwellTime[{lines.counter('Eco')[0]}]"
     readout = find_readout(samples, steps, shape[0], 1e-9 * header.within(key, 10, 1e7, first_ns))
@@ -95,9 +99,9 @@ def _echo(lines: Lines, axes: Axes) -> Encoded:
 
 
 def _reference(lines: Lines, image: Encoded, axes: Axes) -> Encoded:
-    """Reference lines span the image's field of view, at a resolution of their own."""
+    """ACS lines span the image's field of view, at a resolution of their own."""
     steps = _steps(lines)
-    samples = Samples.of(lines, find_coils(lines), lines.flagged("REFLECT"))
+    samples = TwixSamples.of(lines, find_coils(lines), lines.flagged("REFLECT"))
     readout = find_readout(samples, steps, axes[0].size, image.readout.dwell_s)
     fov_mm = [axis.fov_mm for axis in axes]
     shape = [axis.size for axis in axes]
@@ -107,7 +111,7 @@ def _reference(lines: Lines, image: Encoded, axes: Axes) -> Encoded:
         shape[0] = int(np.ceil(readout.length / oversampling - 1e-6))
         fov_mm[0] *= shape[0] * oversampling / readout.length
     own_shape = [shape[0], *(covering_size(along) for along in steps.T)]
-    unsupported.refuse_absurd_size(lines.measurement.path, own_shape, steps)
+    limits.refuse_absurd_size(lines.measurement.path, own_shape, steps)
     return Encoded(samples, steps, find_frame(lines).grid(shape, fov_mm), readout)
 
 

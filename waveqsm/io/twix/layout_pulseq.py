@@ -1,186 +1,59 @@
-"""The layout of a Pulseq scan, from the waveforms of its .seq file."""
+"""The layout of a twix file whose .seq file is at hand."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 
-from recon.kspace import Double, Index
-from waveqsm.io.pulseq.adc_roles import Chosen, Family, Roles, assign_roles
-from waveqsm.io.pulseq.encoding import Encoding, find_encoding
-from waveqsm.io.pulseq.labels import evaluate_labels, has_extension
-from waveqsm.io.pulseq.matrix import find_matrix
-from waveqsm.io.pulseq.projections import Response, measure_response
-from waveqsm.io.pulseq.seq_file import SeqFile, read_source
-from waveqsm.io.pulseq.trajectory import Windows, trace_windows
-from waveqsm.io.twix import unsupported
+from waveqsm.io.kspace.layout import ScanLayout
+from waveqsm.io.kspace.layout_pulseq import sequence_layout
+from waveqsm.io.kspace.placement import Placement
+from waveqsm.io.pulseq.labels import evaluate_labels
+from waveqsm.io.pulseq.seq_file import read_source
 from waveqsm.io.twix.coils import find_coils
-from waveqsm.io.twix.geometry import Frame, find_frame, stack_slices
+from waveqsm.io.twix.geometry import find_frame
 from waveqsm.io.twix.interpreter import PulseqAxes, find_pulseq_axes
-from waveqsm.io.twix.layout import Encoded, Layout, Slab
-from waveqsm.io.twix.layout_pulseq_no_seq import peaks_at_centre
 from waveqsm.io.twix.lines import Lines
-from waveqsm.io.twix.samples import Samples
-from waveqsm.io.twix.sequence_file import match_lines, mismatch, nominal_fov_m
-from waveqsm.model.errors import InputError
+from waveqsm.io.twix.matrix import phase_axis, read_axis, slice_axis
+from waveqsm.io.twix.samples import TwixSamples
+from waveqsm.io.twix.sequence_file import match_lines
+from waveqsm.model.dtypes import Chosen, Double, Index
 from waveqsm.protocol.sequence import OrientationMode
 
 
-@dataclass(frozen=True, eq=False)
-class Played:
-    """A sequence, and the line that each of its windows gave."""
-
-    source: SeqFile
-    lines: Lines
-    labels: dict[str, Index]
-    windows: Windows
-    roles: Roles
-    fov_m: Double  # nominal: read, phase, slice
-    axes: PulseqAxes
-
-
-def sequence_layout(lines: Lines, path: Path, mode: OrientationMode | None = None) -> Layout:
-    source = read_source(path)
+def pulseq_layout(lines: Lines, sequence: Path, mode: OrientationMode | None) -> ScanLayout:
+    source = read_source(sequence)
     labels = evaluate_labels(source)
     lines = match_lines(lines, source, labels)
-    windows = trace_windows(source)
-    image, reference, noise = _purposes(lines, labels)
-    roles = assign_roles(source, windows, image, reference)
     mapping = source.value("[DEFINITIONS]", "OrientationMapping")
     axes = find_pulseq_axes(lines.measurement.header, mode, mapping)
-    fov_m, warnings = nominal_fov_m(source, lines.measurement.header, axes, roles.axes)
-    played = Played(source, lines, labels, windows, roles, fov_m, axes)
-
-    measured = _calibration(played)
-    responses = [response for response in measured if response.is_credible]
-    main = roles.echoes[0]
-    repetition = labels.get("REP", np.zeros(len(lines), np.intp))
-    repetitions = tuple(
-        _slabs(played, repetition == number, responses)
-        for number in np.unique(repetition[main.rows])
-    )
-    first = repetitions[0][0].echoes[0]
-    if not any(peaks_at_centre(s.echoes[0].samples, s.echoes[0].steps) for s in repetitions[0]):
-        raise mismatch(
-            lines, source, "the signal does not peak where it puts the centre of k-space"
-        )
-    encodings = [find_encoding(source, echo, fov_m) for echo in roles.echoes]
-    inside = np.rint(1e3 * fov_m / first.grid.voxel_size_mm).clip(1, first.grid.shape)
-    noise |= windows.shot < 0
-    noise &= windows.dwell_s == windows.dwell_s[noise.argmax()]
-    return Layout(
-        repetitions,
-        (first.grid.shape[0], int(inside[1]), int(inside[2])),
-        tuple(round(encoding.echo_time_s, 7) for encoding in encodings),
-        (*warnings, *axes.warnings, *_doubts(played, first, measured)),
-        (lines[noise], float(windows.dwell_s[noise.argmax()])) if noise.any() else None,
-        tuple(responses),
-    )
+    return sequence_layout(source, labels, _TwixRecording(lines, axes))
 
 
-def _purposes(lines: Lines, labels: dict[str, Index]) -> tuple[Chosen, Chosen, Chosen]:
-    """Return which windows may be image, reference and noise, by their labels and line flags."""
-    ref, ima, noise, nav = (
-        labels.get(name, np.zeros(len(lines))) != 0 for name in ("REF", "IMA", "NOISE", "NAV")
-    )
-    usable = (lines.is_image | lines.is_reference) & ~noise & ~nav
-    image = usable & lines.is_image & (ima | ~ref)
-    return image, usable & (ref | lines.is_reference), noise | lines.is_noise
+@dataclass(frozen=True, eq=False)
+class _TwixRecording:
+    lines: Lines
+    axes: PulseqAxes
 
+    @property
+    def path(self) -> Path:
+        return self.lines.measurement.path
 
-def _slabs(played: Played, chosen: Chosen, responses: list[Response]) -> tuple[Slab, ...]:
-    """Return one slab for each position that the pulses select."""
-    path, roles = played.lines.measurement.path, played.roles
-    offsets_mm = np.round(1e3 * played.windows.excited_m[:, roles.axes[2]], 2)
-    main = roles.echoes[0]
-    frame, positions = _frame(played, main), np.unique(offsets_mm[main.rows])
-    is_2d = not find_encoding(played.source, main, played.fov_m).steps[:, 1].any()
-    if len(positions) > 1 and not is_2d:
-        raise InputError(f"{path} holds {len(positions)} slabs. Give a scan of one slab.")
-    frames = [Frame(frame.axes, frame.centre_mm + is_2d * z * frame.axes[:, 2]) for z in positions]
-    _, spacing_mm = stack_slices(path, frames, 1e3 * played.fov_m[2])
-    played = replace(played, fov_m=np.array([*played.fov_m[:2], 1e-3 * spacing_mm]))
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        return self.axes.warnings
 
-    slabs = []
-    for position, frame in zip(positions, frames, strict=True):
-        here = offsets_mm == position if is_2d else np.ones_like(chosen)
-        families = [echo.only(here & chosen) for echo in roles.echoes]
-        if not all(len(family.rows) for family in families):
-            raise mismatch(played.lines, played.source, "not every slice has every echo")
-        echoes = _encoded(played, families, frame)
-        reference = _reference(played, here, frame)
-        slabs.append(
-            Slab(
-                tuple(echo.calibrated(responses) for echo in echoes),
-                reference.calibrated(responses) if reference else None,
-            )
-        )
-    return tuple(slabs)
+    def flags(self) -> tuple[Chosen, Chosen, Chosen]:
+        return self.lines.is_image, self.lines.is_reference, self.lines.is_noise
 
+    def samples(self, rows: Index, backward: bool) -> TwixSamples:
+        lines = self.lines[rows]
+        return TwixSamples.of(lines, find_coils(lines), np.full(len(lines), backward))
 
-def _frame(played: Played, family: Family) -> Frame:
-    return played.axes.frame(find_frame(played.lines[family.rows]), played.roles.axes)
+    def placement(self, rows: Index, axes: tuple[int, int, int]) -> Placement:
+        return self.axes.frame(find_frame(self.lines[rows]), axes)
 
-
-def _encoded(played: Played, families: list[Family], frame: Frame) -> list[Encoded]:
-    """Return these families on one grid."""
-    encodings = [find_encoding(played.source, family, played.fov_m) for family in families]
-    shape, fov_mm = find_matrix(played.source, encodings, played.fov_m, played.roles.axes)
-
-    def encoded(family: Family, encoding: Encoding) -> Encoded:
-        lines = played.lines[family.rows]
-        unsupported.refuse_absurd_size(played.source.path, shape, encoding.steps)
-        backward = np.full(len(lines), encoding.readout.backward)
-        samples = Samples.of(lines, find_coils(lines), backward)
-        grid = frame.grid(shape, fov_mm)
-        return Encoded(samples, encoding.steps, grid, encoding.readout, encoding.wave)
-
-    return [encoded(*pair) for pair in zip(families, encodings, strict=True)]
-
-
-def _reference(played: Played, here: Chosen, frame: Frame) -> Encoded | None:
-    family = played.roles.reference
-    if family is None or not here[family.rows].any():
-        return None
-    family = family.only(here)
-    if (sets := played.labels.get("SET")) is not None:  # the block, and not the projections
-        values, counts = np.unique(sets[family.rows], return_counts=True)
-        family = family.only(sets == values[counts.argmax()])
-    return _encoded(played, [family], frame)[0]
-
-
-def _calibration(played: Played) -> list[Response]:
-    """Measure the gradients from each projection that was played with and without one wave."""
-    responses, others = [], played.roles.others
-    for axis, pattern in enumerate([(True, False), (False, True)]):
-        for waved in (family for family in others if family.wave_axes == pattern):
-            plain = next((f for f in [*others, *played.roles.echoes] if _is_twin(f, waved)), None)
-            if plain and len(waved.rows) >= 8:
-                frame = _frame(played, waved)
-                pair = [_encoded(played, [f], frame)[0].kspace() for f in (waved, plain)]
-                responses.append(measure_response(pair[0], pair[1], axis))
-                break
-    return responses
-
-
-def _is_twin(plain: Family, waved: Family) -> bool:
-    same_time = abs(plain.first_sample_s - waved.first_sample_s) < 1e-6
-    same_read = np.array_equal(plain.path_per_m[0], waved.path_per_m[0])
-    return same_time and same_read and not any(plain.wave_axes)
-
-
-def _doubts(played: Played, first: Encoded, responses: list[Response]) -> list[str]:
-    source, name = played.source, played.source.path.name
-    doubts = []
-    if source.altered:
-        doubts.append(f"{name} was changed after it was signed, and may not be what was played.")
-    if has_extension(source, "DELAYS"):
-        doubts.append(
-            f"{name} has delays that can be set at the scanner. If that changed the echo times, "
-            "give them in the protocol as sequence.echo_times_ms."
-        )
-    if first.averages > 1 and "AVG" not in played.labels:
-        doubts.append(f"{name} plays each line {first.averages} times. They were averaged.")
-    if not all(response.is_credible for response in responses):
-        doubts.append("The projection calibration is far from the waveforms, and was not used.")
-    return doubts
+    def header_fov_mm(self) -> tuple[Double, Double]:
+        header = self.lines.measurement.header
+        fov_mm = np.array([axis(header).fov_mm for axis in (read_axis, phase_axis, slice_axis)])
+        return fov_mm, np.abs(self.axes.columns).T @ fov_mm

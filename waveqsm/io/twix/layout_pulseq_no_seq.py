@@ -2,22 +2,24 @@
 
 import numpy as np
 
-from recon.kspace import Index, Readout
+from recon.kspace import Readout
 from waveqsm.io.extents import largest_gap
+from waveqsm.io.kspace import limits
+from waveqsm.io.kspace.layout import Encoded, EncodedSlab, ScanLayout, peaks_at_centre
 from waveqsm.io.twix import unsupported
 from waveqsm.io.twix.coils import find_coils
 from waveqsm.io.twix.geometry import find_frame
 from waveqsm.io.twix.interpreter import find_pulseq_axes
-from waveqsm.io.twix.layout import Encoded, Layout, Slab
 from waveqsm.io.twix.layout_product import split
 from waveqsm.io.twix.lines import Lines
 from waveqsm.io.twix.matrix import phase_axis, read_axis, slice_axis
-from waveqsm.io.twix.samples import Samples
+from waveqsm.io.twix.samples import TwixSamples
+from waveqsm.model.dtypes import Index
 from waveqsm.model.errors import InputError
 from waveqsm.protocol.sequence import SequenceSettings
 
 
-def assumed_layout(lines: Lines, settings: SequenceSettings, as_reference: bool) -> Layout:
+def assumed_layout(lines: Lines, settings: SequenceSettings, as_reference: bool) -> ScanLayout:
     """Take the line counters as ky and kz, on the protocol's matrix or else on a square one."""
     header = lines.measurement.header
     is_integrated = (lines.is_image & lines.is_reference).any()
@@ -36,10 +38,10 @@ def assumed_layout(lines: Lines, settings: SequenceSettings, as_reference: bool)
 
     def encoded(echo: Lines, is_central: bool = as_reference) -> Encoded:
         steps = _steps(echo, shape, is_central)
-        unsupported.refuse_absurd_size(header.path, shape, steps)
+        limits.refuse_absurd_size(header.path, shape, steps)
         unsupported.refuse_mixed_images(echo, steps)
         backward = echo.flagged("REFLECT")
-        samples = Samples.of(echo, find_coils(echo), backward)
+        samples = TwixSamples.of(echo, find_coils(echo), backward)
         is_strong_throughout = is_central and np.ptp(steps[:, 0]) < shape[1] // 2
         if samples.count != count or not (is_strong_throughout or peaks_at_centre(samples, steps)):
             raise _needs_sequence(lines)
@@ -49,7 +51,11 @@ def assumed_layout(lines: Lines, settings: SequenceSettings, as_reference: bool)
     planned = len(np.unique(image.counter("Eco")))
     own = encoded(split(reference, "Eco", 1, "echoes")[0], True) if len(reference) else None
     repetitions = tuple(
-        (Slab(tuple(encoded(echo) for echo in split(repetition, "Eco", planned, "echoes")), own),)
+        (
+            EncodedSlab(
+                tuple(encoded(echo) for echo in split(repetition, "Eco", planned, "echoes")), own
+            ),
+        )
         for repetition in split(image, "Rep", 1, "repetitions")
     )
     warning = (
@@ -58,17 +64,7 @@ def assumed_layout(lines: Lines, settings: SequenceSettings, as_reference: bool)
         "with kx, ky and kz rising along the samples and line counters. The image is mirrored "
         "along any that falls. Give --seq to be sure."
     )
-    return Layout(repetitions, shape, (), (warning, *axes.warnings))
-
-
-def peaks_at_centre(samples: Samples, steps: Index) -> bool:
-    """Return whether the lines placed near the centre of k-space are the strong ones."""
-    reach = np.maximum(np.abs(steps).max(axis=0), 1)
-    outward = np.argsort(np.linalg.norm(steps / reach, axis=1), kind="stable")
-    inner, outer = outward[: max(1, min(16, len(steps) // 16))], outward[len(steps) // 3 :]
-    outer = outer[:: max(1, len(outer) // 128)]
-    central, remote = (np.abs(samples.read(rows)).sum(axis=(1, 2)) for rows in (inner, outer))
-    return bool(central.max() > 1.1 * remote.max())
+    return ScanLayout(repetitions, shape, (), (warning, *axes.warnings))
 
 
 def _steps(lines: Lines, shape: tuple[int, int, int], is_central: bool) -> Index:

@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from recon.kspace import Index
 from waveqsm.io.twix.mdh import (
     CHANNEL_HEADER,
     LINE_HEADER,
@@ -17,9 +16,8 @@ from waveqsm.io.twix.mdh import (
     flag_mask,
 )
 from waveqsm.io.twix.measurements import COPY_AGAIN, Measurement, opened
+from waveqsm.model.dtypes import Chosen, Index
 from waveqsm.model.errors import InputError
-
-Chosen = NDArray[np.bool_]
 
 MAX_COILS = 256
 _END, _SYNC = flag_mask("ACQEND"), flag_mask("SYNCDATA")

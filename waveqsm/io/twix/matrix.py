@@ -2,10 +2,10 @@
 
 from dataclasses import dataclass
 
-from recon.kspace import Index
 from waveqsm.io.extents import covering_size
+from waveqsm.io.kspace.limits import MAX_MATRIX
 from waveqsm.io.twix.header import Header, to_number
-from waveqsm.io.twix.unsupported import LARGEST_MATRIX
+from waveqsm.model.dtypes import Index
 from waveqsm.model.errors import InputError
 
 _PARTIAL_FOURIER = {1: 4 / 8, 2: 5 / 8, 4: 6 / 8, 8: 7 / 8}
@@ -45,7 +45,7 @@ def slice_axis(header: Header) -> Axis:
     if not is_3d(header):
         return Axis(1, thickness_mm)
     size = _size(header, "lPartitions")
-    images = header.within("sKSpace.lImagesPerSlab", 1, LARGEST_MATRIX, size)
+    images = header.within("sKSpace.lImagesPerSlab", 1, MAX_MATRIX, size)
     oversampling = _oversampling(header, "Slice") or max(size / images - 1, 0.0)
     return Axis(size, thickness_mm * (1 + oversampling), oversampling, _fraction(header, "Slice"))
 
@@ -66,7 +66,7 @@ def fitted(header: Header, axis: Axis, steps: Index, what: str) -> Axis:
 
 
 def _size(header: Header, key: str) -> int:
-    return int(header.within(f"sKSpace.{key}", 1, LARGEST_MATRIX))
+    return int(header.within(f"sKSpace.{key}", 1, MAX_MATRIX))
 
 
 def _extent_mm(header: Header, key: str) -> float:

@@ -15,7 +15,7 @@ from waveqsm.io.twix.mdh import DIRECTORY
 from waveqsm.model.errors import InputError
 
 COPY_AGAIN = "Copy it from the scanner again."
-_LARGEST_HEADER_BYTES = 64 << 20
+_MAX_HEADER_BYTES = 64 << 20
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,7 +76,7 @@ def _measurement(
 ) -> Measurement:
     file.seek(start)
     length = int.from_bytes(file.read(4), "little")
-    if not 8 < length <= _LARGEST_HEADER_BYTES:
+    if not 8 < length <= _MAX_HEADER_BYTES:
         raise _foreign(path)
     if start + length > end:
         raise InputError(f"{path} is truncated: it ends inside its header. {COPY_AGAIN}")

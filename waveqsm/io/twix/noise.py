@@ -1,48 +1,42 @@
 """Noise samples: those of an adjustment measurement, or the scan's own."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
-from recon.kspace import Complex
-from waveqsm.io.twix.coils import Coils, find_coils
-from waveqsm.io.twix.layout import Encoded
+from waveqsm.io.kspace.channels import Channels, Noise
+from waveqsm.io.kspace.layout import Encoded, ScanLayout
+from waveqsm.io.twix.coils import find_coils
 from waveqsm.io.twix.lines import Lines, index_lines
-from waveqsm.io.twix.open import Contents
-from waveqsm.io.twix.samples import Samples
+from waveqsm.io.twix.measurements import Measurement
+from waveqsm.io.twix.samples import TwixSamples
+from waveqsm.model.dtypes import Complex
 
 _ENOUGH_SAMPLES = 1 << 16
 _ADJUSTMENT_DWELL_S = 5e-6
 _NOISE_WINDOW_S = 7.68e-3  # 130 Hz a pixel
 
 
-@dataclass(frozen=True, eq=False)
-class Noise:
-    samples: Complex  # (coils, n), in the order and on the scale of the scan's coils
-    dwell_s: float
-
-    def at(self, dwell_s: float, averages: int) -> Complex:
-        """Return the noise of the mean of `averages` samples: its variance goes as 1 / time."""
-        return self.samples * np.float32(np.sqrt(self.dwell_s / (dwell_s * averages)))
-
-
-def find_noise(contents: Contents, coils: Coils) -> Noise | None:
+def find_noise(
+    scan: Lines, adjustments: list[Measurement], layout: ScanLayout, coils: Channels
+) -> Noise | None:
     """Return the file's noise from these coils, if it has any. A known dwell time comes first."""
-    if contents.layout.noise:
-        lines, dwell_s = contents.layout.noise
+    if layout.noise:
+        chosen, dwell_s = layout.noise
+        lines = scan[-len(chosen) :][chosen]  # the interpreter may put lines of its own in front
         if (samples := _read(lines, coils)) is not None:
             return Noise(np.hstack(list(samples)), dwell_s)
-    for lines in map(index_lines, reversed(contents.adjustments)):
+    for lines in map(index_lines, reversed(adjustments)):
         if (samples := _read(lines[lines.is_noise], coils)) is not None:
             stated_s = 1e-9 * lines.measurement.header.number("sRXSPEC.alDwellTime[0]")
             dwell_s = stated_s if 1e-8 <= stated_s <= 1e-2 else _ADJUSTMENT_DWELL_S
             return Noise(np.hstack(list(samples)), dwell_s)
-    if (samples := _read(contents.lines[contents.lines.is_noise], coils)) is not None:
-        return Noise(np.hstack(list(samples)), _own_dwell_s(samples, contents.layout.first))
+    if (samples := _read(scan[scan.is_noise], coils)) is not None:
+        return Noise(np.hstack(list(samples)), _own_dwell_s(samples, layout.first))
     return None
 
 
-def _read(lines: Lines, coils: Coils) -> Complex | None:
+def _read(lines: Lines, coils: Channels) -> Complex | None:
     """Return (lines, coils, samples), or None if no lines come from these coils."""
     lines = lines[lines.field("UsedChannels") == len(coils.ids)]  # not the body coil's
     if len(lines) == 0:
@@ -52,7 +46,7 @@ def _read(lines: Lines, coils: Coils) -> Complex | None:
     own = find_coils(lines)
     if (order := coils.order_in(own)) is None:
         return None
-    unscaled = Samples.of(lines, replace(own, scale=np.ones_like(own.scale)))
+    unscaled = TwixSamples.of(lines, replace(own, scale=np.ones_like(own.scale)))
     samples = unscaled.read(np.arange(len(lines)))
     return samples[:, order] * coils.scale[:, None] if samples.any() else None
 

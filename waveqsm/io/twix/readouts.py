@@ -2,15 +2,19 @@
 
 import numpy as np
 
-from recon.kspace import Double, Index, Readout
+from recon.kspace import Readout
 from waveqsm.io.extents import full_length
-from waveqsm.io.twix.samples import Samples
+from waveqsm.io.twix.samples import TwixSamples
+from waveqsm.model.dtypes import Double, Index
 from waveqsm.model.errors import InputError
 
 MAX_OVERSAMPLING = 32
+_MAX_CUT = 1.05  # the full readout of an asymmetric echo, over the length that its centre implies
+# Fractions of an ACS line's power beyond the image's band that show it to be less oversampled
+_MAX_BEYOND_IN_ALL, _MAX_BEYOND_ON_EACH_SIDE = 0.1, 0.001
 
 
-def find_readout(samples: Samples, steps: Index, base: int, dwell_s: float) -> Readout:
+def find_readout(samples: TwixSamples, steps: Index, base: int, dwell_s: float) -> Readout:
     lines, count = samples.lines, samples.count
     backward = bool(samples.backward.all())
     centre = lines[samples.backward == backward].shared("CenterCol", "centre column")
@@ -24,12 +28,12 @@ def find_readout(samples: Samples, steps: Index, base: int, dwell_s: float) -> R
     length = full_length(count, centre)
     whole = max(1, round(length / base)) * base
     # An asymmetric echo is cut to a convenient number of samples, at its far end too.
-    if count != length and length < whole <= 1.05 * length:
+    if count != length and length < whole <= _MAX_CUT * length:
         length = whole
     return Readout(count, centre, length, dwell_s, backward)
 
 
-def check_oversampling(samples: Samples, readout: Readout, base: int) -> None:
+def check_oversampling(samples: TwixSamples, readout: Readout, base: int) -> None:
     if not base <= readout.length <= MAX_OVERSAMPLING * base:
         raise InputError(
             f"{samples.lines.measurement.path} has readouts of {readout.length} samples for a base "
@@ -38,7 +42,7 @@ def check_oversampling(samples: Samples, readout: Readout, base: int) -> None:
         )
 
 
-def reference_oversampling(samples: Samples, steps: Index, of_image: float) -> float:
+def reference_oversampling(samples: TwixSamples, steps: Index, of_image: float) -> float:
     """Return the oversampling of reference lines that have a readout of their own.
 
     The header gives only the image's. A wave scan's reference may keep the usual factor of 2,
@@ -52,10 +56,11 @@ def reference_oversampling(samples: Samples, steps: Index, of_image: float) -> f
     place = np.fft.fftfreq(samples.count)
     profile -= np.median(profile[np.abs(place) > 0.25])  # the noise
     sides = [profile[side * place > 0.5 / of_image].sum() / profile.sum() for side in (-1, 1)]
-    return 2.0 if sum(sides) > 0.1 or min(sides) > 0.001 else of_image
+    is_wider = sum(sides) > _MAX_BEYOND_IN_ALL or min(sides) > _MAX_BEYOND_ON_EACH_SIDE
+    return 2.0 if is_wider else of_image
 
 
-def _centre_after_reflection(samples: Samples, steps: Index, stated: int, base: int) -> int:
+def _centre_after_reflection(samples: TwixSamples, steps: Index, stated: int, base: int) -> int:
     """Let the echo's peak say whether the stated centre counts in time or along kx."""
     count = samples.count
     energy: Double = np.abs(samples.read(_central_row(steps))[0]).sum(axis=0, dtype=np.float64)

@@ -5,35 +5,53 @@ The file is not mapped, because mapped pages count towards a process's memory.
 
 from dataclasses import dataclass
 from io import FileIO
+from pathlib import Path
 
 import numpy as np
 from numpy.typing import NDArray
 
-from recon.kspace import Complex, Index
-from waveqsm.io.twix.coils import Coils, line_factors
-from waveqsm.io.twix.lines import Chosen, Lines, header_bytes
+from waveqsm.io.kspace.layout import TablePosition
+from waveqsm.io.twix.coils import TwixChannels, line_factors
+from waveqsm.io.twix.geometry import table_offset_mm
+from waveqsm.io.twix.lines import Lines, header_bytes
 from waveqsm.io.twix.measurements import COPY_AGAIN, opened
+from waveqsm.model.dtypes import Chosen, Complex, Index
 from waveqsm.model.errors import InputError
 
 _BUFFER_BYTES = 1 << 19
 
 
 @dataclass(frozen=True, eq=False)
-class Samples:
+class TwixSamples:
     """The samples of lines of one size, with the scanner's factors applied."""
 
     lines: Lines
-    coils: Coils
+    coils: TwixChannels
     count: int  # in a line
-    backward: Chosen  # lines to turn round, so that kx rises
+    backward: Chosen  # lines to reverse, so that kx rises
     corrections: Complex | None  # (lines, coils)
 
     @classmethod
-    def of(cls, lines: Lines, coils: Coils, backward: Chosen | None = None) -> "Samples":
+    def of(cls, lines: Lines, coils: TwixChannels, backward: Chosen | None = None) -> "TwixSamples":
         lines.shared("UsedChannels", "number of coils")
         count = lines.shared("SamplesInScan", "number of samples")
         backward = np.zeros(len(lines), np.bool_) if backward is None else backward
         return cls(lines, coils, count, backward, line_factors(lines, coils))
+
+    @property
+    def path(self) -> Path:
+        return self.lines.measurement.path
+
+    @property
+    def has_image_lines(self) -> bool:
+        return bool(self.lines.is_image.any())
+
+    @property
+    def table(self) -> TablePosition:
+        """The protocol states the table's position. From VD on, the line headers do as well."""
+        measurement = self.lines.measurement
+        measured_um = 0 if measurement.is_vb else int(self.lines[:1].field("PTABPosZ")[0])
+        return TablePosition(table_offset_mm(measurement.header), 1e-3 * measured_um or None)
 
     def read(self, rows: Index) -> Complex:
         """Return (rows, coils, samples). Threads may call this at once."""
@@ -45,7 +63,7 @@ class Samples:
         channels = buffer[:, before_line:].reshape(batch, coil_count, -1)
         stored = channels[:, :, before_channel:].view(np.complex64)
         result = np.empty((len(rows), coil_count, self.count), np.complex64)
-        with opened(self.lines.measurement.path) as file, np.errstate(all="ignore"):
+        with opened(self.path) as file, np.errstate(all="ignore"):
             for start in range(0, len(rows), batch):
                 some = rows[start : start + batch]
                 self._fill(file, buffer, self.lines.offsets[some].tolist())
@@ -77,6 +95,5 @@ class Samples:
             result *= self.corrections[rows][:, :, None]
         if not np.isfinite(numbers).all():
             raise InputError(
-                f"{self.lines.measurement.path} is damaged: it holds samples that are not "
-                f"finite. {COPY_AGAIN}"
+                f"{self.path} is damaged: it holds samples that are not finite. {COPY_AGAIN}"
             )

@@ -14,7 +14,7 @@ from waveqsm.io.pulseq.labels import evaluate_labels
 from waveqsm.io.pulseq.projections import Response
 from waveqsm.io.pulseq.seq_file import read_source
 from waveqsm.io.pulseq.trajectory import trace_windows
-from waveqsm.io.twix import read_header
+from waveqsm.io.raw import read_header
 from waveqsm.pipeline.pairing import pair
 
 

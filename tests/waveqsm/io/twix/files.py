@@ -11,7 +11,7 @@ from pathlib import Path
 import numpy as np
 from scipy.ndimage import map_coordinates
 
-from waveqsm.io.twix import read_scans
+from waveqsm.io.raw import read_scans
 from waveqsm.io.twix.lines import index_lines
 from waveqsm.io.twix.mdh import LINE_HEADER, flag_mask
 from waveqsm.io.twix.measurements import find_measurements

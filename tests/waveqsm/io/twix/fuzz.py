@@ -20,7 +20,7 @@ from tests.waveqsm.io.pulseq.sequences import exported, played
 from tests.waveqsm.io.twix.files import WAVE, all_samples, reference_of, scratch, simulated
 from waveqsm.api.info import info
 from waveqsm.io.protocol import load_protocol
-from waveqsm.io.twix import read_header, read_scans
+from waveqsm.io.raw import read_header, read_scans
 from waveqsm.io.twix.lines import index_lines
 from waveqsm.io.twix.measurements import find_measurements
 from waveqsm.model.errors import InputError

@@ -15,7 +15,7 @@ from tests.waveqsm.io.twix.files import (
     resampled,
     simulated,
 )
-from waveqsm.io.twix import read_header
+from waveqsm.io.raw import read_header
 from waveqsm.simulate.quirks import Quirks
 
 

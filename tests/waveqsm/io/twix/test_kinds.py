@@ -21,7 +21,7 @@ from tests.waveqsm.io.twix.files import (
     resampled,
     simulated,
 )
-from waveqsm.io.twix import read_scans
+from waveqsm.io.raw import read_scans
 from waveqsm.protocol import Protocol
 from waveqsm.simulate.quirks import Quirks
 

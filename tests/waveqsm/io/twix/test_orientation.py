@@ -17,7 +17,7 @@ from tests.waveqsm.io.twix.files import (
     reference_of,
     simulated,
 )
-from waveqsm.io.twix.geometry import Frame
+from waveqsm.io.kspace.placement import Placement
 from waveqsm.io.twix.interpreter import find_pulseq_axes
 from waveqsm.io.twix.measurements import find_measurements
 from waveqsm.protocol.sequence import SequenceSettings
@@ -95,7 +95,7 @@ def test_without_a_mapping_pulseq_axes_oppose_the_slabs(data, name, plane):
 def test_each_mapping_gives_an_untilted_slab_the_magnets_axes(data, plane):
     header = find_measurements(data / "twix/phantom_vb19.dat")[-1].header
     axes = find_pulseq_axes(header, None, plane)
-    frame = axes.frame(Frame(np.column_stack(UNTILTED[plane]), np.zeros(3)))
+    frame = axes.frame(Placement(np.column_stack(UNTILTED[plane]), np.zeros(3)))
     np.testing.assert_array_equal(frame.axes, np.column_stack([-R, A, -S]))
     assert bool(axes.warnings) == (plane == "COR")
 

@@ -9,12 +9,12 @@ import numpy as np
 import pytest
 
 from tests.waveqsm.io.twix.files import Editable, all_samples, coil_images, first_echo, read
-from waveqsm.io.twix import read_header
+from waveqsm.io.raw import read_header
 from waveqsm.io.twix.coils import find_coils
 from waveqsm.io.twix.header import Header
 from waveqsm.io.twix.lines import index_lines
 from waveqsm.io.twix.measurements import find_measurements
-from waveqsm.io.twix.samples import Samples
+from waveqsm.io.twix.samples import TwixSamples
 from waveqsm.model.errors import InputError
 from waveqsm.protocol.sequence import SequenceSettings
 
@@ -53,7 +53,7 @@ def test_samples_are_those_of_pymapvbvd_times_the_coil_scale(data, name):
     lines = index_lines(find_measurements(path)[-1])
     lines = lines[lines.is_image]
     coils = find_coils(lines)
-    ours = Samples.of(lines, coils, lines.flagged("REFLECT")).read(np.arange(len(lines)))
+    ours = TwixSamples.of(lines, coils, lines.flagged("REFLECT")).read(np.arange(len(lines)))
     theirs = peer.unsorted().reshape(ours.shape[::-1]).T
     np.testing.assert_array_equal(lines.counter("Lin"), peer.Lin)
     np.testing.assert_allclose(ours, theirs * coils.scale[:, None], rtol=1e-6)
@@ -212,16 +212,13 @@ def test_a_study_outlasts_its_frames_of_reference_and_belongs_to_one_scanner(dat
 
 def test_the_summary_names_scan_and_study(data):
     header = read_header(data / "twix" / "phantom_ve11_oblique.dat")
-    assert (header.name, header.measurement_id, header.matrix) == ("gre", 358, (160, 160, 1))
-    assert (header.coil_count, header.readout_samples, header.line_count) == (2, 320, 160)
+    assert (header.name, header.measurement_id) == ("gre", 358)
     assert (header.identity.study_date, header.identity.patient_position) == ("20210622", "HFS")
-    assert header.duration_s == 3
     assert header.identity.birth_date == ""  # overwritten with x
     scan, reference = (
         read_header(data / "wave/sample" / f"ori-1{end}.dat") for end in ("", "_ref")
     )
-    assert (scan.accelerated, scan.looks_like_reference) == (True, False)
-    assert (reference.accelerated, reference.looks_like_reference) == (False, True)
+    assert (scan.looks_like_reference, reference.looks_like_reference) == (False, True)
 
 
 def test_header_text_stays_text(tmp_path):
@@ -235,11 +232,11 @@ def test_header_text_stays_text(tmp_path):
 
 def test_refusals_load_no_slow_library(data):
     script = f"""
-import sys, pathlib, waveqsm.io.twix as twix, waveqsm.protocol as protocol
+import sys, pathlib, waveqsm.io.raw as raw, waveqsm.protocol as protocol
 folder = pathlib.Path({str(data / "twix")!r})
 for name, sequence in ("epi_unsupported", None), ("phantom_vb19", folder / "phantom_3echo.seq"):
     try:
-        twix.read_scans(folder / f"{{name}}.dat", sequence=sequence, protocol=protocol.Protocol())
+        raw.read_scans(folder / f"{{name}}.dat", sequence=sequence, protocol=protocol.Protocol())
     except ValueError:
         print(sorted({{"matplotlib", "pypulseq", "sigpy", "twixtools"}} & set(sys.modules)))
 """

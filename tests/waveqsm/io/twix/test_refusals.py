@@ -17,7 +17,7 @@ from tests.waveqsm.io.twix.files import (
     scratch,
     simulated,
 )
-from waveqsm.io.twix import read_header, read_identity
+from waveqsm.io.raw import read_header, read_identity
 from waveqsm.model.errors import InputError
 from waveqsm.simulate.quirks import Quirks
 

@@ -6,7 +6,7 @@ import pytest
 
 import waveqsm
 from tests.waveqsm.io.twix.files import Editable, all_samples, first_echo, read
-from waveqsm.io.twix.open import open_contents
+from waveqsm.io.raw import open_raw
 from waveqsm.io.twix.readouts import reference_oversampling
 from waveqsm.protocol.sequence import SequenceSettings
 from waveqsm.protocol.wave import WaveSettings
@@ -52,7 +52,7 @@ def test_the_centre_of_a_product_scan_serves_as_a_reference_file(data, tmp_path)
 @pytest.mark.parametrize("orientation", [1, 2])
 def test_the_samples_reference_lines_show_their_twofold_oversampling(data, orientation, of_image):
     path = data / f"wave/sample/ori-{orientation}_ref.dat"
-    lines = open_contents(path, None, SequenceSettings()).layout.first
+    lines = open_raw(path).layout(SequenceSettings()).first
     assert reference_oversampling(lines.samples, lines.steps, of_image) == 2
 
 
