@@ -30,6 +30,9 @@ def uniform_coil(vectors: Complex) -> Complex:
 
     This is magnitude least squares, as in RF shimming, with more weight on the dark voxels. It
     cannot undo a null, so it starts as the centre's matched coil and grows shell by shell.
+
+    It needs vectors with little noise. On those of a simulated 32-coil array at 7 T it left no
+    singularity where `waveqsm.phase.coils.virtual_coil`, which serves noisy images, left some.
     """
     weights = vectors[0].conj()
     for radius in np.linspace(0, 1, SHELLS + 1)[1:]:

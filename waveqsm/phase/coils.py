@@ -36,6 +36,10 @@ def virtual_coil(images: Complex) -> Complex:
 
     A singularity is a place where the reference sees nothing. The first singular vector is the
     start; each step moves it towards the voxels that it sees worst.
+
+    `recon.calibration.phase_reference.uniform_coil` has the same aim, for smooth coil maps. It
+    grows from the few central voxels, and on noisy images of a simulated 32-coil array at 3 T it
+    left singularities where this, which uses all voxels from the start, left none.
     """
     samples = images.reshape(len(images), -1)[:, :: images[0].size // SAMPLES + 1]
     strength = np.linalg.norm(samples, axis=0)
