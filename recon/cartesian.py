@@ -37,7 +37,7 @@ def cartesian_misfits(scan: FoldedScan) -> tuple[Misfit, Misfit]:
         _samples(scan, profiles),
         scan.samples(numbers),
     )
-    return _misfit(in_view, model), _misfit(whole, model)
+    return Misfit.of(in_view, model), Misfit.of(whole, model)
 
 
 def _samples(scan: FoldedScan, profiles: Complex) -> Complex:
@@ -46,12 +46,6 @@ def _samples(scan: FoldedScan, profiles: Complex) -> Complex:
     lines[..., _positions(scan)] = profiles
     return np.asarray(
         fft.ifft(lines, norm="forward")[..., np.arange(readout.samples) - readout.centre]
-    )
-
-
-def _misfit(data: Complex, model: Complex) -> Misfit:
-    return Misfit(
-        *((abs(each) ** 2).sum(axis=(0, 1), dtype=float) for each in (data, data - model))
     )
 
 

@@ -16,6 +16,7 @@ from sigpy import alg, linop, thresh
 from recon.calibration.support import typical_brightness
 from recon.coils import Coils
 from recon.kspace import Complex, DataError, Double, KSpace, Progress, Readout
+from recon.misfit import Misfit
 from recon.missed_tissue import survey_volume
 from recon.normal_operator import NormalOperator
 from recon.operator import sample_scale, wave_operator
@@ -28,11 +29,10 @@ WAVELET_ITERATIONS = 40
 
 
 @dataclass(frozen=True, eq=False)
-class Solution:
+class SenseSolution:
     image: Complex  # (x, y, z)
     iterations: int
-    residual: float  # |samples - A m| / |samples| of the least-squares image
-    residual_expected: float  # what noise alone would leave; NaN without a noise scan
+    misfit: Misfit  # of the least-squares image
 
 
 def solve_irregular(
@@ -42,7 +42,7 @@ def solve_irregular(
     *,
     l1_wavelet: float = 0.0,
     progress: Progress,
-) -> Solution:
+) -> SenseSolution:
     """Reconstruct one echo. `trajectory` is as `wave_operator` takes it."""
     grid, lines = kspace.grid, kspace.lines
     readout = _base_readout(kspace) if trajectory is None else kspace.readout
@@ -50,10 +50,13 @@ def solve_irregular(
     samples, maps = _read(kspace, readout, coils, progress), coils.without_support().volume()
     scale = sample_scale(grid, readout)
 
+    def encoding(coil: int) -> linop.Linop:
+        return wave_operator(maps[[coil]], grid, readout, lines, trajectory)
+
     adjoint, power = np.zeros(grid.shape, dtype=np.complex64), 0.0
     for coil in range(coils.count):
         one = samples[:, [coil]] / scale
-        adjoint += wave_operator(maps[[coil]], grid, readout, lines, trajectory).H(one)
+        adjoint += encoding(coil).H(one)
         power += _dot(one, one)
         progress("Projecting back", coil + 1, coils.count)
     if not 0 < power < np.inf:
@@ -62,32 +65,31 @@ def solve_irregular(
     whole_view = NormalOperator(maps, grid, readout, lines, trajectory)
     diagonal = len(lines) * readout.samples / scale**2
 
-    def solve_within(coils: Coils) -> tuple[linop.Linop, Complex, int, float]:
+    def solve_within(coils: Coils) -> tuple[linop.Linop, Complex, int]:
         support = linop.Multiply(grid.shape, coils.support())
         normal = support * whole_view * support
         return normal, *_least_squares(normal, support(adjoint), DAMPING * diagonal, progress)
 
-    normal, image, iterations, explained = solve_within(coils)
+    normal, image, iterations = solve_within(coils)
     wider = survey_volume(coils, grid, (adjoint - whole_view(image)) / diagonal, image)
     if wider is not coils:
-        normal, image, iterations, explained = solve_within(wider)
-    spare = max(samples.size - int(np.count_nonzero(image)), 0)
-    noise_power = spare * readout.length / kspace.readout.length / scale**2
+        normal, image, iterations = solve_within(wider)
+    misfits = [Misfit.of(samples[:, [c]], scale * encoding(c)(image)) for c in range(coils.count)]
+    misfit = Misfit(*np.sum([(one.data, one.residual) for one in misfits], axis=0))
     if l1_wavelet:
         threshold = l1_wavelet * diagonal * typical_brightness(abs(image))
         image = _sparsify(normal, adjoint, image, threshold, progress)
-    return Solution(
+    return SenseSolution(
         image=image * np.float32(1 if l1_wavelet else 1 + DAMPING),
         iterations=iterations + (WAVELET_ITERATIONS if l1_wavelet else 0),
-        residual=float(np.sqrt(max(1 - explained / power, 0))),
-        residual_expected=float(np.sqrt(noise_power / power)) if coils.whitened else np.nan,
+        misfit=misfit,
     )
 
 
 def _least_squares(
     normal: linop.Linop, adjoint: Complex, damping: float, progress: Progress
-) -> tuple[Complex, int, float]:
-    """Return the image, the iterations taken and |samples|^2 - |samples - A m|^2."""
+) -> tuple[Complex, int]:
+    """Return the image, and the iterations taken."""
     image = np.zeros_like(adjoint)
     solver = alg.ConjugateGradient(
         lambda m: normal(m) + damping * m if m.any() else m,
@@ -99,7 +101,7 @@ def _least_squares(
     while not solver.done():
         solver.update()
         progress("Solving", MAX_ITERATIONS if solver.done() else solver.iter, MAX_ITERATIONS)
-    return image, solver.iter, _dot(image, adjoint + solver.r + damping * image)
+    return image, solver.iter
 
 
 def _sparsify(
@@ -111,7 +113,7 @@ def _sparsify(
     support, shifts = start != 0, np.random.default_rng(0)
 
     def shrink(step: float, image: Complex) -> Complex:
-        shift = shifts.integers(4, size=len(axes))  # or the wavelets' blocks would show
+        shift = shifts.integers(4, size=len(axes))  # cycle spinning, against blocking
         coefficients = thresh.soft_thresh(step * threshold, wavelet(np.roll(image, shift, axes)))
         return np.asarray(support * np.roll(wavelet.H(coefficients), -shift, axes), np.complex64)
 

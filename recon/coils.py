@@ -12,7 +12,7 @@ from recon.calibration.acs import (
     central_lines,
     half_width,
 )
-from recon.calibration.checks import doubts
+from recon.calibration.checks import calibration_warnings
 from recon.calibration.espirit import espirit
 from recon.calibration.interpolation import interpolate_rows
 from recon.calibration.phase_reference import anchor_phase, refer_phase
@@ -112,7 +112,7 @@ def calibrate_coils(acquisition: Acquisition) -> Coils:
         to_small_grid=np.linalg.solve(grid.affine, scan.grid.affine).astype(np.float64),
         shape=scan.grid.shape,
         whitened=whitening is not None,
-        warnings=(*warnings, *doubts(block.mixed(mixing), grid, maps, head)),
+        warnings=(*warnings, *calibration_warnings(block.mixed(mixing), grid, maps, head)),
     )
 
 

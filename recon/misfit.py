@@ -5,15 +5,20 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.ndimage import uniform_filter1d
 
-from recon.kspace import Double
+from recon.kspace import Complex, Double
 
 
 @dataclass(frozen=True, eq=False)
 class Misfit:
-    """Powers at each readout sample, summed over some groups and all coils."""
+    """Powers at each readout sample, summed over lines or groups, and over coils."""
 
     data: Double
     residual: Double
+
+    @classmethod
+    def of(cls, data: Complex, model: Complex) -> "Misfit":
+        """Compare samples of the shape (lines or groups, coils, samples)."""
+        return cls(*((abs(one) ** 2).sum(axis=(0, 1), dtype=float) for one in (data, data - model)))
 
     @property
     def noise(self) -> float:
@@ -32,7 +37,7 @@ class Misfit:
 
     @property
     def unexplained(self) -> float:
-        """The share of the signal's amplitude, noise apart, that the model misses."""
+        """The fraction of the signal's amplitude, noise apart, that the model misses."""
         chance = np.median(abs(self.residual - self.noise))  # what a scan of nothing could show
         missed, signal = self.residual.mean() - self.noise - chance, self.data.mean() - self.noise
         return float(np.sqrt(missed / max(signal, missed))) if missed > 0 else 0.0

@@ -1,16 +1,15 @@
 """From an acquisition to complex images."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from recon.autopsf.fit import fit_psf
-from recon.autopsf.probes import group_probes
-from recon.cartesian import cartesian_misfits
-from recon.checks import judge_cartesian, judge_residual
+from recon.checks import check_cartesian, check_wave
 from recon.coils import Coils, calibrate_coils
-from recon.groups import FoldedScan, fold
+from recon.encoding import KnownWave, find_encoding, fold_if_on_lattice
+from recon.groups import fold
 from recon.kspace import Acquisition, Complex, KSpace, Progress
 from recon.lattice import Lattice, find_lattice
 from recon.missed_tissue import survey_groups
@@ -28,23 +27,33 @@ class _Outcome:
     solver: str
     fit: WaveFit | None
     iterations: float
+    unexplained: float
     warnings: list[str]
 
 
 def reconstruct(
-    acquisition: Acquisition, *, l1_wavelet: float = 0.0, progress: Progress
+    acquisition: Acquisition,
+    *,
+    l1_wavelet: float = 0.0,
+    coils: Coils | None = None,
+    waves: Sequence[KnownWave] = (),
+    progress: Progress,
 ) -> Reconstruction:
-    """Calibrate the coils, then fit each echo's wave and solve for its image."""
+    """Calibrate the coils, then fit each echo's wave and solve for its image.
+
+    `coils`, and `waves` with one for each echo, take the place of ESPIRiT and of AutoPSF.
+    """
     first = acquisition.echoes[0]
     progress("Coil maps", 0, 1)
-    coils = calibrate_coils(acquisition)
+    coils = coils or calibrate_coils(acquisition)
     progress("Coil maps", 1, 1)
 
+    known: Sequence[KnownWave | None] = waves or [None] * len(acquisition.echoes)
     images = np.empty((len(acquisition.echoes), *first.grid.shape), dtype=np.complex64)
     with threadpool_limits(1, "blas"):  # its threads would only compete with the solver's
         outcomes = [
-            _solve_echo(kspace, coils, l1_wavelet, image, progress)
-            for kspace, image in zip(acquisition.echoes, images, strict=True)
+            _solve_echo(kspace, coils, wave, l1_wavelet, image, progress)
+            for kspace, wave, image in zip(acquisition.echoes, known, images, strict=True)
         ]
     fits = tuple(outcome.fit for outcome in outcomes if outcome.fit)
     if fits:
@@ -59,17 +68,23 @@ def reconstruct(
         mean_iterations=float(np.mean([outcome.iterations for outcome in outcomes])),
         whitened=coils.whitened,
         warnings=(*coils.warnings, *_by_echo([outcome.warnings for outcome in outcomes])),
+        unexplained=max(outcome.unexplained for outcome in outcomes),
     )
     return Reconstruction(images, diagnostics)
 
 
 def _solve_echo(
-    kspace: KSpace, coils: Coils, l1_wavelet: float, image: Complex, progress: Progress
+    kspace: KSpace,
+    coils: Coils,
+    wave: KnownWave | None,
+    l1_wavelet: float,
+    image: Complex,
+    progress: Progress,
 ) -> _Outcome:
     lattice = find_lattice(kspace.lines)
     if lattice and not l1_wavelet and _groups_serve(kspace, lattice, coils):
-        return _by_groups(kspace, lattice, coils, image, progress)
-    return _by_operator(kspace, lattice, coils, l1_wavelet, image, progress)
+        return _by_groups(kspace, lattice, coils, wave, image, progress)
+    return _by_operator(kspace, lattice, coils, wave, l1_wavelet, image, progress)
 
 
 def _groups_serve(kspace: KSpace, lattice: Lattice, coils: Coils) -> bool:
@@ -80,50 +95,46 @@ def _groups_serve(kspace: KSpace, lattice: Lattice, coils: Coils) -> bool:
 
 
 def _by_groups(
-    kspace: KSpace, lattice: Lattice, coils: Coils, image: Complex, progress: Progress
+    kspace: KSpace,
+    lattice: Lattice,
+    coils: Coils,
+    wave: KnownWave | None,
+    image: Complex,
+    progress: Progress,
 ) -> _Outcome:
     scan = fold(kspace, lattice, coils, progress)
-    fit, warnings = _check_encoding(kspace, scan, progress)
-    trajectory = fit.trajectory if fit else None
-    iterations = unfold(
-        replace(scan, coils=survey_groups(scan, trajectory)), trajectory, image, progress
-    )
-    return _Outcome("groups", fit, iterations, warnings)
+    encoding = find_encoding(kspace, coils, scan, wave, progress)
+    scan = replace(scan, coils=survey_groups(scan, encoding.trajectory))
+    iterations = unfold(scan, encoding.trajectory, image, progress)
+    return _Outcome("groups", encoding.fit, iterations, encoding.unexplained, encoding.warnings)
 
 
 def _by_operator(
     kspace: KSpace,
     lattice: Lattice | None,
     coils: Coils,
+    wave: KnownWave | None,
     l1_wavelet: float,
     image: Complex,
     progress: Progress,
 ) -> _Outcome:
-    from recon.autopsf.centre_probe import centre_probe  # SigPy takes seconds to import
-    from recon.cg_sense import solve_irregular
+    from recon.cg_sense import solve_irregular  # SigPy takes seconds to import
 
-    fit: WaveFit | None = None
-    warnings: list[str] = []
-    if lattice:
-        fit, warnings = _check_encoding(kspace, fold(kspace, lattice, coils, progress), progress)
-    elif kspace.wave:
-        fit, warnings = fit_psf(centre_probe(kspace, kspace.wave, coils), kspace.wave, progress)
-    trajectory = fit.trajectory if fit else None
-    solution = solve_irregular(kspace, coils, trajectory, l1_wavelet=l1_wavelet, progress=progress)
+    encoding = find_encoding(
+        kspace, coils, fold_if_on_lattice(kspace, coils, progress), wave, progress
+    )
+    solution = solve_irregular(
+        kspace, coils, encoding.trajectory, l1_wavelet=l1_wavelet, progress=progress
+    )
     image[:] = solution.image
-    if not lattice and not warnings:
-        warnings = judge_residual(kspace, solution.residual, solution.residual_expected)
-    return _Outcome("operator", fit, solution.iterations, warnings)
-
-
-def _check_encoding(
-    kspace: KSpace, scan: FoldedScan, progress: Progress
-) -> tuple[WaveFit | None, list[str]]:
-    """Fit the wave, or make sure that there is none."""
-    if kspace.wave:
-        return fit_psf(group_probes(scan), kspace.wave, progress)
-    in_view, whole = cartesian_misfits(scan)
-    return None, judge_cartesian(kspace, in_view.unexplained, whole.unexplained)
+    unexplained, warnings = encoding.unexplained, encoding.warnings
+    if not lattice:
+        unexplained = solution.misfit.unexplained
+        if kspace.wave:
+            check_wave(unexplained)
+        else:
+            warnings = check_cartesian(kspace, unexplained)
+    return _Outcome("operator", encoding.fit, solution.iterations, unexplained, warnings)
 
 
 def _by_echo(warnings: list[list[str]]) -> list[str]:

@@ -21,9 +21,10 @@ class WaveFit:
     residual_before: float  # |data - model| / |data|, with the nominal wave
     residual_after: float
     residual_expected: float  # what noise alone would leave
-    distortion: float = 0.0  # the share of the wave that no gain and delay account for
+    distortion: float = 0.0  # the fraction of the wave that no gain and delay account for
     uncertainty_rad: float = 0.0  # of the wave's phase at a typical voxel, from noise
-    frequency_ratio: float = 1.0  # the played frequency over the described one
+    frequency_ratio: float = 1.0  # the actual frequency over the nominal one
+    unexplained: float = 0.0  # `Misfit.unexplained`, with the fitted trajectory
 
     @property
     def trajectory(self) -> Double:
@@ -43,6 +44,7 @@ class Diagnostics:
     mean_iterations: float
     whitened: bool
     warnings: tuple[str, ...]
+    unexplained: float | None = None  # `Misfit.unexplained` of the worst echo and slice
 
 
 @dataclass(frozen=True, eq=False)

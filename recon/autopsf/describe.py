@@ -46,4 +46,5 @@ def describe_fit(
         distortion=distortion(k, tuned, times_s),
         uncertainty_rad=uncertainty_rad,
         frequency_ratio=ratio,
+        unexplained=misfit.unexplained,
     )

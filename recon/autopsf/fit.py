@@ -13,7 +13,7 @@ from recon.autopsf.terms import (
     fundamental_terms,
     swing_per_m,
 )
-from recon.checks import DOUBTFUL, judge_fit
+from recon.checks import POOR_FIT, check_wave_fit
 from recon.kspace import Double, Grid, Progress, Readout, Wave
 from recon.misfit import Misfit
 from recon.result import WaveFit
@@ -50,7 +50,7 @@ def fit_psf(probes: Probes, wave: Wave, progress: Progress) -> tuple[WaveFit, li
     for start in starts:
         first = Estimate(start, start, wave.frequency_hz)
         tried.append(_descend(few, wave, first, _terms(wave, probes.readout), COARSE_STEPS))
-        if tried[-1][1].unexplained < DOUBTFUL:
+        if tried[-1][1].unexplained < POOR_FIT:
             break
     best, _ = min(tried, key=lambda outcome: outcome[1].relative)
     progress("AutoPSF", 2, 3)
@@ -62,7 +62,7 @@ def fit_psf(probes: Probes, wave: Wave, progress: Progress) -> tuple[WaveFit, li
     misfit = probes.misfit(trajectory, 1e-2)
     fit = describe_fit(probes, wave, trajectory, best.frequency_hz, misfit, best.uncertainty_rad)
     progress("AutoPSF", 3, 3)
-    return fit, judge_fit(fit, misfit.unexplained)
+    return fit, check_wave_fit(fit)
 
 
 def _terms(wave: Wave, readout: Readout, *, distortions: bool = False) -> Double:

@@ -13,18 +13,18 @@ from recon.kspace import Complex
 
 NOISE_PEAK = 25  # times the median power, which noise does not reach and an echo far exceeds
 TISSUE_LEVEL = 0.7  # of the typical brightness: more than blur carries to the edge
-TOLERATED_SHARE = 0.01  # of the edge's plane
+MAX_TISSUE_FRACTION = 0.01  # of the edge's plane
 SCALP_MM = 15.0
 
 
-def doubts(block: Acs, grid: SmallGrid, maps: Complex, head: Mask) -> Iterator[str]:
-    power = np.sum(abs(block.samples[block.known]) ** 2, axis=-1)
+def calibration_warnings(acs: Acs, grid: SmallGrid, maps: Complex, head: Mask) -> Iterator[str]:
+    power = np.sum(abs(acs.samples[acs.known]) ** 2, axis=-1)
     if power.max() < NOISE_PEAK * np.median(power):  # a warning only: a slice may lie in the air
         yield "The reference data hold only noise. Unless the slice is empty, the image is wrong."
         return
     if maps.shape[-1] == 1:
         return  # a single coil's map is 1, and cannot be wrong
-    at_edge = _tissue_at_edges(block, grid)
+    at_edge = _tissue_at_edges(acs, grid)
     if (at_edge & grid.cut_off).any():
         yield (
             "The head reaches beyond the reference scan's field of view. Coil maps are "
@@ -43,9 +43,9 @@ def doubts(block: Acs, grid: SmallGrid, maps: Complex, head: Mask) -> Iterator[s
         )
 
 
-def _tissue_at_edges(block: Acs, grid: SmallGrid) -> Mask:
-    """Return for each axis whether tissue lies at the edge of the block's field of view."""
+def _tissue_at_edges(acs: Acs, grid: SmallGrid) -> Mask:
+    """Return for each axis whether tissue lies at the edge of the ACS's field of view."""
     x, y, z = (np.append(nodes[::2], 0.5) for nodes in grid.nodes)
-    magnitude = np.linalg.norm(block.image((x, y, z)), axis=-1)
+    magnitude = np.linalg.norm(acs.image((x, y, z)), axis=-1)
     tissue = magnitude > TISSUE_LEVEL * typical_brightness(magnitude)
-    return np.array([tissue.take(-1, axis).mean() > TOLERATED_SHARE for axis in range(3)])
+    return np.array([tissue.take(-1, axis).mean() > MAX_TISSUE_FRACTION for axis in range(3)])

@@ -82,11 +82,13 @@ def test_wavelet_weight_does_not_depend_on_the_datas_scale():
     assert relative_error(1e7 * other, one) < 1e-3
 
 
-@pytest.mark.parametrize("psf", [None, np.zeros((3, 48))])
-def test_white_noise_leaves_the_expected_residual(trajectory):
+@pytest.mark.parametrize("trajectory", [None, np.zeros((3, 48))])
+def test_white_noise_is_not_taken_for_unexplained_signal(trajectory):
     noise = hold(white_noise((len(INTEGRATED), 8, 48)), GRID, full_readout(GRID), INTEGRATED)
     solution = solve_irregular(noise, COILS, trajectory, progress=quiet)
-    assert solution.residual == pytest.approx(solution.residual_expected, rel=0.02)
+    spare = 1 - np.count_nonzero(solution.image) / (len(INTEGRATED) * 8 * len(solution.misfit.data))
+    assert solution.misfit.relative == pytest.approx(np.sqrt(spare), rel=0.02)
+    assert solution.misfit.unexplained == 0
 
 
 def test_problem_beyond_the_memory_is_refused_with_the_numbers(monkeypatch):

@@ -1,15 +1,11 @@
-"""What phase processing refuses, and what it warns of."""
+"""What phase processing refuses."""
 
 from itertools import pairwise
 
-import numpy as np
-
 from waveqsm.model.errors import PhaseError
-from waveqsm.model.volume import Affine, FloatVolume, Image, Mask
+from waveqsm.model.volume import FloatVolume, Image, Mask
 
-FEWEST_VOXELS = 5
-LARGEST_BRAIN_ML = 2400
-MIN_SHARE_KEPT = 0.6
+MIN_VOXELS = 5
 
 
 def check_image(image: Image) -> None:
@@ -22,10 +18,10 @@ def check_image(image: Image) -> None:
     if any(later <= earlier for earlier, later in pairwise((0, *times_s))):
         listed = ", ".join(f"{1e3 * time:g}" for time in times_s)
         raise PhaseError(f"the echo times ({listed} ms) do not rise from zero. Put them in order.")
-    if min(shape) < FEWEST_VOXELS:
+    if min(shape) < MIN_VOXELS:
         raise PhaseError(
             f"the image is {'x'.join(map(str, shape))} voxels, and a susceptibility map needs "
-            f"at least {FEWEST_VOXELS} along each axis. Use a 3D scan."
+            f"at least {MIN_VOXELS} along each axis. Use a 3D scan."
         )
 
 
@@ -42,20 +38,3 @@ def check_usable(mask: Mask) -> None:
             "no phase is usable: it is noise throughout the mask, or the mask is under three "
             "voxels thick. Check the phase image and the mask."
         )
-
-
-def doubts(brain: Mask, kept: Mask, affine: Affine) -> tuple[str, ...]:
-    found = []
-    brain_ml = np.count_nonzero(brain) * abs(np.linalg.det(affine[:3, :3])) / 1000
-    if brain_ml > LARGEST_BRAIN_ML:
-        found.append(
-            f"The mask holds {brain_ml:.0f} ml, which is more than a brain. Look at it, and give "
-            "a mask of your own if it takes in scalp or neck."
-        )
-    share = np.count_nonzero(kept) / np.count_nonzero(brain)
-    if share < MIN_SHARE_KEPT:
-        found.append(
-            f"The field is known in only {share:.0%} of the brain mask. Elsewhere the phase is "
-            "noise, or too near the mask's edge. Look at the phase and the mask."
-        )
-    return tuple(found)

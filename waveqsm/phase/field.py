@@ -1,6 +1,7 @@
 """The recipe that turns one head position's complex images into its tissue field."""
 
-from dataclasses import replace
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -18,7 +19,7 @@ from waveqsm.model.volume import (
 )
 from waveqsm.phase.background import BACKGROUND, remove_residual_background
 from waveqsm.phase.brain_mask import find_brain
-from waveqsm.phase.checks import check_image, check_signal, check_usable, doubts
+from waveqsm.phase.checks import check_image, check_signal, check_usable
 from waveqsm.phase.echoes import Complex, Unwrap, fit_frequency, fit_r2star
 from waveqsm.phase.grids import Box, embed, local_mean
 from waveqsm.phase.laplacian_unwrap import unwrap_by_laplacian
@@ -28,6 +29,16 @@ from waveqsm.phase.sign import measure_sign
 from waveqsm.protocol.phase import PhaseSettings
 
 UNWRAPPING: dict[str, Unwrap] = {"path": unwrap_by_path, "laplacian": unwrap_by_laplacian}
+
+
+@dataclass(frozen=True, eq=False)
+class TotalField:
+    """The field of all sources, and how well it is known."""
+
+    field_ppm: FloatVolume
+    trusted: Mask
+    weight: FloatVolume
+    r2star_per_s: FloatVolume | None
 
 
 def tissue_field(
@@ -59,20 +70,21 @@ def tissue_field(
     progress("Finding the brain", 1, 1)
 
     progress("Unwrapping", 0, 1)
-    frequency = fit_frequency(echoes, times_s, measured, voxel_mm, UNWRAPPING[settings.unwrapping])
-    r2star = fit_r2star(echoes, times_s) * measured if len(times_s) > 1 else None
-    quality = phase_quality(frequency.radians_per_s * echo_time_s, measured)
-    weight = frequency.precision * trust(quality)
-    total_ppm = frequency.radians_per_s / radians_per_ppm(image.field_strength_t, 1.0)
-    total_ppm = bridge_gaps(total_ppm, measured, voxel_mm)
+    total = total_field(
+        echoes, times_s, image.field_strength_t, measured, voxel_mm, settings.unwrapping
+    )
     progress("Unwrapping", 1, 1)
 
     progress("Removing the background", 0, 1)
-    trusted = trusted_region(quality, total_ppm, voxel_mm)
-    check_usable(trusted)
-    field_ppm, mask = BACKGROUND[settings.background](total_ppm, trusted, weight, voxel_mm, b0)
-    check_usable(mask)
-    field_ppm = remove_residual_background(field_ppm, mask, voxel_mm, has_offset=len(times_s) == 1)
+    field_ppm, mask = without_background(
+        total.field_ppm,
+        total.trusted,
+        total.weight,
+        voxel_mm,
+        b0,
+        settings.background,
+        has_offset=len(times_s) == 1,
+    )
     sign = measure_sign(field_ppm, mask, abs(echoes[-1]), voxel_mm, b0)
     progress("Removing the background", 1, 1)
 
@@ -81,14 +93,49 @@ def tissue_field(
         mask=embed(mask, box, shape),
         brain_mask=brain_mask,
         magnitude=magnitude,
-        weight=embed(weight * mask, box, shape),
-        r2star_per_s=None if r2star is None else embed(r2star, box, shape),
+        weight=embed(total.weight * mask, box, shape),
+        r2star_per_s=None if total.r2star_per_s is None else embed(total.r2star_per_s, box, shape),
         affine=image.affine,
         radians_per_ppm=radians_per_ppm(image.field_strength_t, echo_time_s),
-        warnings=doubts(brain_mask, mask, image.affine),
         sign=replace(sign, is_known=sign_known or settings.flip_sign is not None),
         given_b0_direction=given_b0_direction,
     )
+
+
+def total_field(
+    echoes: Complex,
+    times_s: Sequence[float],
+    b0_t: float,
+    measured: Mask,
+    voxel_mm: Vector3,
+    unwrapping: str,
+) -> TotalField:
+    """Unwrap and combine the echoes, which are as `cropped_echoes` returns them."""
+    frequency = fit_frequency(echoes, times_s, measured, voxel_mm, UNWRAPPING[unwrapping])
+    r2star = fit_r2star(echoes, times_s) * measured if len(times_s) > 1 else None
+    quality = phase_quality(frequency.radians_per_s * float(np.mean(times_s)), measured)
+    field_ppm = bridge_gaps(
+        frequency.radians_per_s / radians_per_ppm(b0_t, 1.0), measured, voxel_mm
+    )
+    trusted = trusted_region(quality, field_ppm, voxel_mm)
+    check_usable(trusted)
+    return TotalField(field_ppm, trusted, frequency.precision * trust(quality), r2star)
+
+
+def without_background(
+    total_ppm: FloatVolume,
+    mask: Mask,
+    weight: FloatVolume,
+    voxel_mm: Vector3,
+    b0: Vector3,
+    method: str,
+    *,
+    has_offset: bool,
+) -> tuple[FloatVolume, Mask]:
+    """Return the tissue field and where it is known. The arrays fit the brain."""
+    field_ppm, known = BACKGROUND[method](total_ppm, mask, weight, voxel_mm, b0)
+    check_usable(known)
+    return remove_residual_background(field_ppm, known, voxel_mm, has_offset=has_offset), known
 
 
 def combined_magnitude(echoes: Complex) -> FloatVolume:

@@ -1,4 +1,4 @@
-"""Rigid registration of one head position to another."""
+"""Rigid registration of one orientation to another."""
 
 from contextlib import suppress
 from typing import NamedTuple
@@ -25,17 +25,21 @@ GRID_MM = 1.5
 BIAS_MM = 8.0
 RIM_MM = 3.0  # of skull round the brain, whose edge is the strongest feature
 MIN_SIMILARITY = 0.3
-LEVER_MM = 50.0  # a turn of one radian moves a typical voxel this far
+LEVER_MM = 50.0  # a rotation of one radian moves a typical voxel this far
 
 
-class Level(NamedTuple):
+class PyramidLevel(NamedTuple):
     blur_mm: float
     samples: int
     first_step_mm: float
     last_step_mm: float
 
 
-LEVELS = (Level(5, 4_000, 2, 0.1), Level(2.5, 10_000, 0.5, 0.03), Level(1.2, 100_000, 0.08, 0.008))
+LEVELS = (
+    PyramidLevel(5, 4_000, 2, 0.1),
+    PyramidLevel(2.5, 10_000, 0.5, 0.03),
+    PyramidLevel(1.2, 100_000, 0.08, 0.008),
+)
 
 
 def register(fixed: TissueField, moving: TissueField) -> Pose:
@@ -80,7 +84,7 @@ def anatomy(field: TissueField) -> tuple[Volume, Mask]:
 
 
 def improve(
-    motion: sitk.Euler3DTransform, target: Volume, source: Volume, region: Mask, level: Level
+    motion: sitk.Euler3DTransform, target: Volume, source: Volume, region: Mask, level: PyramidLevel
 ) -> None:
     """Climb the correlation from `motion`, in place. One thread and a fixed seed make it repeat."""
     method = sitk.ImageRegistrationMethod()

@@ -19,15 +19,15 @@ from waveqsm.phase.morphology import erode
 GRID_MM = 2.0
 RIM_MM = 8.0  # where what is left of the background has either sign
 DETAIL_MM = 4.0
-DARKEST_SHARE = 0.03  # some 25 ml: far more than a calcification
-FEWEST_DARK_VOXELS = 20
-LARGEST_SCORE = 3.0  # so that a few strong sources cannot outvote many weak ones
+DARKEST_FRACTION = 0.03  # some 25 ml: far more than a calcification
+MIN_DARK_VOXELS = 20
+MAX_SCORE = 3.0  # so that a few strong sources cannot outvote many weak ones
 TIKHONOV_WEIGHT = 0.02
 
 
 @dataclass(frozen=True)
-class Choice:
-    """Which of a subject's head positions to negate, and what to tell the user."""
+class SignChoice:
+    """Which of a subject's orientations to negate, and what to tell the user."""
 
     negated: tuple[int, ...] = ()  # counted from 0
     notes: tuple[str, ...] = ()
@@ -49,8 +49,8 @@ def measure_sign(
     voxel_mm = coarse_voxel_mm(voxel_mm, factors)
     mask = coarsen(mask.astype(np.float32), factors) > 0.99
     deep = erode(np.pad(mask, 1), voxel_mm, RIM_MM)[1:-1, 1:-1, 1:-1]
-    dark_count = int(DARKEST_SHARE * np.count_nonzero(deep))
-    if dark_count < FEWEST_DARK_VOXELS:
+    dark_count = int(DARKEST_FRACTION * np.count_nonzero(deep))
+    if dark_count < MIN_DARK_VOXELS:
         return Sign(0.0)
 
     def detail(values: FloatVolume) -> FloatVolume:
@@ -73,15 +73,15 @@ def measure_sign(
     return Sign(along, fits_b0=all(np.sign(along) * one < CLEAR_SIGN / 4 for one in across))
 
 
-def choose_sign(signs: Sequence[Sign]) -> Choice:
-    """Take one sign for all the positions whose convention is not known: they share a scanner."""
+def choose_sign(signs: Sequence[Sign]) -> SignChoice:
+    """Take one sign for all orientations whose convention is not known: they share a scanner."""
     unknown = {index: sign for index, sign in enumerate(signs) if not sign.is_known}
     if not unknown:
-        return Choice()
+        return SignChoice()
     evidence = fmean(sign.evidence for sign in unknown.values())
     opening = "The sign convention of these phase images is not known"
     if abs(evidence) < CLEAR_SIGN or not all(sign.fits_b0 for sign in unknown.values()):
-        return Choice(
+        return SignChoice(
             warning=f"{opening}, and the data do not settle it. The phase was used as it is, so "
             "the map may be negated. Veins and deep nuclei must be bright: in the protocol's "
             "[phase] table, set flip_sign = false if they are, and true if they are dark. "
@@ -93,7 +93,7 @@ def choose_sign(signs: Sequence[Sign]) -> Choice:
         f"makes the darkest voxels, which are veins and iron, {found}magnetic ({evidence:+.2f} "
         "standard deviations). flip_sign in the protocol's [phase] table overrides this."
     )
-    return Choice(tuple(unknown) if evidence < 0 else (), (note,))
+    return SignChoice(tuple(unknown) if evidence < 0 else (), (note,))
 
 
 def _perpendiculars(direction: Vector3) -> list[Vector3]:
@@ -107,7 +107,7 @@ def _scores(values: FloatVolume) -> FloatVolume:
     """Return the distances from the median in robust standard deviations, clipped."""
     centred = values - np.median(values)
     deviation = 1.4826 * np.median(abs(centred)) or 1
-    scores: FloatVolume = np.clip(centred / deviation, -LARGEST_SCORE, LARGEST_SCORE)
+    scores: FloatVolume = np.clip(centred / deviation, -MAX_SCORE, MAX_SCORE)
     return scores
 
 

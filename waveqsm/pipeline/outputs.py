@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
 from dataclasses import astuple, dataclass, fields, replace
 from pathlib import Path
 
@@ -18,6 +19,8 @@ from waveqsm.model.results import ChiMap, ImageResult, OrientationResult
 from waveqsm.model.volume import Pose, TissueField, Volume
 from waveqsm.pipeline import sidecars
 from waveqsm.pipeline.sources import OrientationInput, Subject
+from waveqsm.qc.assessment import Assessment, Findings, of_map, of_orientation
+from waveqsm.qc.verdicts import Level
 
 
 @dataclass(frozen=True)
@@ -27,7 +30,7 @@ class Stored:
     runs: tuple[int, ...]
     images: tuple[Path, ...]
     fields: tuple[Path, ...]  # none when only images are asked for
-    poses: tuple[Path, ...]  # of the second position onwards
+    poses: tuple[Path, ...]  # of the second orientation onwards
     map: Path | None
     stages: tuple[tuple[str, Path], ...]  # all of these, by name
 
@@ -48,58 +51,81 @@ class Receipt:
 
 
 def write_outputs(names: Names, subject: Subject, stored: Stored, progress: Progress) -> Receipt:
-    """Write each position's images as the report passes over it, and the map last."""
-    from waveqsm.report.pages import subject_page
+    """Write each orientation's images, then the map, then the report.
+
+    An orientation is loaded once, to be written, judged and drawn. No figure holds back a file.
+    """
+    from waveqsm.report.orientations import Gallery
+    from waveqsm.report.pages import subject_page, undrawn_page
 
     sources, protocol = subject.sources, subject.sources[0].protocol
     mapped = store.load(stored.map, ChiMap) if stored.map else None
     table = _table(mapped, protocol.phase.labels) if mapped and protocol.phase.labels else None
     written = describe_dataset(names.root)
-    warnings, notes = list(subject.warnings), list(subject.notes)
+    by_run, gallery = {}, Gallery(len(sources))
+    undrawn: list[str] = []
+    for index, source in enumerate(sources):
+        progress("Writing", index, len(sources))
+        orientation = _load_orientation(stored, index, source)
+        if mapped:
+            orientation = _with_the_maps_sign(orientation, source, index in mapped.negated)
+        written += _write_orientation(names, source, orientation)
+        by_run[orientation.run] = of_orientation(orientation)
+        with _drawing(undrawn, source):
+            gallery.draw(orientation)
+        del orientation  # or it would be held while the next one loads
 
-    def positions() -> Iterator[OrientationResult]:
-        for index, source in enumerate(sources):
-            progress("Writing", index, len(sources))
-            position = _load_position(stored, index, source)
-            if mapped:
-                position = _with_the_maps_sign(position, source, index in mapped.negated)
-            written.extend(_write_position(names, source, position))
-            doubts = position.imaged.warnings + (position.field.warnings if position.field else ())
-            warnings.extend(f"run-{position.run}: {text}" for text in doubts)
-            notes.extend(f"run-{position.run}: {text}" for text in position.imaged.notes)
-            yield position
+    of_inputs = Findings(warnings=subject.warnings, notes=subject.notes)
+    assessment = Assessment(by_run, of_inputs + of_map(mapped) if mapped else of_inputs)
+    if mapped:
+        about_map = sidecars.for_map(sources, stored.runs, mapped, assessment)
+        written += _write_map(names, mapped, about_map, table)
 
     timings = [(name, store.seconds_taken(path)) for name, path in stored.stages]
-    shown = mapped and replace(
-        mapped,
-        warnings=(*subject.warnings, *mapped.warnings),
-        notes=(*subject.notes, *mapped.notes),
-    )
-    report = subject_page(names.stem, positions(), shown, protocol, timings)
-    warnings += report.doubts
-    if mapped:
-        warnings += filter(None, [*mapped.warnings, mapped.sign_warning])
-        notes += mapped.notes
-        names.regions.unlink(missing_ok=True)
-        if table:
-            write_text(names.regions, table)
-            written.append(names.regions)
-        about_mask = sidecars.for_mask("Where the susceptibility map is known")
-        about_map = sidecars.for_map(sources, stored.runs, mapped, warnings, notes)
-        written += write_image(names.map_mask, Volume(mapped.mask, mapped.affine), about_mask)
-        written += write_image(names.map, Volume(mapped.chi_ppm, mapped.affine), about_map)
-    write_text(names.report, report.html)
+    if not undrawn:
+        with _drawing(undrawn, sources[0]):
+            page = subject_page(names.stem, assessment, gallery.drawn, mapped, protocol, timings)
+    if undrawn:
+        page = undrawn_page(names.stem, assessment, mapped, undrawn[0])
+    write_text(names.report, page)
     progress("Writing", len(sources), len(sources))
     files = [*written, names.report]
     return Receipt(
-        {path.relative_to(names.root).as_posix(): fingerprint(path) for path in files},
-        tuple(warnings),
-        report.failed,
-        tuple(notes),
+        files={path.relative_to(names.root).as_posix(): fingerprint(path) for path in files},
+        warnings=(*assessment.warnings, *undrawn[:1]),
+        failed_a_check=assessment.level == Level.FAIL,
+        notes=assessment.notes,
     )
 
 
-def _load_position(stored: Stored, index: int, source: OrientationInput) -> OrientationResult:
+@contextmanager
+def _drawing(faults: list[str], source: OrientationInput) -> Iterator[None]:
+    """Turn any fault in a figure into a warning, which is added to `faults`."""
+    try:
+        yield
+    except Exception as error:
+        faults.append(
+            f"The report's figures could not be drawn ({source.redact(repr(error))}). The images "
+            "and verdicts are not affected. To try again, delete the subject's report and give "
+            "the same command. If the fault remains, please report it."
+        )
+
+
+def _write_map(
+    names: Names, mapped: ChiMap, about: sidecars.Sidecar, table: str | None
+) -> list[Path]:
+    names.regions.unlink(missing_ok=True)
+    if table:
+        write_text(names.regions, table)
+    about_mask = sidecars.for_mask("Where the susceptibility map is known")
+    return [
+        *([names.regions] if table else []),
+        *write_image(names.map_mask, Volume(mapped.mask, mapped.affine), about_mask),
+        *write_image(names.map, Volume(mapped.chi_ppm, mapped.affine), about),
+    ]
+
+
+def _load_orientation(stored: Stored, index: int, source: OrientationInput) -> OrientationResult:
     return OrientationResult(
         run=stored.runs[index],
         description=source.description,
@@ -110,28 +136,28 @@ def _load_position(stored: Stored, index: int, source: OrientationInput) -> Orie
 
 
 def _with_the_maps_sign(
-    position: OrientationResult, source: OrientationInput, by_data: bool
+    orientation: OrientationResult, source: OrientationInput, by_data: bool
 ) -> OrientationResult:
-    """Negate the position's arrays, in place. A stored field already has the user's flip_sign."""
-    echoes, field = position.imaged.image.echoes, position.field
+    """Negate the arrays, in place. A stored field already has the user's flip_sign."""
+    echoes, field = orientation.imaged.image.echoes, orientation.field
     if by_data and field:
         np.negative(field.field_ppm, out=field.field_ppm, where=field.mask)
         field = replace(field, sign=replace(field.sign, evidence=-field.sign.evidence))
     if negated := by_data or bool(source.protocol.phase.flip_sign):
         np.conjugate(echoes, out=echoes)
-    return replace(position, field=field, negated=negated)
+    return replace(orientation, field=field, negated=negated)
 
 
-def _write_position(
-    names: Names, source: OrientationInput, position: OrientationResult
+def _write_orientation(
+    names: Names, source: OrientationInput, orientation: OrientationResult
 ) -> list[Path]:
-    run, image, field = position.run, position.imaged.image, position.field
+    run, image, field = orientation.run, orientation.imaged.image, orientation.field
     earlier, written = names.of_echoes(run), []
     with ThreadPoolExecutor(2) as pool:
         for index, echo in enumerate(image.echoes):
             paths = [names.part(run, index + 1, len(image.echoes), p) for p in ("mag", "phase")]
             volumes = [Volume(part(echo), image.affine) for part in (np.abs, np.angle)]
-            about = [sidecars.for_echo(source, position, index, u) for u in ("arbitrary", "rad")]
+            about = [sidecars.for_echo(source, orientation, index, u) for u in ("arbitrary", "rad")]
             for pair in pool.map(write_image, paths, volumes, about):
                 written += pair
     if field:
@@ -142,7 +168,7 @@ def _write_position(
             (names.r2star(run), field.r2star_per_s, "1/s"),
         ]:
             if data is not None:
-                sidecar = sidecars.for_field(source, position, units)
+                sidecar = sidecars.for_field(source, orientation, units)
                 written += write_image(path, Volume(data, field.affine), sidecar)
         for path in set(earlier) - set(written):  # of echoes that the run no longer has
             path.unlink()

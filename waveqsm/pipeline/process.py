@@ -24,7 +24,7 @@ class Output:
     """The files of one subject."""
 
     label: str  # such as sub-01
-    magnitudes: tuple[Path, ...]  # by head position, then by echo
+    magnitudes: tuple[Path, ...]  # by orientation, then by echo
     phases: tuple[Path, ...]
     map: Path | None  # None from `reconstruct`, as is the mask
     mask: Path | None

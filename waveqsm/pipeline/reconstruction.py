@@ -1,12 +1,14 @@
 """From raw files to one image: each slab reconstructed, cut to its field of view and stacked."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from recon.kspace import DataError
 from recon.recipe import reconstruct
-from waveqsm.io.twix import read_scans
+from recon.result import Reconstruction
+from waveqsm.io.raw import read_scans
 from waveqsm.model.errors import InputError, blame
 from waveqsm.model.progress import Progress
 from waveqsm.model.results import ImageResult
@@ -20,22 +22,28 @@ _TOLERANCE_MM = 0.02
 
 def reconstruct_files(files: RawFiles, protocol: Protocol, progress: Progress) -> ImageResult:
     scan = read_scans(files.scan, reference=files.reference, protocol=protocol)[files.repetition]
-    affine = _stack_affine(scan)
+    affine = stack_affine(scan)
     with blame(files.scan, DataError):
         slabs = [
             reconstruct(slab, l1_wavelet=protocol.recon.l1_wavelet, progress=progress)
             for slab in scan.slabs
         ]
+    return stacked(scan, slabs, affine)
+
+
+def stacked(scan: Scan, slabs: Sequence[Reconstruction], affine: Affine) -> ImageResult:
+    """Return the slabs as one image, without their oversampling."""
     echoes = np.concatenate([slab.echoes[:, *scan.kept] for slab in slabs], axis=3)
     warnings = [*scan.warnings, *(text for slab in slabs for text in slab.diagnostics.warnings)]
+    unexplained = max(slab.diagnostics.unexplained or 0.0 for slab in slabs)
     return ImageResult(
         Image(echoes, affine, scan.echo_times_s, scan.field_strength_t),
-        replace(slabs[len(slabs) // 2].diagnostics, warnings=()),
+        replace(slabs[len(slabs) // 2].diagnostics, warnings=(), unexplained=unexplained),
         tuple(dict.fromkeys(warnings)),
     )
 
 
-def _stack_affine(scan: Scan) -> Affine:
+def stack_affine(scan: Scan) -> Affine:
     """Return the affine of the kept voxels. Slices with gaps lie their spacing apart."""
     crop = np.eye(4)
     crop[:3, 3] = [side.start or 0 for side in scan.kept]

@@ -6,42 +6,43 @@ from pathlib import Path
 from recon.result import Diagnostics, WaveFit
 from waveqsm.model.results import ChiMap, OrientationResult
 from waveqsm.pipeline.sources import OrientationInput
+from waveqsm.qc.assessment import Assessment, of_field, of_image
 
 Sidecar = dict[str, object]
 
 
 def for_echo(
-    source: OrientationInput, position: OrientationResult, echo: int, units: str
+    source: OrientationInput, orientation: OrientationResult, echo: int, units: str
 ) -> Sidecar:
     """`echo` counts from 0."""
-    image, diagnostics = position.imaged.image, position.imaged.diagnostics
+    image, diagnostics = orientation.imaged.image, orientation.imaged.diagnostics
     return {
         "Units": units,
         **({"EchoTime": image.echo_times_s[echo]} if image.echo_times_s else {}),
         "MagneticFieldStrength": image.field_strength_t,
         "SkullStripped": False,
-        "Input": position.description,
+        "Input": orientation.description,
         **(_reconstruction(diagnostics, echo) if diagnostics else {}),
         "Settings": _settings(source, leave_out={"phase", "inversion"}),
-        "PhaseNegated": position.negated,
-        "Warnings": position.imaged.warnings,
-        "Notes": position.imaged.notes,
+        "PhaseNegated": orientation.negated,
+        "Warnings": of_image(orientation.imaged).all_warnings,
+        "Notes": orientation.imaged.notes,
     }
 
 
-def for_field(source: OrientationInput, position: OrientationResult, units: str) -> Sidecar:
-    image = position.imaged.image
+def for_field(source: OrientationInput, orientation: OrientationResult, units: str) -> Sidecar:
+    image = orientation.imaged.image
     return {
         "Units": units,
         "EchoTimesUsed": image.echo_times_s,
         "MagneticFieldStrength": image.field_strength_t,
         "SkullStripped": True,
-        "Input": position.description,
-        "PhaseNegated": position.negated,
-        "B0Direction": position.field.b0_direction if position.field else None,
-        "PoseFromFirstRun": position.pose.matrix.tolist() if position.pose else None,
+        "Input": orientation.description,
+        "PhaseNegated": orientation.negated,
+        "B0Direction": orientation.field.b0_direction if orientation.field else None,
+        "PoseFromFirstRun": orientation.pose.matrix.tolist() if orientation.pose else None,
         "Settings": _settings(source, leave_out={"inversion"}),
-        "Warnings": position.field.warnings if position.field else (),
+        "Warnings": of_field(orientation.field).all_warnings if orientation.field else (),
     }
 
 
@@ -53,8 +54,7 @@ def for_map(
     sources: Sequence[OrientationInput],
     runs: Sequence[int],
     mapped: ChiMap,
-    warnings: Sequence[str],
-    notes: Sequence[str],
+    assessment: Assessment,
 ) -> Sidecar:
     protocol = sources[0].protocol
     return {
@@ -68,8 +68,8 @@ def for_map(
         "MethodSettings": dict(mapped.settings),
         **({"Model": mapped.model} if mapped.model else {}),
         "Settings": _settings(sources[0], leave_out=set()),
-        "Warnings": warnings,
-        "Notes": notes,
+        "Warnings": assessment.warnings,
+        "Notes": assessment.notes,
     }
 
 

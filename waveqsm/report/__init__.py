@@ -1,1 +1,1 @@
-"""Figures and the HTML page."""
+"""Figures, and the HTML page that shows them beside what qc found."""

@@ -1,4 +1,4 @@
-"""A picture of the registration: two head positions in one frame, in two colours."""
+"""A picture of the registration: two orientations in one frame, in two colours."""
 
 import numpy as np
 from scipy import ndimage
@@ -15,7 +15,7 @@ MARGIN_MM = 12.0
 
 
 def landmark(field: TissueField) -> Volume:
-    """Return a small copy of the brain's magnitude, to lay later positions over."""
+    """Return a small copy of the brain's magnitude, to lay later orientations over."""
     x, y, z = (
         slice(span.start, span.stop, max(1, int(FINEST_MM / spacing_mm + 0.5)))
         for span, spacing_mm in zip(
@@ -43,7 +43,7 @@ def alignment_browser(
     box = whole(first.data.shape)
     return Browser(
         "Registration",
-        "The first position is green and this one magenta: where they agree, the brain is grey.",
+        "The first orientation is green and this one magenta: where they agree, the brain is grey.",
         Slicer(first.affine, box, box).panes(paint, budget_bytes, MAX_OVERLAYS),
         (),
     )
@@ -53,13 +53,13 @@ def motion_facts(first: Volume, pose: Pose) -> dict[str, str]:
     x, y, z = first.affine[:3] @ [*np.divide(first.data.shape, 2), 1]
     motion = describe(pose, centre_mm=(x, y, z))
     return {
-        "Head turned": f"{motion.rotation_deg:.1f}°",
+        "Head rotated": f"{motion.rotation_deg:.1f}°",
         "Brain moved": f"{motion.shift_mm:.1f} mm",
     }
 
 
 def _unshaded(magnitude: FloatVolume, view: View) -> Pixels:
-    """Divide out the receive profile, which stays with the coil as the head turns."""
+    """Divide out the receive profile, which stays with the coil as the head rotates."""
     pixel_mm = np.divide(view.size_mm[::-1], magnitude.shape)
     power = ndimage.gaussian_filter(magnitude**2, SHADING_MM / pixel_mm, truncate=2.5)
     mean = ndimage.gaussian_filter(magnitude, SHADING_MM / pixel_mm, truncate=2.5)

@@ -1,4 +1,4 @@
-"""Slice browsers: for each plane, as many slices as a share of the page's size allows."""
+"""Slice browsers: for each plane, as many slices as a fraction of the page's size allows."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -12,7 +12,7 @@ from waveqsm.report.views import Box, View, views_of
 Painter = Callable[[View, int], Pixels]
 """Draws one slice of a view."""
 
-FEWEST_SLICES, MAX_SLICES = 11, 33  # a plane
+MIN_SLICES, MAX_SLICES = 11, 33  # a plane
 MAX_OVERLAYS = 9  # they take longer to draw
 LONGEST_SIDES = (640, 320, 240)  # pixels
 
@@ -44,7 +44,7 @@ class Slicer:
         """Give up resolution, if need be, before slices become too few to browse."""
         spans = {v: self.focus[v.storage_axes[0]] for v in views_of(self.frame, self.affine)}
         central = [paint(view, span[len(span) // 2]) for view, span in spans.items()]
-        wanted = min(FEWEST_SLICES, most, max(map(len, spans.values())))
+        wanted = min(MIN_SLICES, most, max(map(len, spans.values())))
         for side in LONGEST_SIDES:
             afforded = int(budget_bytes / sum(len(data_url(pixels, side)) for pixels in central))
             if afforded >= wanted:

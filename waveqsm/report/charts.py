@@ -11,16 +11,16 @@ MAX_POINTS = 800
 
 
 @dataclass(frozen=True)
-class Axis:
+class ChartAxis:
     label: str
-    ticks: list[tuple[float, str]]  # position in the plot area, text
+    ticks: list[tuple[float, str]]  # orientation in the plot area, text
 
 
 @dataclass(frozen=True)
 class Chart:
     title: str
-    x: Axis
-    y: Axis
+    x: ChartAxis
+    y: ChartAxis
     lines: dict[str, str]  # name: the points of an SVG polyline
     width: int = WIDTH
     height: int = HEIGHT
@@ -48,8 +48,8 @@ def line_chart(
 
     return Chart(
         title,
-        Axis(x_label, list(zip(across(x_ticks), map(_label, x_ticks), strict=True))),
-        Axis(y_label, list(zip(down(y_ticks), map(_label, y_ticks), strict=True))),
+        ChartAxis(x_label, list(zip(across(x_ticks), map(_label, x_ticks), strict=True))),
+        ChartAxis(y_label, list(zip(down(y_ticks), map(_label, y_ticks), strict=True))),
         dict(zip(curves, map(points, ys), strict=True)),
     )
 

@@ -15,7 +15,7 @@ MAX_COILS = 12
 
 
 @dataclass(frozen=True)
-class Encoding:
+class EncodingFigures:
     diagnostics: Diagnostics
     sampling: str  # data URLs
     sampling_centre: str | None  # None where the whole is small enough to read
@@ -23,11 +23,11 @@ class Encoding:
     wave_charts: list[Chart]
 
 
-def describe_encoding(diagnostics: Diagnostics) -> Encoding:
+def describe_encoding(diagnostics: Diagnostics) -> EncodingFigures:
     lines = diagnostics.lines
     central = lines[np.abs(lines).max(axis=1) <= CENTRE_LINES // 2]
     enlarge = np.ptp(lines, axis=0).min() > 2 * CENTRE_LINES and len(central) > 0
-    return Encoding(
+    return EncodingFigures(
         diagnostics=diagnostics,
         sampling=_sampling(lines),
         sampling_centre=_sampling(central) if enlarge else None,

@@ -14,7 +14,7 @@ PLANES = {"axial": 2, "coronal": 1, "sagittal": 0}  # the RAS axis that each lie
 
 
 def draw_g_factors(path: Path, maps: Mapping[str, Volume], brain: Mask) -> None:
-    """Draw 1/g, the share of SNR that is kept, through the brain's centre: a column a title."""
+    """Draw 1/g, the fraction of SNR that is kept, through the brain's centre: a column a title."""
     figure = Figure(figsize=(3 * len(maps) + 1, 8), layout="constrained")
     panels = figure.subplots(len(PLANES), len(maps), squeeze=False)
     for column, (title, volume) in zip(panels.T, maps.items(), strict=True):

@@ -10,7 +10,7 @@ from recon.result import Diagnostics
 from waveqsm import __version__
 from waveqsm.model.results import ChiMap
 from waveqsm.protocol import Protocol
-from waveqsm.report.positions import Summary
+from waveqsm.report.orientations import OrientationFigures
 
 UNWRAPPING = {
     "path": "along a minimum spanning tree, in the manner of ROMEO [romeo]",
@@ -44,14 +44,14 @@ class Methods:
 
 
 def describe_methods(
-    positions: Sequence[Summary], mapped: ChiMap | None, protocol: Protocol
+    orientations: Sequence[OrientationFigures], mapped: ChiMap | None, protocol: Protocol
 ) -> Methods:
     sentences = [f"Data were processed with waveqsm {__version__}."]
-    for position in positions:
-        if position.encoding:
-            sentences += _reconstruction(position.encoding.diagnostics, protocol)
+    for orientation in orientations:
+        if orientation.encoding:
+            sentences += _reconstruction(orientation.encoding.diagnostics, protocol)
     if mapped:
-        sentences += _phase(positions, mapped, protocol)
+        sentences += _phase(orientations, mapped, protocol)
         sentences += _inversion(mapped, protocol)
     return with_citations(" ".join(dict.fromkeys(sentences)))
 
@@ -72,19 +72,21 @@ def _reconstruction(diagnostics: Diagnostics, protocol: Protocol) -> Iterator[st
         yield "Gradient errors were fitted to the scan itself, in the manner of AutoPSF [autopsf]."
 
 
-def _phase(positions: Sequence[Summary], mapped: ChiMap, protocol: Protocol) -> Iterator[str]:
+def _phase(
+    orientations: Sequence[OrientationFigures], mapped: ChiMap, protocol: Protocol
+) -> Iterator[str]:
     settings = protocol.phase
     if settings.mask:
-        yield "The first head position's brain mask was supplied."
-    if not settings.mask or len(positions) > 1:
+        yield "The first orientation's brain mask was supplied."
+    if not settings.mask or len(orientations) > 1:
         yield "Brain masks were found by a deformable surface, as in BET [bet], and by morphology."
     negated = "negated and " if settings.flip_sign or mapped.negated else ""
     yield f"Phase was {negated}unwrapped {UNWRAPPING[settings.unwrapping]}."
-    if any(position.echo_count > 1 for position in positions):
+    if any(orientation.echo_count > 1 for orientation in orientations):
         yield "Frequency was fitted over the echoes."
     yield f"The background field was removed by {BACKGROUND[settings.background]}."
-    if len(positions) > 1:
-        yield "Head positions were registered rigidly to the first with SimpleITK [simpleitk]."
+    if len(orientations) > 1:
+        yield "orientations were registered rigidly to the first with SimpleITK [simpleitk]."
 
 
 def _inversion(mapped: ChiMap, protocol: Protocol) -> Iterator[str]:

@@ -1,8 +1,7 @@
 """The HTML pages. Each is one file that needs no network."""
 
 import os
-from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
 from functools import cache
 from urllib.parse import quote
 
@@ -10,62 +9,46 @@ import numpy as np
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from waveqsm import __version__
-from waveqsm.model.results import ChiMap, OrientationResult
+from waveqsm.model.results import ChiMap
 from waveqsm.protocol import Protocol
+from waveqsm.qc.assessment import Assessment
+from waveqsm.qc.chi_map import angle_degrees
 from waveqsm.report.charts import Chart, line_chart
-from waveqsm.report.measurements import angle_degrees, measure_map
 from waveqsm.report.methods import describe_methods
-from waveqsm.report.positions import summarise
+from waveqsm.report.orientations import OrientationFigures
 from waveqsm.report.slices import map_browser
-from waveqsm.report.verdicts import Level, Measurements, verdicts_on
 
-MAP_BYTES, FIRST_POSITION_BYTES, LATER_POSITIONS_BYTES = 3e6, 4e6, 3e6
-
-
-@dataclass(frozen=True)
-class Report:
-    html: str
-    doubts: tuple[str, ...]  # the verdicts that did not pass, for those who do not open the page
-    failed: bool
+MAP_BYTES = 3e6
 
 
 def subject_page(
     label: str,
-    positions: Iterable[OrientationResult],
+    assessment: Assessment,
+    orientations: Sequence[OrientationFigures],
     mapped: ChiMap | None,
     protocol: Protocol,
     timings: Sequence[tuple[str, float]],
-) -> Report:
-    """Return a subject's report. `positions` is read once; `timings` are (stage, seconds)."""
-    later_count = max(len(mapped.b0_directions) - 1, 1) if mapped else 1
-    summaries = summarise(positions, FIRST_POSITION_BYTES, LATER_POSITIONS_BYTES / later_count)
-    measured: dict[int | None, Measurements] = {s.run: s.measurements for s in summaries}
-    measured[None] = measure_map(mapped) if mapped else {}
-    verdicts = verdicts_on(measured)
-    of_map = (mapped.sign_warning, *mapped.warnings) if mapped else ()
-    warnings = _each_once(of_map, {s.run: s.warnings for s in summaries})
-    notes = _each_once(mapped.notes if mapped else (), {s.run: s.notes for s in summaries})
-    levels = [verdict.level for verdict in verdicts] + [Level.CHECK] * len(warnings)
-    level = max(levels, default=Level.PASS)
+) -> str:
+    """Return a subject's report. `timings` are (stage, seconds)."""
     page = (
         _templates()
         .get_template("subject.html")
         .render(
-            label=label,
-            level=level,
-            verdicts=verdicts,
-            warnings=warnings,
-            notes=notes,
-            mapped=mapped,
+            _verdicts(label, assessment, mapped),
             map_browser=mapped and map_browser(mapped, MAP_BYTES),
             convergence=mapped and _convergence(mapped.costs),
-            positions=summaries,
+            orientations=orientations,
             timings=timings,
-            methods=describe_methods(summaries, mapped, protocol),
+            methods=describe_methods(orientations, mapped, protocol),
         )
     )
-    doubts = tuple(verdict.sentence for verdict in verdicts if verdict.level != Level.PASS)
-    return Report(_writable(page), doubts, failed=level == Level.FAIL)
+    return _writable(page)
+
+
+def undrawn_page(label: str, assessment: Assessment, mapped: ChiMap | None, reason: str) -> str:
+    """Return a subject's verdicts alone, and the reason why there are no figures."""
+    template = _templates().get_template("undrawn.html")
+    return _writable(template.render(_verdicts(label, assessment, mapped), reason=reason))
 
 
 def overview_page(pages: Sequence[tuple[str, str]], failures: Sequence[tuple[str, str]]) -> str:
@@ -81,11 +64,23 @@ def _writable(page: str) -> str:
     return page.encode(errors="replace").decode()
 
 
-def _each_once(
-    of_map: Sequence[str | None], by_run: Mapping[int, Sequence[str]]
-) -> dict[str, list[int]]:
+def _verdicts(label: str, assessment: Assessment, mapped: ChiMap | None) -> dict[str, object]:
+    """Return what the head of a subject's page shows."""
+    overall, runs = assessment.overall, assessment.by_run.items()
+    return {
+        "label": label,
+        "mapped": mapped,
+        "several": len(runs) > 1,
+        "level": assessment.level,
+        "verdicts": assessment.verdicts,
+        "warnings": _each_once(overall.warnings, {run: found.warnings for run, found in runs}),
+        "notes": _each_once(overall.notes, {run: found.notes for run, found in runs}),
+    }
+
+
+def _each_once(overall: Sequence[str], by_run: Mapping[int, Sequence[str]]) -> dict[str, list[int]]:
     """Return each warning or note once, with the runs that gave it."""
-    runs: dict[str, list[int]] = {text: [] for text in of_map if text}
+    runs: dict[str, list[int]] = {text: [] for text in overall}
     for run, texts in by_run.items():
         for text in texts:
             runs.setdefault(text, []).append(run)

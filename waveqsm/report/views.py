@@ -17,7 +17,7 @@ Box = tuple[range, ...]  # voxel indices along each storage axis
 
 PLANES = {"axial": (2, 1, 0), "coronal": (1, 2, 0), "sagittal": (0, 2, 1)}  # through, down, across
 ENDS = ("RL", "AP", "SI")  # the positive and the negative end of each world axis
-FEWEST_ROWS = 8  # a thinner cut through a stack of slices shows nothing
+MIN_ROWS = 8  # a thinner cut through a stack of slices shows nothing
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,7 +76,7 @@ def views_of(box: Box, affine: Affine) -> list[View]:
         View(plane, tuple(storage_axis[a] for a in axes), tuple(spans[a] for a in axes), affine)
         for plane, axes in PLANES.items()
     ]
-    enough = min(FEWEST_ROWS, max(map(_narrowest_side, views)))
+    enough = min(MIN_ROWS, max(map(_narrowest_side, views)))
     return [view for view in views if _narrowest_side(view) >= enough]
 
 

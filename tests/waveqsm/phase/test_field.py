@@ -15,6 +15,7 @@ from waveqsm.phase.alignment import IDENTITY, align
 from waveqsm.phase.field import tissue_field
 from waveqsm.phase.morphology import erode
 from waveqsm.protocol.phase import PhaseSettings
+from waveqsm.qc.assessment import of_field
 
 DEFAULTS = PhaseSettings()
 
@@ -44,7 +45,7 @@ def test_every_method_gives_the_true_field_in_sign_and_scale(unwrapping, backgro
     assert field.field_ppm.dtype == field.weight.dtype == np.float32
     assert nrmse_percent(field.field_ppm, head().tissue_ppm, inner()) < 50
     assert 0.75 < slope(field.field_ppm, head().tissue_ppm, inner()) < 1.05
-    assert field.warnings == ()
+    assert of_field(field).all_warnings == ()
 
 
 def test_a_single_echo_is_freed_of_its_curved_offset():
@@ -92,7 +93,10 @@ def test_voxels_that_are_not_numbers_get_no_weight_and_spoil_no_others():
 
 def test_a_mask_of_much_noise_is_warned_of():
     field = tissue_field(image(), DEFAULTS, brain_mask=np.ones(inner().shape, bool))
-    assert ["more than a brain" in warning for warning in field.warnings] == [True, False]
+    assert [text.partition(":")[0] for text in of_field(field).all_warnings] == [
+        "Brain mask",
+        "Coverage",
+    ]
 
 
 def test_a_real_crop_with_no_skull_gives_the_same_field_from_any_two_echoes(data):

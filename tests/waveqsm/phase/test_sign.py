@@ -7,7 +7,7 @@ from tests.waveqsm.phase.heads import head, scan
 from waveqsm.io.nifti import read_volume
 from waveqsm.model.volume import CLEAR_SIGN, Sign, voxel_size_mm
 from waveqsm.phase.field import tissue_field
-from waveqsm.phase.sign import Choice, choose_sign, measure_sign
+from waveqsm.phase.sign import SignChoice, choose_sign, measure_sign
 from waveqsm.protocol.phase import PhaseSettings
 
 
@@ -56,7 +56,7 @@ def test_a_calcification_does_not_outvote_veins_and_nuclei():
 
 
 def test_a_known_convention_is_never_overruled():
-    assert choose_sign([Sign(-2.0)]) == Choice()
+    assert choose_sign([Sign(-2.0)]) == SignChoice()
     assert choose_sign([Sign(-2.0), unknown(Sign(-2.0))]).negated == (1,)
 
 

@@ -9,6 +9,10 @@ from nibabel.orientations import axcodes2ornt, ornt_transform
 from recon.result import Diagnostics, WaveFit
 from waveqsm.model.results import ChiMap, ImageResult, OrientationResult
 from waveqsm.model.volume import Image, Pose, TissueField
+from waveqsm.protocol import Protocol
+from waveqsm.qc.assessment import Assessment, Findings, of_map, of_orientation
+from waveqsm.report.orientations import Gallery
+from waveqsm.report.pages import subject_page
 
 SHAPE = (36, 44, 40)
 AFFINE = np.array([[4.5, 0, 0, -81], [0, 4.5, 0, -99], [0, 0, 4, -80], [0, 0, 0, 1]])
@@ -32,7 +36,7 @@ def marked_head(order):
     return image.get_fdata(dtype=np.float32), image.affine
 
 
-def wave_fit(residual_after=0.05, gain=(0.98, 1.01)):
+def wave_fit(gain=(0.98, 1.01)):
     times_s = np.arange(256) * 2e-5
     nominal = 20 * np.stack([1 - np.cos(8e3 * times_s), np.sin(8e3 * times_s)])
     return WaveFit(
@@ -44,7 +48,7 @@ def wave_fit(residual_after=0.05, gain=(0.98, 1.01)):
         delay_s=(3e-6, 4e-6),
         swapped_axes=False,
         residual_before=0.2,
-        residual_after=residual_after,
+        residual_after=0.05,
         residual_expected=0.045,
     )
 
@@ -62,10 +66,11 @@ def diagnostics(wave_fits=None):
         mean_iterations=9.0,
         whitened=True,
         warnings=(),
+        unexplained=0.02,
     )
 
 
-def position(run=1, magnitude=None, affine=AFFINE):
+def orientation(run=1, magnitude=None, affine=AFFINE):
     mask = brain() if magnitude is None else brain(magnitude.shape, affine)
     magnitude = (mask if magnitude is None else magnitude).astype(np.float32)
     ramp = world_mm(mask.shape, affine) @ (0.03, 0.05, 0.02)
@@ -99,3 +104,13 @@ def mapped(angles_degrees=(0,)):
         sign_warning=None,
         warnings=(),
     )
+
+
+def html_of(orientations, result=None, protocol=None, label="sub-01"):
+    gallery = Gallery(len(orientations))
+    for one in orientations:
+        gallery.draw(one)
+    by_run = {one.run: of_orientation(one) for one in orientations}
+    assessment = Assessment(by_run, of_map(result) if result else Findings())
+    timings = [(label, 1.5)]
+    return subject_page(label, assessment, gallery.drawn, result, protocol or Protocol(), timings)

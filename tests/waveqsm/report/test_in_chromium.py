@@ -12,9 +12,8 @@ import numpy as np
 import pytest
 from PIL import Image
 
-from tests.waveqsm.report.subjects import brain, mapped, marked_head, position
-from waveqsm.protocol import Protocol
-from waveqsm.report.pages import overview_page, subject_page
+from tests.waveqsm.report.subjects import brain, html_of, mapped, marked_head, orientation
+from waveqsm.report.pages import overview_page
 
 FLAGS = [
     "--headless",
@@ -85,8 +84,8 @@ def html():
     head, affine = marked_head("PIL")
     mask = brain(head.shape, affine)
     result = replace(mapped(), chi_ppm=head - 0.3, mask=mask, affine=affine, warnings=(MARKUP,))
-    scan = replace(position(1, head, affine), description=MARKUP + 80 * "x")
-    return subject_page(MARKUP, [scan], result, Protocol(), [(MARKUP, 1.0)]).html
+    scan = replace(orientation(1, head, affine), description=MARKUP + 80 * "x")
+    return html_of([scan], result, label=MARKUP)
 
 
 @pytest.fixture(scope="module")

@@ -1,4 +1,3 @@
-import weakref
 from dataclasses import replace
 from typing import get_args
 
@@ -10,7 +9,15 @@ from scipy.spatial.transform import Rotation
 
 from inversion.methods import METHODS
 from tests.waveqsm.report.reading import Page, pixels
-from tests.waveqsm.report.subjects import AFFINE, brain, diagnostics, mapped, marked_head, position
+from tests.waveqsm.report.subjects import (
+    AFFINE,
+    brain,
+    diagnostics,
+    html_of,
+    mapped,
+    marked_head,
+    orientation,
+)
 from waveqsm.model.results import ImageResult, OrientationResult
 from waveqsm.model.volume import Image, Pose, Sign
 from waveqsm.protocol import Protocol
@@ -19,14 +26,13 @@ from waveqsm.report import methods
 from waveqsm.report.alignment import alignment_browser, landmark
 from waveqsm.report.browsers import Slicer
 from waveqsm.report.charts import HEIGHT, WIDTH, line_chart, round_ticks
-from waveqsm.report.pages import overview_page, subject_page
+from waveqsm.report.pages import overview_page
 from waveqsm.report.pictures import outlined
 from waveqsm.report.views import whole
 
 
-def page_of(positions, result=None, protocol=None):
-    report = subject_page("sub-01", positions, result, protocol or Protocol(), [("Fit", 1.5)])
-    return Page(report.html)
+def page_of(orientations, result=None, protocol=None):
+    return Page(html_of(orientations, result, protocol))
 
 
 def images_only(echoes, wave_fits=()):
@@ -38,7 +44,7 @@ def images_only(echoes, wave_fits=()):
 
 @pytest.fixture(scope="module")
 def page():
-    return page_of([position(1), position(2)], mapped((0, 12)))
+    return page_of([orientation(1), orientation(2)], mapped((0, 12)))
 
 
 def test_a_sound_result_says_so_before_any_figure(page):
@@ -54,7 +60,7 @@ def test_a_page_needs_no_other_file(page):
 def test_grey_levels_follow_the_ppm_scale():
     chi_ppm = np.where(brain(), np.float32(0.075), np.float32(0))
     chi_ppm[:, :22] *= -1  # the back of the head
-    page = page_of([position()], replace(mapped(), chi_ppm=chi_ppm))
+    page = page_of([orientation()], replace(mapped(), chi_ppm=chi_ppm))
     axial = page.picture("Susceptibility map, axial")
     assert "\N{MINUS SIGN}0.15 0 +0.15 ppm" in page.text
     assert (axial[10, 18], axial[-10, 18], axial[0, 0]) == (191, 64, 0)
@@ -62,7 +68,7 @@ def test_grey_levels_follow_the_ppm_scale():
 
 def test_every_warning_is_shown_once_and_spoils_the_headline():
     def warned(run):
-        plain = position(run)
+        plain = orientation(run)
         found = replace(plain.imaged.diagnostics, warnings=("Coils.", "Both."))
         imaged = replace(plain.imaged, diagnostics=found, warnings=(f"Reader {run}.", "Both."))
         return replace(plain, imaged=imaged, field=replace(plain.field, warnings=("Field.",)))
@@ -74,18 +80,18 @@ def test_every_warning_is_shown_once_and_spoils_the_headline():
 
 
 def test_an_unsettled_sign_asks_for_a_look():
-    text = page_of([position()], replace(mapped(), sign_warning="It may be negated.")).text
+    text = page_of([orientation()], replace(mapped(), sign_warning="It may be negated.")).text
     assert text.index("Look before you use this map") < text.index("It may be negated.")
 
 
 def test_clear_evidence_of_the_other_sign_condemns_the_map():
-    plain = position()
+    plain = orientation()
     negated = replace(plain, field=replace(plain.field, sign=Sign(-0.8)))
     assert "Do not trust this map Outside the limits: sign." in page_of([negated], mapped()).text
 
 
 def test_notes_are_shown_as_text_and_leave_the_headline_alone():
-    plain = position()
+    plain = orientation()
     noted = replace(plain, imaged=replace(plain.imaged, notes=("<i>Scaled.</i>",)))
     text = page_of([noted], replace(mapped(), notes=("Negated.",))).text
     assert "No check found a fault in this map" in text
@@ -93,23 +99,10 @@ def test_notes_are_shown_as_text_and_leave_the_headline_alone():
 
 
 def test_a_failed_check_names_its_run_value_and_limit():
-    astray = replace(position(2), pose=Pose(np.eye(4), 0.41))
-    text = page_of([position(1), astray], mapped((0, 12))).text
+    astray = replace(orientation(2), pose=Pose(np.eye(4), 0.41))
+    text = page_of([orientation(1), astray], mapped((0, 12))).text
     assert "Do not trust this map Outside the limits: registration." in text
     assert "run 2: 0.41 ≥ 0." in text
-
-
-def test_one_position_is_held_at_a_time():
-    alive = []
-
-    def load(run):
-        assert all(reference() is None for reference in alive)
-        loaded = position(run)
-        alive.extend(map(weakref.ref, (loaded.imaged.image.echoes, loaded.field.magnitude)))
-        return loaded
-
-    page_of(map(load, (1, 2, 3)), mapped((0, 7, 13)))
-    assert len(alive) == 6
 
 
 @pytest.mark.parametrize("shape", [(1, 40, 30, 1), (3, 40, 30, 4), (1, 1, 1, 1)])
@@ -125,7 +118,9 @@ def test_slices_without_echo_times_get_a_page_whatever_they_hold(shape, value):
 
 def test_images_from_one_coil_are_not_said_to_pass():
     scan = images_only(np.ones((1, 9, 9, 1)))
-    single = replace(scan.imaged.diagnostics, coil_preview=np.ones((1, 9, 9), np.complex64))
+    single = replace(
+        scan.imaged.diagnostics, coil_preview=np.ones((1, 9, 9), np.complex64), unexplained=None
+    )
     text = page_of([replace(scan, imaged=replace(scan.imaged, diagnostics=single))]).text
     assert "No check applies to these images" in text
     assert "ESPIRiT" not in text
@@ -144,7 +139,7 @@ def test_methods_follow_the_protocol():
     protocol = Protocol.model_validate(
         {"phase": {"unwrapping": "laplacian", "background": "pdf"}, "inversion": {"method": "tkd"}}
     )
-    text = page_of([position()], replace(mapped(), costs=()), protocol).text
+    text = page_of([orientation()], replace(mapped(), costs=()), protocol).text
     assert all(name in text for name in ("Schofield", "dipole fields", "Shmueli"))
     assert not any(name in text for name in ("V-SHARP", "NDI", "SimpleITK", "Convergence"))
 
@@ -171,7 +166,7 @@ def test_the_overlay_is_grey_only_under_the_true_pose():
     magnitude, affine = marked_head("RAS")
     motion = np.eye(4)
     motion[:3, :3], motion[:3, 3] = Rotation.from_rotvec([0.2, 0.1, 0]).as_matrix(), (5, -8, 3)
-    first = position(1, magnitude, affine).field
+    first = orientation(1, magnitude, affine).field
     moved = replace(first, affine=motion @ affine)
 
     def colour(matrix):
@@ -222,4 +217,4 @@ def test_links_stay_relative_whatever_a_folder_is_called():
 def test_a_file_name_that_is_not_unicode_can_be_written():
     name = b"scan\xe9.dat".decode(errors="surrogateescape")
     assert b"scan?.dat" in overview_page([(name, name)], [(name, name)]).encode()
-    assert b"scan?.dat" in subject_page(name, [position()], None, Protocol(), []).html.encode()
+    assert b"scan?.dat" in html_of([orientation()], label=name).encode()

@@ -1,50 +1,53 @@
-"""All that the page keeps of a head position once its volumes are let go."""
+"""All that the page keeps of an orientation once its volumes are let go."""
 
-from collections.abc import Iterable
 from dataclasses import dataclass
 
 from recon.result import Diagnostics
 from waveqsm.model.results import OrientationResult
 from waveqsm.model.volume import Image, Volume, voxel_size_mm
 from waveqsm.report.browsers import Browser
-from waveqsm.report.encoding import Encoding, describe_encoding
-from waveqsm.report.measurements import measure_position
+from waveqsm.report.encoding import EncodingFigures, describe_encoding
 from waveqsm.report.slices import field_browser, image_browsers, mask_browser
-from waveqsm.report.verdicts import Measurements
 from waveqsm.report.views import tilt_degrees
+
+FIRST_BYTES, LATER_BYTES = 4e6, 3e6  # of pictures: for the first orientation, and for all others
 
 
 @dataclass(frozen=True)
-class Summary:
+class OrientationFigures:
     run: int
     description: str
     facts: dict[str, str]
     echo_count: int
-    measurements: Measurements
-    warnings: list[str]
-    notes: tuple[str, ...]
     browsers: list[Browser]
-    encoding: Encoding | None
+    encoding: EncodingFigures | None
 
 
-def summarise(
-    positions: Iterable[OrientationResult], first_bytes: float, later_bytes: float
-) -> list[Summary]:
-    """Go through the positions once, with one in memory at a time."""
-    summaries: list[Summary] = []
-    first = None
-    for position in positions:
-        summaries.append(_summary(position, first, later_bytes if summaries else first_bytes))
-        if position.field and first is None:
+class Gallery:
+    """Draws a subject's orientations as they are loaded, and keeps none of their volumes."""
+
+    def __init__(self, orientation_count: int) -> None:
+        self.drawn: list[OrientationFigures] = []
+        self._later_bytes = LATER_BYTES / max(orientation_count - 1, 1)
+        self._first: Volume | None = None
+
+    def draw(self, orientation: OrientationResult) -> None:
+        budget_bytes = self._later_bytes if self.drawn else FIRST_BYTES
+        self.drawn.append(_figures(orientation, self._first, budget_bytes))
+        if orientation.field and self._first is None:
             from waveqsm.report.alignment import landmark  # SciPy: too slow for images alone
 
-            first = landmark(position.field)
-        del position  # or it would be held while the next one loads
-    return summaries
+            self._first = landmark(orientation.field)
 
 
-def _summary(position: OrientationResult, first: Volume | None, budget_bytes: float) -> Summary:
-    imaged, field, diagnostics = position.imaged, position.field, position.imaged.diagnostics
+def _figures(
+    orientation: OrientationResult, first: Volume | None, budget_bytes: float
+) -> OrientationFigures:
+    imaged, field, diagnostics = (
+        orientation.imaged,
+        orientation.field,
+        orientation.imaged.diagnostics,
+    )
     facts = _image_facts(imaged.image)
     if diagnostics:
         facts |= _encoding_facts(diagnostics)
@@ -52,20 +55,16 @@ def _summary(position: OrientationResult, first: Volume | None, budget_bytes: fl
     if field:
         browsers.append(field_browser(field, 0.25 * budget_bytes))
         browsers.append(mask_browser(field, 0.15 * budget_bytes))
-    if field and first and position.pose:
+    if field and first and orientation.pose:
         from waveqsm.report.alignment import alignment_browser, motion_facts
 
-        facts |= motion_facts(first, position.pose)
-        browsers.append(alignment_browser(first, field, position.pose, 0.1 * budget_bytes))
-    warnings = [*imaged.warnings, *(diagnostics.warnings if diagnostics else ())]
-    return Summary(
-        run=position.run,
-        description=position.description,
+        facts |= motion_facts(first, orientation.pose)
+        browsers.append(alignment_browser(first, field, orientation.pose, 0.1 * budget_bytes))
+    return OrientationFigures(
+        run=orientation.run,
+        description=orientation.description,
         facts=facts,
         echo_count=len(imaged.image.echoes),
-        measurements=measure_position(position),
-        warnings=list(dict.fromkeys([*warnings, *(field.warnings if field else ())])),
-        notes=imaged.notes,
         browsers=browsers,
         encoding=describe_encoding(diagnostics) if diagnostics else None,
     )

@@ -1,0 +1,58 @@
+"""The wave that encoded an echo: fitted by AutoPSF or given, and held against the data."""
+
+from dataclasses import dataclass
+
+from recon.autopsf.fit import fit_psf
+from recon.autopsf.probes import group_probes
+from recon.cartesian import cartesian_misfits
+from recon.checks import check_cartesian, check_given_wave
+from recon.coils import Coils
+from recon.groups import FoldedScan, fold
+from recon.kspace import Double, KSpace, Progress
+from recon.lattice import find_lattice
+from recon.result import WaveFit
+
+KnownWave = WaveFit | Double
+"""An earlier fit, or a trajectory (3, samples): wy and wz in 1/m, and c in cycles."""
+
+
+@dataclass(frozen=True, eq=False)
+class Encoding:
+    trajectory: Double | None  # None is Cartesian
+    fit: WaveFit | None  # None too for a trajectory that was given
+    unexplained: float  # `Misfit.unexplained`; 0 where only a whole solution can show it
+    warnings: list[str]
+
+
+def fold_if_on_lattice(kspace: KSpace, coils: Coils, progress: Progress) -> FoldedScan | None:
+    lattice = find_lattice(kspace.lines)
+    return fold(kspace, lattice, coils, progress) if lattice else None
+
+
+def find_encoding(
+    kspace: KSpace,
+    coils: Coils,
+    folded: FoldedScan | None,
+    known: KnownWave | None,
+    progress: Progress,
+) -> Encoding:
+    """Fit the wave, test a known one, or make sure that there is none."""
+    if not kspace.wave:
+        if not folded:
+            return Encoding(None, None, 0.0, [])
+        in_view, whole = cartesian_misfits(folded)
+        warnings = check_cartesian(kspace, in_view.unexplained, whole.unexplained)
+        return Encoding(None, None, in_view.unexplained, warnings)
+    if folded:
+        probes = group_probes(folded)
+    else:
+        from recon.autopsf.centre_probe import centre_probe  # SigPy takes seconds to import
+
+        probes = centre_probe(kspace, kspace.wave, coils)
+    if known is None:
+        fit, warnings = fit_psf(probes, kspace.wave, progress)
+        return Encoding(fit.trajectory, fit, fit.unexplained, warnings)
+    trajectory = known.trajectory if isinstance(known, WaveFit) else known
+    unexplained = probes.misfit(trajectory, 1e-2).unexplained
+    check_given_wave(unexplained)
+    return Encoding(trajectory, known if isinstance(known, WaveFit) else None, unexplained, [])

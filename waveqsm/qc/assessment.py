@@ -1,0 +1,104 @@
+"""What the checks and the stages found in each result, gathered into one verdict a subject."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+from recon.result import Diagnostics
+from waveqsm.model.results import ChiMap, ImageResult, OrientationResult
+from waveqsm.model.volume import TissueField
+from waveqsm.qc import chi_map, pose, reconstruction
+from waveqsm.qc.field import CHECKS as FIELD_CHECKS
+from waveqsm.qc.verdicts import Check, Level, Result, Verdict
+
+
+@dataclass(frozen=True)
+class Findings:
+    """The measures of some results, and what the stages that made them had to say."""
+
+    measures: Mapping[Check[Any], float] = field(default_factory=dict)
+    warnings: tuple[str, ...] = ()
+    notes: tuple[str, ...] = ()
+
+    def __add__(self, other: "Findings") -> "Findings":
+        return Findings(
+            {**self.measures, **other.measures},
+            tuple(dict.fromkeys(self.warnings + other.warnings)),
+            tuple(dict.fromkeys(self.notes + other.notes)),
+        )
+
+    @property
+    def all_warnings(self) -> tuple[str, ...]:
+        """The stages' warnings, and one for each measure that does not pass."""
+        measured = self.measures.items()
+        return (*self.warnings, *(c.sentence(value) for c, value in measured if c.level(value)))
+
+
+def of_reconstruction(diagnostics: Diagnostics) -> Findings:
+    return Findings(_measured(reconstruction.CHECKS, diagnostics), diagnostics.warnings)
+
+
+def of_image(imaged: ImageResult) -> Findings:
+    said = Findings(warnings=imaged.warnings, notes=imaged.notes)
+    return said + of_reconstruction(imaged.diagnostics) if imaged.diagnostics else said
+
+
+def of_field(tissue_field: TissueField) -> Findings:
+    return Findings(_measured(FIELD_CHECKS, tissue_field), tissue_field.warnings)
+
+
+def of_orientation(orientation: OrientationResult) -> Findings:
+    findings = of_image(orientation.imaged)
+    if orientation.field:
+        findings += of_field(orientation.field)
+    if orientation.pose:
+        findings += Findings(_measured(pose.CHECKS, orientation.pose))
+    return findings
+
+
+def of_map(mapped: ChiMap) -> Findings:
+    warnings = tuple(filter(None, (mapped.sign_warning, *mapped.warnings)))
+    return Findings(_measured(chi_map.CHECKS, mapped), warnings, mapped.notes)
+
+
+@dataclass(frozen=True)
+class Assessment:
+    """All that was found of one subject. It holds no volumes."""
+
+    by_run: Mapping[int, Findings]
+    overall: Findings  # of the map, and of the subject's inputs as a whole
+
+    @property
+    def verdicts(self) -> list[Verdict]:
+        """One for each check that applies, the worst first."""
+        values: dict[Check[Any], dict[int | None, float]] = {}
+        for run, findings in (*self.by_run.items(), (None, self.overall)):
+            for check, value in findings.measures.items():
+                values.setdefault(check, {})[run] = value
+        return sorted(map(Verdict, values, values.values()), key=lambda verdict: -verdict.level)
+
+    @property
+    def level(self) -> Level:
+        """The worst verdict's. A stage's warning asks for a look, and a note does not."""
+        warned = any(findings.warnings for findings in (self.overall, *self.by_run.values()))
+        return max([Level.CHECK if warned else Level.PASS, *(v.level for v in self.verdicts)])
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        """Every reason not to pass, for those who do not open the report."""
+        of_runs = _by_run({run: findings.warnings for run, findings in self.by_run.items()})
+        of_checks = (v.check.sentence(v.worst) for v in self.verdicts if v.level != Level.PASS)
+        return (*self.overall.warnings, *of_runs, *of_checks)
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        of_runs = _by_run({run: findings.notes for run, findings in self.by_run.items()})
+        return (*self.overall.notes, *of_runs)
+
+
+def _measured(checks: Iterable[Check[Result]], result: Result) -> dict[Check[Any], float]:
+    return {check: value for check in checks if (value := check.measure(result)) is not None}
+
+
+def _by_run(texts: Mapping[int, Iterable[str]]) -> list[str]:
+    return [f"run-{run}: {text}" for run, said in texts.items() for text in said]

@@ -1,0 +1,68 @@
+"""Checks of a subject's susceptibility map."""
+
+from itertools import combinations
+from math import inf, nan
+
+import numpy as np
+
+from waveqsm.model.results import ChiMap
+from waveqsm.model.volume import Vector3, voxel_size_mm
+from waveqsm.qc.verdicts import check
+
+SAMPLE_MM = 3.0  # voxels this far apart are enough for a statistic
+RIM_MM = 6.0  # where residual background would count as susceptibility
+
+
+def angle_degrees(first: Vector3, second: Vector3) -> float:
+    """Return the angle between two B0 axes. A dipole's field is the same for B0 and -B0."""
+    return float(np.degrees(np.arccos(min(abs(np.dot(first, second)), 1))))
+
+
+@check(
+    "Head angles",
+    "widest angle between B0 directions",
+    "{:.1f}°",
+    good=(5, 60),
+    advice="Less lowers the noise but not the streaks. More suggests a failed registration.",
+)
+def widest_angle_deg(mapped: ChiMap) -> float | None:
+    return max((angle_degrees(*two) for two in combinations(mapped.b0_directions, 2)), default=None)
+
+
+@check(
+    "Convergence",
+    "change of the cost in the last iteration",
+    "{:.2%}",
+    good=(-inf, 0.01),
+    advice="The inversion stopped early, so contrast may be too low. Allow more iterations.",
+)
+def last_cost_change(mapped: ChiMap) -> float | None:
+    if len(mapped.costs) < 2:
+        return None
+    before, last = mapped.costs[-2:]
+    return abs(before - last) / (abs(last) or 1)
+
+
+@check(
+    "Scale",
+    "the map's standard deviation",
+    "{:.3f} ppm",
+    good=(0.01, 0.06),
+    usable=(0.003, 0.2),
+    advice="Unlike a brain. Check the echo time, the field strength and the phase's unit.",
+)
+def chi_sd_ppm(mapped: ChiMap) -> float:
+    """Return the standard deviation without the rim; NaN if any voxel is not finite."""
+    from waveqsm.phase.morphology import erode  # SciPy: too slow to import for images alone
+
+    voxel_mm = voxel_size_mm(mapped.affine)
+    steps = [max(1, round(SAMPLE_MM / size)) for size in voxel_mm]
+    sample = tuple(slice(None, None, step) for step in steps)
+    x, y, z = np.multiply(voxel_mm, steps).tolist()
+    mask = mapped.mask[sample]
+    inner = erode(mask, (x, y, z), RIM_MM)
+    values = mapped.chi_ppm[sample][inner if inner.any() else mask]
+    return float(values.std()) if values.size and np.isfinite(mapped.chi_ppm.sum()) else nan
+
+
+CHECKS = (widest_angle_deg, last_cost_change, chi_sd_ppm)

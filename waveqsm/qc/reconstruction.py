@@ -1,0 +1,46 @@
+"""Checks of one orientation's reconstruction from raw data."""
+
+from math import inf, nan
+
+import numpy as np
+
+from recon.result import Diagnostics
+from waveqsm.qc.verdicts import check
+
+ABRUPT_STEP = 0.5  # between neighbouring unit coil vectors: an angle of 29 degrees
+
+
+@check(
+    "Model fit",
+    "signal that the encoding model misses, noise apart",
+    "{:.1%}",
+    good=(-inf, 0.05),
+    usable=(-inf, 0.2),
+    advice="Look for ghosts. The subject may have moved, or the reference may be of another scan. "
+    "If the data are wave-encoded, check the protocol's [wave] table.",
+)
+def unexplained_signal(diagnostics: Diagnostics) -> float | None:
+    return diagnostics.unexplained
+
+
+@check(
+    "Calibration",
+    "steps in the coil maps that are abrupt",
+    "{:.1%}",
+    good=(-inf, 0.05),
+    usable=(-inf, 0.3),
+    advice="Look at the coil maps. The reference scan may be noisy, or cover too little.",
+)
+def coil_map_roughness(diagnostics: Diagnostics) -> float | None:
+    """Return the fraction of neighbours in the central slice whose coil vectors differ abruptly."""
+    maps = diagnostics.coil_preview
+    if len(maps) == 1:
+        return None
+    inside = np.linalg.norm(maps, axis=0) != 0
+    down = np.linalg.norm(np.diff(maps, axis=1), axis=0)[inside[1:] & inside[:-1]]
+    across = np.linalg.norm(np.diff(maps, axis=2), axis=0)[inside[:, 1:] & inside[:, :-1]]
+    steps = np.concatenate([down, across])
+    return float(np.mean(~(steps < ABRUPT_STEP))) if steps.size else nan
+
+
+CHECKS = (unexplained_signal, coil_map_roughness)
