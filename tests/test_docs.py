@@ -1,5 +1,6 @@
 """The manual's examples: the walk-through is run, and every other one is at least understood."""
 
+import json
 import os
 import re
 import shlex
@@ -23,6 +24,7 @@ from waveqsm.studies.scoring import score_map
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+OUTPUTS = ROOT / "docs/outputs.md"
 BIN = Path(sys.executable).parent
 
 
@@ -75,6 +77,12 @@ def test_the_first_scan_runs_as_written(tmp_path):
     nrmse_percent, slope = score_map(chi, tmp_path / "scans/truth")
     assert nrmse_percent <= 53
     assert 0.65 <= slope <= 1.05
+    table = re.findall(r"^\|.*\|(.*)\|(.*)\|$", sections(OUTPUTS)["the-maps-sidecar"], re.MULTILINE)
+    sidecars = chi.with_name("sub-01_Chimap.json"), tmp_path / "tkd.json"
+    for cells, sidecar in zip(zip(*table, strict=True), sidecars, strict=True):
+        documented = set(re.findall(r"`([A-Z]\w+)`", "".join(cells)))
+        assert "Settings" in documented
+        assert documented <= json.loads(sidecar.read_text()).keys()
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
