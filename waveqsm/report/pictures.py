@@ -24,8 +24,8 @@ class Window:
     white: float
 
     def grey(self, values: NDArray[Any]) -> Pixels:
-        share = np.nan_to_num((values - self.black) / (self.white - self.black))
-        return np.asarray(np.rint(255 * share.clip(0, 1)), dtype=np.uint8)
+        fraction = np.nan_to_num((values - self.black) / (self.white - self.black))
+        return np.asarray(np.rint(255 * fraction.clip(0, 1)), dtype=np.uint8)
 
 
 def magnitude_window(magnitude: NDArray[Any]) -> Window:
