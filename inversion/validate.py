@@ -3,17 +3,19 @@
 from dataclasses import replace
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from inversion.grid import bounding_box
-from inversion.problem import DataError, Mask, Orientation, Problem
+from inversion.problem import DataError, Mask, Orientation, Problem, Vector3
 
 MIN_THICKNESS = 4
 
 
 def repaired(problem: Problem) -> tuple[Problem, list[str]]:
     """Return the problem with zero weight and field where there are no data, and what to tell."""
-    if not problem.mask.any():
-        raise DataError("the mask is empty. Give one that is 1 in the brain.")
+    problem = replace(
+        problem, mask=binary_mask(problem.mask), voxel_size_mm=voxel_sizes(problem.voxel_size_mm)
+    )
     if (thickness := min(problem.mask[bounding_box(problem.mask)].shape)) < MIN_THICKNESS:
         raise DataError(
             f"the mask is only {thickness} voxel(s) thick. Dipole inversion needs a 3D volume: "
@@ -37,8 +39,50 @@ def repaired(problem: Problem) -> tuple[Problem, list[str]]:
                 f"{lost} voxels of {name} are NaN or infinite and were given no weight."
             )
         orientations.append(_within(orientation, known))
-    x, y, z = map(float, problem.voxel_size_mm)  # NumPy's doubles would turn float32 into float64
-    return replace(problem, orientations=tuple(orientations), voxel_size_mm=(x, y, z)), warnings
+    return replace(problem, orientations=tuple(orientations)), warnings
+
+
+def binary_mask(mask: ArrayLike) -> Mask:
+    """Return a volume of zeros and one other value as booleans."""
+    values = np.asarray(mask)
+    if values.ndim != 3 or values.dtype.kind not in "buif":
+        raise DataError(
+            f"the mask has shape {values.shape} and type {values.dtype}. "
+            "Give a 3D array that is 1 in the brain."
+        )
+    inside: Mask = values if values.dtype == bool else values > 0
+    if not inside.any():
+        raise DataError("the mask is empty. Give one that is 1 in the brain.")
+    if values.dtype != bool and not np.array_equal(values, inside * values.max()):
+        raise DataError(
+            "the mask holds more than 0 and one other value. Threshold it, as in mask > 0.5."
+        )
+    return inside
+
+
+def unit_direction(direction: ArrayLike) -> Vector3:
+    vector = _three_numbers(direction)
+    length = float(np.linalg.norm(vector))
+    if not 0 < length < np.inf:
+        raise DataError(f"{direction} is no direction for B0. Give three numbers, such as 0,0,1.")
+    x, y, z = vector
+    return vector if abs(length - 1) < 1e-12 else (x / length, y / length, z / length)
+
+
+def voxel_sizes(voxel_size_mm: ArrayLike) -> Vector3:
+    sizes = _three_numbers(voxel_size_mm)
+    if not all(0 < size < np.inf for size in sizes):
+        raise DataError(f"{voxel_size_mm} is no voxel size. Give three positive numbers, in mm.")
+    return sizes
+
+
+def _three_numbers(given: ArrayLike) -> Vector3:
+    """Return Python's floats, since NumPy's would turn float32 into float64; or else NaN."""
+    try:
+        x, y, z = map(float, np.asarray(given, dtype=float).ravel())
+    except (TypeError, ValueError):
+        return np.nan, np.nan, np.nan
+    return x, y, z
 
 
 def _within(orientation: Orientation, known: Mask) -> Orientation:
@@ -46,5 +90,6 @@ def _within(orientation: Orientation, known: Mask) -> Orientation:
         orientation,
         field_ppm=np.where(known, orientation.field_ppm, 0).astype(np.float32, copy=False),
         weight=np.where(known, orientation.weight, 0).astype(np.float32, copy=False),
+        b0_direction=unit_direction(orientation.b0_direction),
         radians_per_ppm=float(orientation.radians_per_ppm),
     )

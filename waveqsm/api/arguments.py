@@ -5,22 +5,12 @@ from pathlib import Path
 
 from pydantic import ValidationError
 
+from waveqsm.api.paths import optional_path
 from waveqsm.io.protocol import load_protocol
 from waveqsm.model.errors import InputError
 from waveqsm.protocol import Protocol
 from waveqsm.protocol.inversion import InversionSettings
 from waveqsm.protocol.phase import PhaseSettings
-
-Paths = str | Path | Sequence[str | Path]
-
-
-def as_paths(given: Paths) -> tuple[Path, ...]:
-    listed = [given] if isinstance(given, str | Path) else given
-    return tuple(Path(path).absolute() for path in listed)
-
-
-def optional_path(given: str | Path | None) -> Path | None:
-    return Path(given).absolute() if given else None
 
 
 def map_protocol(

@@ -5,21 +5,17 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-import numpy as np
-
-from inversion import methods
-from inversion.learned.model import Model
-from inversion.problem import DataError, Orientation, Problem
+from inversion.problem import Orientation
 from waveqsm import __version__
+from waveqsm.api.paths import Paths, listed
 from waveqsm.io.atomic import replacing
-from waveqsm.io.fields import Fields, read_fields
+from waveqsm.io.derivative import sidecar_of
+from waveqsm.io.fields import read_fields
 from waveqsm.io.nifti import write_volume
-from waveqsm.model.errors import InputError, blame, needing_memory
+from waveqsm.model.errors import InputError
 from waveqsm.model.progress import Progress, silent
-from waveqsm.model.volume import Vector3, Volume, radians_per_ppm, voxel_size_mm
-from waveqsm.pipeline.models import load_model
-
-Paths = str | Path | Sequence[str | Path]
+from waveqsm.model.volume import Volume, voxel_size_mm
+from waveqsm.pipeline.inverting import choose_inverter, phase_scale
 
 
 @dataclass(frozen=True)
@@ -55,17 +51,17 @@ def invert(
     For the method "single-step", `fields` are wrapped phase images in radians. "vandi" and "unet"
     run on `device`, with the file `weights` from `train`; "vandi" has shipped ones.
     """
-    paths, magnitudes, output = _paths(fields), _paths(magnitude or []), Path(output)
-    sidecar = _sidecar_of(output, inputs=[*paths, *magnitudes, Path(mask)])
-    scale = _phase_scale(te_ms, b0_t)
-    with blame("method", DataError):
-        wrapped = methods.choose(method, settings or {}).takes_wrapped_phase
-        methods.refuse_unused_network(method, has_weights=bool(weights), device=device)
-    model = load_model(method, Path(weights) if weights else None, device)
+    paths, magnitudes, output = listed(fields), listed(magnitude or []), Path(output)
+    sidecar = _free_sidecar(output, inputs=[*paths, *magnitudes, Path(mask)])
+    scale = phase_scale(te_ms, b0_t)
+    inverter = choose_inverter(method, settings or {}, Path(weights) if weights else None, device)
+    wrapped, model = inverter.takes_wrapped_phase, inverter.model
     directions = [] if b0_directions is None else list(b0_directions)
     given = read_fields(paths, Path(mask), magnitudes, directions, scale if wrapped else None)
-    with blame(", ".join(map(str, paths)), DataError), needing_memory("The inversion"):
-        solution = methods.invert(_problem(given, scale, model), method, settings or {}, progress)
+    parts = zip(given.fields_ppm, given.magnitudes, given.b0_directions, strict=True)
+    orientations = [Orientation(*part, scale) for part in parts]
+    voxel_mm, source = voxel_size_mm(given.affine), ", ".join(map(str, paths))
+    solution = inverter.solve_volumes(orientations, given.mask, voxel_mm, source, progress)
     warnings = (*given.warnings, *solution.warnings)
     description = {
         "Units": "ppm",
@@ -84,51 +80,19 @@ def invert(
     }
     with replacing(sidecar) as scratch:
         scratch.write_text(json.dumps(description, indent=2) + "\n", encoding="utf-8")
-        write_volume(output, Volume(solution.chi_ppm.T, given.affine))
+        write_volume(output, Volume(solution.chi_ppm, given.affine))
     return Inversion(output, sidecar, solution.settings, warnings)
 
 
-def _problem(given: Fields, scale: float, model: Model | None) -> Problem:
-    """Reverse the axes, which puts NIfTI's arrays in C order without a copy."""
-
-    def backwards(vector: Vector3) -> Vector3:
-        return vector[2], vector[1], vector[0]
-
-    orientations = tuple(
-        Orientation(field.T, weight.T, backwards(direction), scale)
-        for field, weight, direction in zip(
-            given.fields_ppm, given.magnitudes, given.b0_directions, strict=True
-        )
-    )
-    mask = np.ascontiguousarray(given.mask.T)
-    return Problem(orientations, mask, backwards(voxel_size_mm(given.affine)), model)
-
-
-def _paths(given: Paths) -> list[Path]:
-    return [Path(given)] if isinstance(given, str | Path) else [Path(path) for path in given]
-
-
-def _phase_scale(te_ms: float, b0_t: float) -> float:
-    if not 0.5 <= te_ms <= 500:
-        raise InputError(f"An echo time of {te_ms:g} ms is not plausible. Give it in milliseconds.")
-    if not 0.01 <= b0_t <= 30:
-        raise InputError(f"A B0 of {b0_t:g} T is not plausible. Give it in tesla.")
-    return radians_per_ppm(float(b0_t), float(te_ms) / 1000)
-
-
-def _sidecar_of(output: Path, inputs: Sequence[Path]) -> Path:
+def _free_sidecar(output: Path, inputs: Sequence[Path]) -> Path:
     if not output.name.endswith((".nii", ".nii.gz")) or output.is_dir():
         raise InputError(f"{output} cannot hold a map. Name a file that ends in .nii or .nii.gz.")
-    sidecar = _json_beside(output)
+    sidecar = sidecar_of(output)
     if sidecar.is_dir():
         raise InputError(f"{sidecar} is a folder, so the map can have no sidecar. Rename either.")
     for path in inputs:
-        if path.name and _json_beside(path).resolve() == sidecar.resolve():
+        if path.name and sidecar_of(path).resolve() == sidecar.resolve():
             raise InputError(
                 f"{output} would overwrite the input {path} or its sidecar. Choose another name."
             )
     return sidecar
-
-
-def _json_beside(image: Path) -> Path:
-    return image.with_name(image.name.removesuffix(".gz").removesuffix(".nii") + ".json")

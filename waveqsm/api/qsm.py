@@ -3,7 +3,8 @@
 from collections.abc import Sequence
 from pathlib import Path
 
-from waveqsm.api.arguments import Paths, as_paths, map_protocol
+from waveqsm.api.arguments import map_protocol
+from waveqsm.api.paths import Paths, as_paths
 from waveqsm.io.images import ImageFiles
 from waveqsm.model.errors import InputError
 from waveqsm.model.identity import Identity

@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from waveqsm.api.arguments import optional_path
+from waveqsm.api.paths import optional_path
 from waveqsm.io.protocol import load_protocol
 from waveqsm.io.raw import open_raw
 from waveqsm.model.progress import Progress, silent

@@ -4,7 +4,8 @@ from collections.abc import Sequence
 from contextlib import nullcontext, suppress
 from pathlib import Path
 
-from waveqsm.api.arguments import Paths, as_paths, map_protocol, optional_path
+from waveqsm.api.arguments import map_protocol
+from waveqsm.api.paths import Paths, as_paths, optional_path
 from waveqsm.io.dicom import Destination, parse_destination, require_dicom
 from waveqsm.model.errors import InputError, PacsError
 from waveqsm.model.progress import Progress, silent

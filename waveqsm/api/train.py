@@ -4,14 +4,14 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from inversion.learned.model import METHOD_OF, Model
-from waveqsm.api.arguments import Paths, as_paths
+from waveqsm.api.paths import Paths, as_paths
 from waveqsm.io.fingerprint import digest
 from waveqsm.io.weights import SHIPPED, require_learned
 from waveqsm.model.errors import InputError
 from waveqsm.model.progress import Progress, silent
 from waveqsm.pipeline.models import check_device, read_model
 from waveqsm.training.heads import Head, held_out
-from waveqsm.training.site import MIN_POSITIONS, site_heads
+from waveqsm.training.site import MIN_ORIENTATIONS, site_heads
 from waveqsm.training.synthetic import synthetic_heads
 
 
@@ -78,8 +78,8 @@ def _heads(
         raise InputError("A synthetic head's target is its truth. Leave --target out.")
     if synthetic:
         return synthetic_heads(synthetic, seed), "synthetic"
-    if (target := target or "ndi") not in MIN_POSITIONS:
-        raise InputError(f"There is no target {target!r}. Choose {' or '.join(MIN_POSITIONS)}.")
+    if (target := target or "ndi") not in MIN_ORIENTATIONS:
+        raise InputError(f"There is no target {target!r}. Choose {' or '.join(MIN_ORIENTATIONS)}.")
     return site_heads(folders, target), target
 
 

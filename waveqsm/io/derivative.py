@@ -66,9 +66,14 @@ class Names:
         return self.root.joinpath(*self.stem.split("_"), "anat", f"{self.stem}_{ending}")
 
 
+def sidecar_of(image: Path) -> Path:
+    """Return the JSON file that belongs to a NIfTI file."""
+    return image.with_name(image.name.removesuffix(".gz").removesuffix(".nii") + ".json")
+
+
 def write_image(path: Path, volume: Volume, sidecar: Mapping[str, object]) -> list[Path]:
     """Write an image and its sidecar, and return both."""
-    beside = path.with_name(path.name.removesuffix(".nii.gz") + ".json")
+    beside = sidecar_of(path)
     _write_json(beside, sidecar)
     write_volume(path, volume)
     return [path, beside]

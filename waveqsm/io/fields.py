@@ -7,9 +7,11 @@ from pathlib import Path
 import numpy as np
 
 from inversion.data_term import median
+from inversion.problem import DataError
+from inversion.validate import unit_direction
 from waveqsm.io.matching import match, read_mask_like, read_single, read_single_like
-from waveqsm.model.errors import InputError
-from waveqsm.model.volume import Affine, FloatVolume, Mask, Vector3, Volume, b0_direction
+from waveqsm.model.errors import InputError, blame
+from waveqsm.model.volume import Affine, FloatVolume, Mask, Vector3, b0_direction
 
 # Limits on the median |field| in the mask. A brain has about 0.005 ppm: 0.1 rad or 0.7 Hz at 3 T.
 MIN_PPM, DOUBTFUL_PPM, MAX_PPM = 1e-6, 0.025, 0.06
@@ -42,19 +44,13 @@ def read_fields(
     mask = read_mask_like(mask_path, first, paths[0])
     fields = [match(v, path, first, paths[0]).data for v, path in zip(volumes, paths, strict=True)]
     for field, path in zip(fields, paths, strict=True):
-        inside = field.T[mask.T]
-        values = inside[np.isfinite(inside) & (inside != 0)]
-        if values.size == 0:
-            raise InputError(f"{path} is zero or NaN all over the mask. Check the file.")
-        if (share := np.mean(inside == 0)) > MAX_ZEROS:
-            warnings.append(
-                f"{path.name} is exactly zero in {share:.0%} of the mask, which was taken as data. "
-                "If background removal eroded it, give the eroded mask."
-            )
-        warnings += _check_radians(values, path) if radians_per_ppm else _check_ppm(values, path)
+        warnings += check_field(field, mask, path, wrapped=bool(radians_per_ppm))
     if radians_per_ppm:
         fields = [field / np.float32(radians_per_ppm) for field in fields]
-    magnitudes = [_magnitude(path, first, paths[0], mask) for path in magnitude_paths]
+    magnitudes = [
+        check_magnitude(read_single_like(path, first, paths[0]), mask, path)
+        for path in magnitude_paths
+    ]
     magnitudes = magnitudes or [mask.astype(np.float32)]
     directions = [b0_direction(first.affine)]
     if b0_directions:
@@ -64,6 +60,30 @@ def read_fields(
         ]
     magnitudes *= len(fields) // len(magnitudes)
     return Fields(fields, magnitudes, directions, mask, first.affine, tuple(warnings))
+
+
+def check_field(field: FloatVolume, mask: Mask, path: Path, *, wrapped: bool) -> list[str]:
+    """Refuse what is no tissue field in ppm, or no wrapped phase in radians. Return warnings.
+
+    Of an array in memory, `path` is the argument's name.
+    """
+    inside = field.T[mask.T]
+    values, warnings = inside[np.isfinite(inside) & (inside != 0)], []
+    if values.size == 0:
+        raise InputError(f"{path} is zero or NaN all over the mask. Check it and the mask.")
+    if (fraction := np.mean(inside == 0)) > MAX_ZEROS:
+        warnings.append(
+            f"{path.name} is exactly zero in {fraction:.0%} of the mask, which was taken as data. "
+            "If background removal eroded it, give the eroded mask."
+        )
+    return warnings + (check_radians(values, path) if wrapped else _check_ppm(values, path))
+
+
+def check_magnitude(magnitude: FloatVolume, mask: Mask, path: Path) -> FloatVolume:
+    # Interpolation leaves a few negative voxels; a phase image or a field has many.
+    if np.count_nonzero(mask & (magnitude > 0)) <= 10 * np.count_nonzero(mask & (magnitude < 0)):
+        raise InputError(f"{path} is not positive in the mask. Give the magnitude image.")
+    return magnitude
 
 
 def _check_counts(
@@ -97,7 +117,7 @@ def _check_ppm(values: FloatVolume, path: Path) -> list[str]:
     return []
 
 
-def _check_radians(values: FloatVolume, path: Path) -> list[str]:
+def check_radians(values: FloatVolume, path: Path) -> list[str]:
     low, high = float(values.min()), float(values.max())
     finding = f"runs from {low:.4g} to {high:.4g} in the mask"
     if high - low > 2.02 * np.pi:
@@ -109,21 +129,10 @@ def _check_radians(values: FloatVolume, path: Path) -> list[str]:
     return []
 
 
-def _magnitude(path: Path, first: Volume, first_path: Path, mask: Mask) -> FloatVolume:
-    magnitude = read_single_like(path, first, first_path)
-    # Interpolation leaves a few negative voxels; a phase image or a field has many.
-    if np.count_nonzero(mask & (magnitude > 0)) <= 10 * np.count_nonzero(mask & (magnitude < 0)):
-        raise InputError(f"{path} is not positive in the mask. Give the magnitude image.")
-    return magnitude
-
-
 def _in_axes_of(target: Affine, direction: Sequence[float], source: Affine, path: Path) -> Vector3:
     """Take a direction in one file's voxel axes to a unit vector in the first file's."""
-    vector = np.asarray(direction, dtype=float)
-    if vector.shape != (3,) or not 0 < np.linalg.norm(vector) < np.inf:
-        raise InputError(
-            f"{path}: {direction} is no direction for B0. Give three numbers, such as 0,0,1."
-        )
+    with blame(path, DataError):
+        vector = unit_direction(direction)
     same_grid = np.rint(np.linalg.solve(target[:3, :3], source[:3, :3]))
-    x, y, z = (same_grid @ vector / np.linalg.norm(vector)).tolist()
+    x, y, z = (same_grid @ vector).tolist()
     return x, y, z

@@ -4,7 +4,7 @@ import codecs
 import difflib
 import tomllib
 import typing
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -33,7 +33,11 @@ def load_protocol(name_or_path: str | Path | None) -> Protocol:
     if name_or_path is None:
         return Protocol()
     path = locate_protocol(name_or_path)
-    tables = read_toml(path)
+    return parse_protocol(read_toml(path), path)
+
+
+def parse_protocol(tables: Mapping[str, Any], path: Path) -> Protocol:
+    """Check a protocol's tables. Errors name `path`, and paths are relative to its folder."""
     version = tables.get("format_version", 1)
     if type(version) is int and version > 1:
         raise InputError(

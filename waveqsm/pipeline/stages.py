@@ -26,7 +26,6 @@ from waveqsm.model.volume import (
     same_direction,
     voxel_size_mm,
 )
-from waveqsm.pipeline.models import load_model
 from waveqsm.pipeline.sources import OrientationInput
 
 
@@ -89,14 +88,15 @@ def make_map(
     progress: Progress,
 ) -> ChiMap:
     """`planned_weights` is the fingerprint that the result will be stored under."""
-    from inversion.methods import invert
-    from inversion.problem import DataError
     from waveqsm.phase.alignment import IDENTITY, align
     from waveqsm.phase.referencing import subtract_reference
     from waveqsm.phase.sign import choose_sign
+    from waveqsm.pipeline.inverting import choose_inverter
 
     settings, region = first.protocol.inversion, first.protocol.phase.reference_region
-    model = load_model(settings.method, settings.weights, settings.device)
+    inverter = choose_inverter(
+        settings.method, settings.overrides(), settings.weights, settings.device
+    )
     if settings.weights and fingerprint(settings.weights) != planned_weights:
         raise InputError(f"{settings.weights} changed during the run. Give the command again.")
     affine = store.load(fields[0], TissueField).affine
@@ -107,13 +107,12 @@ def make_map(
         signs.append(field.sign)
         return field
 
-    with blame(first.path, DataError, PhaseError):
+    with blame(first.path, PhaseError):
         problem = align(map(load, fields), [IDENTITY, *(store.load(path, Pose) for path in poses)])
         choice = choose_sign(signs)
         for index in choice.negated:
             problem.orientations[index].field_ppm[...] *= -1
-        problem = replace(problem, model=model)
-        solution = invert(problem, settings.method, settings.overrides(), progress)
+    solution = inverter.solve(problem, first.path, progress)
     mask = problem.mask
     with blame(region or first.path, PhaseError):
         chi_ppm = subtract_reference(solution.chi_ppm, mask, _region(region, mask.shape, affine))
@@ -126,7 +125,7 @@ def make_map(
         settings=solution.settings,
         sign_warning=choice.warning,
         warnings=solution.warnings,
-        model=model.about if model else None,
+        model=inverter.model.about if inverter.model else None,
         negated=choice.negated,
         notes=choice.notes,
     )

@@ -17,7 +17,7 @@ from waveqsm.protocol import Protocol
 from waveqsm.protocol.simulation import SimulationSettings
 from waveqsm.protocol.wave import WaveSettings
 from waveqsm.simulate.coils import head_array
-from waveqsm.simulate.gradients import described
+from waveqsm.simulate.gradients import nominal_waveform
 from waveqsm.simulate.plan import FineGrid
 from waveqsm.simulate.product import imaging_slab
 from waveqsm.simulate.sampling import all_lines, on_lattice
@@ -50,7 +50,10 @@ def compare_schemes(protocol: Protocol, progress: Progress) -> Comparison:
             "g-factor maps need a wave of whole cycles, which a trajectory_file does not give. "
             "Describe the wave with amplitude_mT_m and cycles."
         )
-    caipi, plain = _lattice(settings), Lattice(*settings.acceleration, shear=0)
+    caipi, plain = (
+        caipi_lattice(settings.acceleration, settings.caipi_shift),
+        Lattice(*settings.acceleration, shear=0),
+    )
     grid = _coarse_grid(settings)
     length = settings.readout_oversampling * grid.shape[0]
     readout = Readout(length, length // 2, length, 1e-3 * settings.readout_ms / length)
@@ -73,9 +76,10 @@ def compare_schemes(protocol: Protocol, progress: Progress) -> Comparison:
     return Comparison({name: map_of(name) for name in schemes}, brain, notes)
 
 
-def _lattice(settings: SimulationSettings) -> Lattice:
+def caipi_lattice(acceleration: tuple[int, int], caipi_shift: int) -> Lattice:
+    """Return the lattice of a protocol's Ry, Rz and shift."""
     lines = all_lines((129, 129))
-    lattice = find_lattice(lines[on_lattice(lines, settings.acceleration, settings.caipi_shift)])
+    lattice = find_lattice(lines[on_lattice(lines, acceleration, caipi_shift)])
     if lattice is None:
         raise UnsuitableProtocol("its CAIPI pattern is too long to unfold. Lower the acceleration.")
     return lattice
@@ -83,7 +87,10 @@ def _lattice(settings: SimulationSettings) -> Lattice:
 
 def _coarse_grid(settings: SimulationSettings) -> Grid:
     """Return the protocol's field of view, with few rows that still alias onto each other."""
-    (ry, rz), caipi = settings.acceleration, _lattice(settings)
+    (ry, rz), caipi = (
+        settings.acceleration,
+        caipi_lattice(settings.acceleration, settings.caipi_shift),
+    )
     periods = map(lcm, caipi.padded((1, 1)), (ry, rz))
     wanted = np.minimum(settings.matrix, np.divide(settings.fov_mm, SPACING_MM))[1:]
     ny, nz = (p * max(round(n / p), 1) for n, p in zip(wanted, periods, strict=True))
@@ -113,7 +120,9 @@ def _whole_cycles(wave: WaveSettings) -> int:
 
 
 def _psf(wave: WaveSettings, readout: Readout) -> Double:
-    waveform = described(wave.model_copy(update={"cycles": _whole_cycles(wave)}), readout.times_s)
+    waveform = nominal_waveform(
+        wave.model_copy(update={"cycles": _whole_cycles(wave)}), readout.times_s
+    )
     return np.vstack([waveform(readout.times_s), np.zeros(readout.samples)])
 
 

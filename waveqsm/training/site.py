@@ -1,7 +1,7 @@
 """Examples from the output folders of `waveqsm run`.
 
-A head's positions together give the target. It is carried back to each position's own grid, so
-each position is an example with its own B0 direction, and its field is never resampled.
+A head's orientations together give the target. It is carried back to each one's own grid, so
+each orientation is an example with its own B0 direction, and its field is never resampled.
 """
 
 import json
@@ -15,7 +15,7 @@ import numpy as np
 from inversion.learned.examples import Example
 from inversion.methods import invert
 from inversion.problem import DataError
-from waveqsm.io.derivative import Names
+from waveqsm.io.derivative import Names, sidecar_of
 from waveqsm.io.fingerprint import digest, fingerprint
 from waveqsm.io.nifti import read_volume
 from waveqsm.model.errors import InputError, blame
@@ -25,7 +25,7 @@ from waveqsm.phase.alignment import IDENTITY, align
 from waveqsm.phase.grids import resample
 from waveqsm.training.heads import Head
 
-MIN_POSITIONS = {"ndi": 2, "cosmos": 3}
+MIN_ORIENTATIONS = {"ndi": 2, "cosmos": 3}
 """By target."""
 
 _REMEDY = "Give the same `waveqsm run` again to restore it."
@@ -33,7 +33,7 @@ _log = logging.getLogger("waveqsm")
 
 
 def site_heads(folders: Sequence[Path], target: str) -> list[Head]:
-    """Return each session that has enough head positions. A copy of one counts once."""
+    """Return each session that has enough orientations. A copy of one counts once."""
     heads: dict[str, Head] = {}
     for number, folder in enumerate(folders):
         maps = sorted(folder.glob("sub-*/**/anat/sub-*_Chimap.json"))
@@ -41,13 +41,13 @@ def site_heads(folders: Sequence[Path], target: str) -> list[Head]:
             raise InputError(f"{folder} holds no maps. Give an output folder of `waveqsm run`.")
         for sidecar in maps:
             names = Names(folder, sidecar.name.removesuffix("_Chimap.json"))
-            runs, doubts = _runs_and_warnings(sidecar)
+            runs, warnings = _runs_and_warnings(sidecar)
             session = _Session(names, runs, target)
-            if len(session.runs) < MIN_POSITIONS[target]:
-                _log.warning("%s has too few head positions for %s: left out.", names.stem, target)
+            if len(session.runs) < MIN_ORIENTATIONS[target]:
+                _log.warning("%s has too few orientations for %s: left out.", names.stem, target)
                 continue
-            for doubt in doubts:
-                _log.warning("%s is a doubtful example. %s", sidecar, doubt)
+            for warning in warnings:
+                _log.warning("%s is a doubtful example. %s", sidecar, warning)
             key = digest([fingerprint(names.tissue_field(run)) for run in session.runs])
             subject = f"{number + 1}/{names.stem.split('_')[0]}"
             heads.setdefault(key, Head(subject, key, len(session.runs), session.examples))
@@ -61,7 +61,7 @@ class _Session:
     target: str
 
     def examples(self) -> Iterator[Example]:
-        fields, poses = zip(*map(self._position, self.runs), strict=True)
+        fields, poses = zip(*map(self._orientation, self.runs), strict=True)
         with blame(self.names.map.parent, DataError):
             problem = align(fields, poses)
             chi_ppm = invert(problem, self.target, {}, silent).chi_ppm
@@ -72,10 +72,10 @@ class _Session:
                 carried = np.where(known, resample(chi_ppm, *grids, order=3), np.float32(np.nan))
                 yield Example.of(align([field], [IDENTITY]), carried)
 
-    def _position(self, run: int) -> tuple[TissueField, Pose]:
+    def _orientation(self, run: int) -> tuple[TissueField, Pose]:
         """The weight is the root sum of squares of the echoes' magnitudes."""
         path = self.names.tissue_field(run)
-        sidecar = path.with_name(path.name.replace(".nii.gz", ".json"))
+        sidecar = sidecar_of(path)
         try:
             about = json.loads(sidecar.read_bytes())
             times_s, matrix = about["EchoTimesUsed"], about["PoseFromFirstRun"]
@@ -100,4 +100,4 @@ def _runs_and_warnings(sidecar: Path) -> tuple[tuple[int, ...], list[str]]:
         runs = tuple(int(name.removeprefix("run-")) for name in about["Inputs"])
         return runs, list(about["Warnings"])
     except (AttributeError, KeyError, TypeError, ValueError) as error:
-        raise InputError(f"{sidecar} does not list its head positions. {_REMEDY}") from error
+        raise InputError(f"{sidecar} does not list its orientations. {_REMEDY}") from error

@@ -139,7 +139,7 @@ def test_weights_that_change_during_a_run_make_no_map(trained, scans, finished, 
 
     options = {"protocol": scans / "protocol.toml", "method": "vandi", "weights": weights}
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr("waveqsm.pipeline.stages.load_model", swap)
+        patch.setattr("waveqsm.pipeline.inverting.load_model", swap)
         with pytest.raises(waveqsm.InputError, match="changed during the run"):
             waveqsm.run(scans, **options, output=finished)
 
