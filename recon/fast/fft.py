@@ -21,6 +21,11 @@ class FftPlan(NamedTuple):
     places: Index  # where each frequency lies after `to_k_space`
 
 
+# Numba's cache outlives an upgrade, and is unpickled before its age is checked. Those of earlier
+# releases know the class by this name, and would fail to load without it.
+Plan = FftPlan
+
+
 @cache
 def plan(length: int) -> FftPlan:
     radices, rest = [], length

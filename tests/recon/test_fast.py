@@ -1,3 +1,5 @@
+import pickle
+
 """The kernels, held to NumPy's FFT and to the wave model as plain matrices."""
 
 import numpy as np
@@ -57,7 +59,7 @@ def group_and_matrix(request):
     return WaveModel(folded, trajectory).of(group), matrix / np.sqrt(readout.length)
 
 
-def test_encode_is_the_matrix_and_decode_its_adjoint(group_and_matrix):
+def test_encode_is_the_matrix_and_has_its_adjoint(group_and_matrix):
     model, matrix = group_and_matrix
     image, data = white_noise(matrix.shape[2:]), white_noise(matrix.shape[:2], seed=1)
     encoded, decoded = from_lanes(model.encode(image)), model.adjoint(to_lanes(data))
@@ -84,3 +86,7 @@ def test_conjugate_gradients_find_the_damped_least_squares_image(group_and_matri
     assert (
         relative_error(image.ravel(), np.linalg.solve(normal, flat.conj().T @ data.ravel())) < 1e-4
     )
+
+
+def test_a_compiled_cache_from_the_last_release_finds_the_plans_class():
+    assert pickle.loads(b"crecon.fast.fft\nPlan\n.") is type(plan(4))
