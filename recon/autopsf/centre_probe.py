@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 from scipy.fft import next_fast_len
-from scipy.sparse.linalg import LinearOperator, cg
+from sigpy import alg
 
 from recon.autopsf.probes import Probe, ProbeModel, Probes
 from recon.autopsf.terms import swing_per_m
@@ -58,16 +58,17 @@ class VolumeModel:
 
     def solve(self, data: Float, damping: float, tolerance: float) -> tuple[Complex, int]:
         adjoint = self._operator.H((data[:, :, 0] + 1j * data[:, :, 1]).transpose(2, 0, 1))
-        steps: list[Complex] = []
-
-        def normal(image: Complex) -> Complex:
-            return np.asarray(self._normal(image.reshape(adjoint.shape)).ravel() + damping * image)
-
-        matrix = LinearOperator((adjoint.size,) * 2, normal, dtype=np.complex64)
-        image, _ = cg(
-            matrix, adjoint.ravel(), rtol=tolerance, maxiter=MAX_ITERATIONS, callback=steps.append
+        image = np.zeros_like(adjoint)
+        solver = alg.ConjugateGradient(
+            lambda m: self._normal(m) + damping * m if m.any() else m,
+            adjoint,
+            image,
+            max_iter=MAX_ITERATIONS,
+            tol=tolerance * np.linalg.norm(adjoint),
         )
-        return image.reshape(adjoint.shape), len(steps)
+        while not solver.done():
+            solver.update()
+        return image, solver.iter
 
 
 def _as_floats(samples: Complex) -> Float:
