@@ -8,7 +8,7 @@ from waveqsm.model.volume import FloatVolume, Mask, Volume
 
 
 def read_single(path: Path) -> tuple[Volume, tuple[str, ...]]:
-    """Return the file's one volume, and what is doubtful in its header."""
+    """Return the file's one volume, and warnings about its header."""
     stored = read_stored(path)
     if stored.values.ndim > 3:
         raise InputError(

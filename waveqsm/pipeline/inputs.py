@@ -24,7 +24,7 @@ def find_subjects(
 ) -> list[Subject]:
     """Take raw files, and folders of raw, BIDS or DICOM files. `scans` chooses among images."""
     raw: list[Path] = []
-    converted: list[images.Subject] = []
+    converted: list[images.ImageSession] = []
     for path in _distinct(inputs):
         if path.name.lower().endswith((".nii", ".nii.gz")):
             raise InputError(f"{path} is a NIfTI file. Give its folder, or use `waveqsm qsm`.")
@@ -139,9 +139,11 @@ def _distinct(paths: Sequence[Path]) -> list[Path]:
     return list(first.values())
 
 
-def _joined(found: Sequence[images.Subject], protocol: Protocol, chosen: bool) -> list[Subject]:
+def _joined(
+    found: Sequence[images.ImageSession], protocol: Protocol, chosen: bool
+) -> list[Subject]:
     """One study's scans may come in a folder each, and are then chosen among as if in one."""
-    studies: dict[tuple[str, ...], list[tuple[images.Subject, Subject]]] = {}
+    studies: dict[tuple[str, ...], list[tuple[images.ImageSession, Subject]]] = {}
     for one in found:
         subject = _of_images(one, protocol)
         studies.setdefault(subject.key, []).append((one, subject))
@@ -159,7 +161,7 @@ def _joined(found: Sequence[images.Subject], protocol: Protocol, chosen: bool) -
     return joined
 
 
-def _images_in(path: Path, folder: Folder, scans: Sequence[str]) -> list[images.Subject]:
+def _images_in(path: Path, folder: Folder, scans: Sequence[str]) -> list[images.ImageSession]:
     if images.is_bids(path):
         return images.find_bids(path, scans)
     if images.is_dicom(path):
@@ -170,7 +172,7 @@ def _images_in(path: Path, folder: Folder, scans: Sequence[str]) -> list[images.
     )
 
 
-def _of_images(found: images.Subject, protocol: Protocol) -> Subject:
+def _of_images(found: images.ImageSession, protocol: Protocol) -> Subject:
     sources = tuple(image_source(files, protocol, found.identity) for files in found.orientations)
     is_labelled = any(path.match("sub-*_part-*") for path in found.orientations[0].images)
     stem = f"sub-{found.label}" + (f"_ses-{found.session}" if found.session else "")

@@ -1,4 +1,4 @@
-"""What a run starts from: subjects, each with the files of its head positions."""
+"""What a run starts from: subjects, each with the files of its orientations."""
 
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -33,13 +33,13 @@ class Size:
 
 @dataclass(frozen=True)
 class OrientationInput:
-    """One head position."""
+    """What one orientation of the head is made from."""
 
     files: RawFiles | ImageFiles
     protocol: Protocol
     identity: Identity
     size: Size
-    key: str  # tells it from the subject's other positions, from one run to the next
+    key: str  # tells it from the subject's other orientations, from one run to the next
 
     @property
     def path(self) -> Path:
@@ -71,7 +71,7 @@ class OrientationInput:
 
 @dataclass(frozen=True)
 class Subject:
-    """The head positions that give one map. The first sets its grid and its protocol."""
+    """The orientations that give one map. The first sets its grid and its protocol."""
 
     sources: tuple[OrientationInput, ...]
     stem: str = ""  # sub-X or sub-X_ses-Y, where a BIDS input has named it
@@ -89,7 +89,7 @@ class Subject:
         return (*first.identity.key, study, "raw" if is_raw else "images")
 
     def without_copies(self) -> "Subject":
-        """A scan that was exported twice is one head position."""
+        """A scan that was exported twice is one orientation."""
         kept: dict[str, OrientationInput] = {}
         copies = [
             f"{source.redact(source.path.name)} is a copy of another scan, and was left out."

@@ -21,44 +21,44 @@ from waveqsm.pipeline.sources import RawFiles, Subject
 
 class SubjectIds(Record):
     salt: str = Field(default_factory=lambda: secrets.token_hex(16))
-    stems: dict[str, str] = Field(default_factory=dict)  # by a subject's disguised key
+    stems: dict[str, str] = Field(default_factory=dict)  # by a subject's pseudonymised key
     scans: dict[str, list[str]] = Field(default_factory=dict)  # by stem: source keys, run-1 first
 
 
 def enrol(subject: Subject, root: Path) -> tuple[Names, tuple[int, ...]]:
     """Return the names of the subject's files, and the run number of each of its sources."""
     path = root / ".subjects.json"
-    roster = read_record(path, SubjectIds)
-    before = roster.model_copy(deep=True)
-    if subject.stem in roster.stems.values():
+    ids = read_record(path, SubjectIds)
+    before = ids.model_copy(deep=True)
+    if subject.stem in ids.stems.values():
         raise InputError(
             f"{subject.sources[0].path} is of {subject.stem}, and {root} has another subject of "
             "that name. Choose another output folder."
         )
-    stem = subject.stem or _stem(subject, roster, root)
-    known, seen, runs = roster.scans.setdefault(stem, []), Counter[str](), []
+    stem = subject.stem or _stem(subject, ids, root)
+    known, seen, runs = ids.scans.setdefault(stem, []), Counter[str](), []
     for source in subject.sources:
         seen[source.key] += 1  # files from two folders may have one name and number
         key = f"{source.key}-{seen[source.key]}"
         if key not in known:
             known.append(key)
         runs.append(known.index(key) + 1)
-    if roster != before:
-        write_record(path, roster)
+    if ids != before:
+        write_record(path, ids)
     return Names(root, stem), tuple(runs)
 
 
-def _stem(subject: Subject, roster: SubjectIds, root: Path) -> str:
-    key = _pseudonymise(subject.key, roster.salt)
-    if key not in roster.stems:
-        former = (_pseudonymise(one, roster.salt) for one in _keys_by_registration(subject))
-        known = next((one for one in former if one in roster.stems), None) if roster.stems else None
-        roster.stems[key] = roster.stems.pop(known) if known else _free_stem(roster, root)
-    return roster.stems[key]
+def _stem(subject: Subject, ids: SubjectIds, root: Path) -> str:
+    key = _pseudonymise(subject.key, ids.salt)
+    if key not in ids.stems:
+        former = (_pseudonymise(one, ids.salt) for one in _keys_by_registration(subject))
+        known = next((one for one in former if one in ids.stems), None) if ids.stems else None
+        ids.stems[key] = ids.stems.pop(known) if known else _free_stem(ids, root)
+    return ids.stems[key]
 
 
 def _keys_by_registration(subject: Subject) -> list[tuple[str, ...]]:
-    """Older rosters know a VB or VE study by a moment of registration, of which it has several."""
+    """Older records know a VB or VE study by a moment of registration, of which it has several."""
     alone = (
         Subject((replace(source, identity=replace(source.identity, study_uid="")),))
         for source in subject.sources
@@ -73,6 +73,6 @@ def _pseudonymise(key: tuple[str, ...], salt: str) -> str:
     return hashlib.scrypt(text, salt=salt.encode(), n=2**14, r=8, p=1, dklen=12).hex()
 
 
-def _free_stem(roster: SubjectIds, root: Path) -> str:
+def _free_stem(ids: SubjectIds, root: Path) -> str:
     stems = (f"sub-{number:02}" for number in count(1))
-    return next(stem for stem in stems if stem not in roster.scans and not (root / stem).exists())
+    return next(stem for stem in stems if stem not in ids.scans and not (root / stem).exists())

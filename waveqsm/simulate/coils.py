@@ -8,7 +8,7 @@ from waveqsm.model.volume import Affine, Vector3
 from waveqsm.simulate.geometry import Complex, Doubles, Floats, Shape, grid_points
 
 HELMET_RADII_MM = np.array([108.0, 124.0, 112.0])
-LOWEST_LOOP = -0.6  # as a share of the helmet's height above its centre
+LOWEST_LOOP = -0.6  # as a fraction of the helmet's height above its centre
 WAVELENGTH_MM_T = 2000.0  # of the receive field, times the field strength
 
 

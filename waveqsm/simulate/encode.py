@@ -16,14 +16,14 @@ from numpy.typing import ArrayLike
 from scipy import fft
 
 from waveqsm.simulate.geometry import Complex, Doubles, Floats, Index
-from waveqsm.simulate.plan import Block
+from waveqsm.simulate.plan import ReadoutBlock
 from waveqsm.simulate.threads import THREADS, in_threads
 
 MEMORY_BYTES = 1.2e9  # for the folded k-space of one batch of coils
 CACHE_BYTES = 5e5  # for the rows that are transformed at once
 
 
-class Lattice(NamedTuple):
+class CaipiPattern(NamedTuple):
     """The lines (ky, kz) = first + (ry a + shift b, rz b), for whole a and b."""
 
     ry: int
@@ -40,19 +40,19 @@ class Phases(NamedTuple):
     order: Index  # where each of the block's samples is among them
 
 
-def coarsest_lattice(lines: Index, ny: int, nz: int) -> Lattice:
+def coarsest_lattice(lines: Index, ny: int, nz: int) -> CaipiPattern:
     """Return the sparsest lattice through the lines on which a grid's rows alias exactly."""
     ky, kz = (lines - lines[0]).T
     rz = int(np.gcd.reduce(kz, initial=nz))
     return next(
-        Lattice(ry, rz, shift)
+        CaipiPattern(ry, rz, shift)
         for ry in range(8, 0, -1)
         for shift in range(ry)
         if not (ny % ry or shift * (nz // rz) % ry or np.any((ky - shift * (kz // rz)) % ry))
     )
 
 
-def encode(spins: Complex, coil_nodes: Complex, block: Block) -> Iterator[Complex]:
+def encode(spins: Complex, coil_nodes: Complex, block: ReadoutBlock) -> Iterator[Complex]:
     """Yield the (lines, coils, samples) of (y, z, x) spins, a batch of coils at a time."""
     ny, nz, _ = spins.shape
     lattice, phases = coarsest_lattice(block.lines, ny, nz), encoding_phases(block)
@@ -63,7 +63,7 @@ def encode(spins: Complex, coil_nodes: Complex, block: Block) -> Iterator[Comple
         yield encode_batch(spins, nodes, block.lines, lattice, phases)
 
 
-def encoding_phases(block: Block) -> Phases:
+def encoding_phases(block: ReadoutBlock) -> Phases:
     """The first line and each comb's first sample enter here, so transforms start at bin 0."""
     (nx, ny, nz), combs = block.grid.shape, block.oversampling
     x, y, z = (np.arange(n) - n // 2 for n in block.grid.shape)
@@ -75,15 +75,15 @@ def encoding_phases(block: Block) -> Phases:
     wz = 1e-3 * dz * block.wave_per_m[1, sample] + block.lines[0, 1] / nz
     kx = (block.first_kx + np.arange(combs)) / (combs * nx)
     return Phases(
-        turns(np.outer(kx, x)) * np.float32(dx * dy * dz),
-        turns(np.outer(y, wy) + block.off_centre_cycles[sample] + tooth * x[0] / nx),
-        turns(np.outer(z, wz)) * excitation(z * dz, dz, block.excited_mm)[:, None],
+        phasor(np.outer(kx, x)) * np.float32(dx * dy * dz),
+        phasor(np.outer(y, wy) + block.off_centre_cycles[sample] + tooth * x[0] / nx),
+        phasor(np.outer(z, wz)) * excitation(z * dz, dz, block.excited_mm)[:, None],
         np.argsort(tooth * combs + comb)[: block.samples],
     )
 
 
 def encode_batch(
-    spins: Complex, nodes: Complex, lines: Index, lattice: Lattice, phases: Phases
+    spins: Complex, nodes: Complex, lines: Index, lattice: CaipiPattern, phases: Phases
 ) -> Complex:
     (ny, nz, nx), (ry, rz, shift), (along_x, along_y, along_z, order) = spins.shape, lattice, phases
     coils, combs, samples = nodes.shape[2], len(along_x), along_y.shape[1]
@@ -107,7 +107,7 @@ def encode_batch(
                 spectra = fft.ifft(rows[: len(ks)], norm="forward", overwrite_x=True)
                 add_rows(spectra, ks, along_y[j], along_z, cell, cells)
         cells = fft.ifft(cells, axis=0, norm="forward", overwrite_x=True)
-        twiddle = turns(shift * partitions * plane / ny)[:, None, None]
+        twiddle = phasor(shift * partitions * plane / ny)[:, None, None]
         np.multiply(cells[partitions % mz].take(order, axis=2), twiddle, out=folded[plane])
 
     in_threads(fold_plane, range(my))
@@ -115,18 +115,18 @@ def encode_batch(
     return np.asarray(spectrum[(ky - shift * (kz // rz)) // ry % my, partition_of_line])
 
 
-def turns(cycles: ArrayLike) -> Complex:
+def phasor(cycles: ArrayLike) -> Complex:
     return np.asarray(np.exp(2j * np.pi * np.asarray(cycles)), np.complex64)
 
 
 def excitation(z_mm: Doubles, step_mm: float, excited_mm: tuple[float, float]) -> Floats:
-    """Return the share of each plane that lies in the excited range."""
+    """Return the fraction of each plane that lies in the excited range."""
     covered = np.clip(z_mm + step_mm / 2, *excited_mm) - np.clip(z_mm - step_mm / 2, *excited_mm)
     return np.asarray(covered / step_mm, np.float32)
 
 
-def between_nodes(nodes: Complex, share: float) -> Complex:
-    position = share * (len(nodes) - 1)
+def between_nodes(nodes: Complex, fraction: float) -> Complex:
+    position = fraction * (len(nodes) - 1)
     below = min(int(position), len(nodes) - 2)
     return np.asarray(nodes[below] + (position - below) * (nodes[below + 1] - nodes[below]))
 
@@ -144,10 +144,10 @@ def weigh_rows(spins: Complex, ks: Index, nodes: Complex, along_x: Complex, rows
     for r in range(len(ks)):
         at = ks[r] * (z_nodes - 1) / (nz - 1)
         k = min(int(at), z_nodes - 2)
-        share, row = np.float32(at - k), spins[ks[r]]
+        fraction, row = np.float32(at - k), spins[ks[r]]
         for c in range(coils):
             for i in range(x_nodes):
-                line[i] = nodes[k, c, i] + share * (nodes[k + 1, c, i] - nodes[k, c, i])
+                line[i] = nodes[k, c, i] + fraction * (nodes[k + 1, c, i] - nodes[k, c, i])
             for i in range(nx):
                 left, right = line[below[i]], line[below[i] + np.uint32(1)]
                 seen[i] = row[i] * (left + beyond[i] * (right - left))

@@ -4,7 +4,7 @@ import numpy as np
 from scipy import fft, ndimage
 
 from waveqsm.model.volume import Affine, Mask, b0_direction, voxel_size_mm
-from waveqsm.simulate.geometry import Doubles, Floats, Shape, Slab, grid_points
+from waveqsm.simulate.geometry import Doubles, Floats, Shape, SlabGeometry, grid_points
 from waveqsm.simulate.phantom import air_and_bone_ppm, brain_distance
 from waveqsm.simulate.threads import THREADS
 
@@ -43,7 +43,7 @@ def tissue_field(chi_ppm: Floats, affine: Affine) -> Floats:
     return dipole_field(chi_ppm, affine, (x, y, z))
 
 
-def background_field(slab: Slab, shape: Shape, pose: Affine) -> Floats:
+def background_field(slab: SlabGeometry, shape: Shape, pose: Affine) -> Floats:
     """Return the field of the phantom's air and bone after a second-order shim over the brain.
 
     It is smooth in the brain, so it is found on a coarse grid that reaches far beyond the slab.
@@ -53,7 +53,7 @@ def background_field(slab: Slab, shape: Shape, pose: Affine) -> Floats:
         round(SURROUNDINGS_MM / max(SURROUNDINGS_VOXEL_MM, 1.4 * voxel_mm.mean()))
     )
     cube, step_mm = (size, size, size), SURROUNDINGS_MM / size
-    affine = Slab(np.full(3, SURROUNDINGS_MM), slab.axes, pose[:3, 3]).affine(cube)
+    affine = SlabGeometry(np.full(3, SURROUNDINGS_MM), slab.axes, pose[:3, 3]).affine(cube)
     field = dipole_field(air_and_bone_ppm(cube, affine, pose), affine, cube, 0.6 * step_mm)
 
     every_third = grid_points(np.linalg.inv(pose) @ affine, *[np.arange(0, size, 3)] * 3)

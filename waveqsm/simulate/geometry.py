@@ -43,7 +43,7 @@ def grid_points(affine: Affine, x: ArrayLike, y: ArrayLike, z: ArrayLike) -> Flo
 
 
 @dataclass(frozen=True, eq=False)
-class Slab:
+class SlabGeometry:
     """A field of view, whatever its matrix. Axes are (read, phase, slice)."""
 
     size_mm: Doubles

@@ -1,4 +1,4 @@
-"""The wave as it is described, and as imperfect gradients play it."""
+"""The nominal wave trajectory, and the actual one that imperfect gradients make of it."""
 
 from collections.abc import Callable
 from pathlib import Path
@@ -11,7 +11,7 @@ from waveqsm.model.errors import InputError
 from waveqsm.model.volume import PROTON_HZ_PER_T
 from waveqsm.protocol.simulation import GradientErrors
 from waveqsm.protocol.wave import WaveSettings
-from waveqsm.simulate.geometry import Doubles, Slab
+from waveqsm.simulate.geometry import Doubles, SlabGeometry
 
 RASTER_S = 10e-6
 MARGIN_S = 2e-3  # of the waveform on each side of the readout, for the filter to settle in
@@ -24,7 +24,7 @@ def no_wave(times_s: Doubles) -> Doubles:
     return np.zeros((2, len(times_s)))
 
 
-def described(wave: WaveSettings, times_s: Doubles) -> Waveform:
+def nominal_waveform(wave: WaveSettings, times_s: Doubles) -> Waveform:
     """Return a protocol's wave, for a readout that is sampled at these times."""
     if wave.trajectory_file:
         return read_trajectory(wave.trajectory_file, times_s)
@@ -35,9 +35,9 @@ def described(wave: WaveSettings, times_s: Doubles) -> Waveform:
 
 
 def play(
-    nominal: Waveform, times_s: Doubles, errors: GradientErrors, slab: Slab
+    nominal: Waveform, times_s: Doubles, errors: GradientErrors, slab: SlabGeometry
 ) -> tuple[Doubles, Doubles]:
-    """Return the true (wy, wz) in 1/m, and the off-centre phase c(t) in cycles."""
+    """Return the actual (wy, wz) in 1/m, and the off-centre phase c(t) in cycles."""
     waveform = (lambda t: nominal(t)[::-1]) if errors.swapped_axes else nominal
     offset_m = 1e-3 * (slab.centre_mm @ slab.axes)[1:]
     undone = (offset_m * np.sign(errors.gain)) @ waveform(times_s) * errors.off_centre_corrected
@@ -62,8 +62,8 @@ def filtered(waveform: Waveform, duration_s: float, path: Path, axes: Doubles) -
     known = np.fft.fftshift(np.fft.fftfreq(transfer.shape[1]))
     response = np.stack([np.interp(np.fft.rfftfreq(size), known, axis) for axis in transfer])
     spectrum = np.fft.rfft(axes[:, 1:] @ (waveform(times) * taper), size) * response
-    played = axes[:, 1:].T @ np.fft.irfft(spectrum, size)[:, : len(times)]
-    spline: Waveform = CubicSpline(times, played, axis=1)
+    actual = axes[:, 1:].T @ np.fft.irfft(spectrum, size)[:, : len(times)]
+    spline: Waveform = CubicSpline(times, actual, axis=1)
     return spline
 
 

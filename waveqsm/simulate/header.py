@@ -6,7 +6,7 @@ import numpy as np
 
 from waveqsm.model.volume import PROTON_HZ_PER_T
 from waveqsm.protocol.simulation import SimulationSettings
-from waveqsm.simulate.geometry import Shape, Slab
+from waveqsm.simulate.geometry import Shape, SlabGeometry
 from waveqsm.simulate.quirks import Quirks, channel_ids, correction_factors, fft_scales
 
 Parameters = dict[str, str | int | float]
@@ -29,7 +29,7 @@ def repetition_time_s(settings: SimulationSettings) -> float:
 
 def scan_parameters(
     settings: SimulationSettings,
-    slab: Slab,
+    slab: SlabGeometry,
     encoded: Shape,
     acquired: tuple[int, int],
     dwell_s: float,
@@ -71,7 +71,7 @@ def scan_parameters(
     }
 
 
-def slice_parameters(slab: Slab, count: int) -> Parameters:
+def slice_parameters(slab: SlabGeometry, count: int) -> Parameters:
     read_mm, phase_mm, thickness_mm = (slab.size_mm / (1, 1, count)).tolist()
     normal = RAS_TO_LPS @ slab.axes[:, 2]
     entries: Parameters = {"sSliceArray.lSize": count}

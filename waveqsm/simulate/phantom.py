@@ -23,7 +23,7 @@ FOLD_WAVELENGTH_MM = 32.0
 PARTS = [(s, solid) for s in anatomy.UNLABELLED + anatomy.LABELLED for solid in s.solids]
 PART_BOUNDS = np.array([solid.bounds() for _, solid in PARTS])[..., 0]
 
-Block = tuple[slice, ...]
+ReadoutBlock = tuple[slice, ...]
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,7 +42,7 @@ def head_phantom(shape: Shape, affine: Affine, pose: Affine | None = None) -> Ti
     maps = np.zeros((3, *shape), np.float32)
     brain, labels = np.zeros(shape, bool), np.zeros(shape, np.uint8)
 
-    def draw(block: Block) -> None:
+    def draw(block: ReadoutBlock) -> None:
         points = block_points(to_head, block)
         from_brain = brain_distance(points)
         values, numbers = outer_tissues(points, from_brain, edge_mm), labels[block].flatten()
@@ -69,7 +69,7 @@ def air_and_bone_ppm(shape: Shape, affine: Affine, pose: Affine | None = None) -
     edge_mm = edge_width_mm(to_head)
     chi = np.full(shape, anatomy.AIR_PPM, np.float32)
 
-    def draw(block: Block) -> None:
+    def draw(block: ReadoutBlock) -> None:
         points = block_points(to_head, block)
         air, bone = air_and_bone(points, brain_distance(points), edge_mm, CLEARANCE_MM)
         values = anatomy.AIR_PPM * air + anatomy.BONE_PPM * bone * (1 - air)
@@ -85,7 +85,7 @@ def edge_width_mm(affine: Affine) -> float:
     return max(1.5 * min(sizes), *sizes)
 
 
-def blocks_with_tissue(shape: Shape, to_head: Affine) -> list[Block]:
+def blocks_with_tissue(shape: Shape, to_head: Affine) -> list[ReadoutBlock]:
     """Cut a grid into blocks, and leave out those in which a coarse look finds only air."""
     stride = 4
     coarse = grid_points(to_head, *(np.arange(0, n, stride) for n in shape))
@@ -100,7 +100,7 @@ def blocks_with_tissue(shape: Shape, to_head: Affine) -> list[Block]:
     ]
 
 
-def block_points(affine: Affine, block: Block) -> Floats:
+def block_points(affine: Affine, block: ReadoutBlock) -> Floats:
     return grid_points(affine, *(np.arange(cut.start, cut.stop) for cut in block)).reshape(3, -1)
 
 
@@ -123,12 +123,12 @@ def skin_distance(points: Floats, from_brain: Floats) -> Floats:
 def air_and_bone(
     points: Floats, from_brain: Floats, edge_mm: float, clearance_mm: float = 0
 ) -> tuple[Floats, Floats]:
-    """Return the share of air at each point, and the share of bone in the rest."""
+    """Return the fraction of air at each point, and the fraction of bone in the rest."""
     air = inside(2 * clearance_mm - skin_distance(points, from_brain), edge_mm)
     behind_bone = inside(np.float32(5) - from_brain, edge_mm)
     for sinus in anatomy.SINUSES:
-        near, share = covered(sinus, points, edge_mm)
-        air[near] = np.maximum(air[near], share * behind_bone[near])
+        near, fraction = covered(sinus, points, edge_mm)
+        air[near] = np.maximum(air[near], fraction * behind_bone[near])
     inner = inside(from_brain - (SKULL_MM[0] + clearance_mm), edge_mm)
     outer = inside(from_brain - (SKULL_MM[1] - clearance_mm), edge_mm)
     return air, outer - inner
@@ -141,8 +141,8 @@ def outer_tissues(points: Floats, from_brain: Floats, edge_mm: float) -> Floats:
     values = column(anatomy.SCALP) * (1 - bone - fluid)
     values += column(anatomy.BONE) * bone + column(anatomy.FLUID) * fluid
     for eye in anatomy.both_sides(anatomy.EYE):
-        near, share = covered(eye, points, edge_mm)
-        paint(values, near, column(anatomy.FLUID), share)
+        near, fraction = covered(eye, points, edge_mm)
+        paint(values, near, column(anatomy.FLUID), fraction)
     values[1] *= 1 - air
     return values
 
@@ -162,9 +162,9 @@ def brain_tissues(
         ((PART_BOUNDS[:, 0] < high) & (PART_BOUNDS[:, 1] > low)).all(axis=1)
     ):
         structure, solid = PARTS[part]
-        near, share = covered(solid, points, edge_mm)
-        paint(values, near, column(structure.tissue), share)
-        labels[near[share > 0.5]] = anatomy.LABELS.get(structure.name, 0)
+        near, fraction = covered(solid, points, edge_mm)
+        paint(values, near, column(structure.tissue), fraction)
+        labels[near[fraction > 0.5]] = anatomy.LABELS.get(structure.name, 0)
     return values, labels
 
 
@@ -206,13 +206,13 @@ def ripples(points: Floats) -> tuple[Floats, Floats]:
 
 
 def covered(solid: Solid, points: Floats, edge_mm: float) -> tuple[NDArray[np.intp], Floats]:
-    """Return the points near a solid, and the share of each that it covers."""
+    """Return the points near a solid, and the fraction of each that it covers."""
     low, high = solid.bounds()
     x, y, z = (points > low - edge_mm) & (points < high + edge_mm)
     near = np.flatnonzero(x & y & z)
     return near, solid.coverage(points.take(near, 1), edge_mm)
 
 
-def paint(values: Floats, near: NDArray[np.intp], tissue: Floats, share: Floats) -> None:
+def paint(values: Floats, near: NDArray[np.intp], tissue: Floats, fraction: Floats) -> None:
     for row, value in zip(values, tissue, strict=True):
-        row[near] += (value - row[near]) * share
+        row[near] += (value - row[near]) * fraction

@@ -9,7 +9,7 @@ from scipy.fft import next_fast_len
 
 from waveqsm.io.twix_writer import Counters, Flag
 from waveqsm.model.volume import Affine
-from waveqsm.simulate.geometry import Doubles, Index, Shape, Slab
+from waveqsm.simulate.geometry import Doubles, Index, Shape, SlabGeometry
 
 FINE_VOXELS = 40e6  # large scans are refined less, to about this many voxels
 REFINEMENT = (1.125, 2.0)
@@ -19,7 +19,7 @@ REFINEMENT = (1.125, 2.0)
 class FineGrid:
     """Where the spins lie: an encoded field of view, divided more finely than its scan."""
 
-    slab: Slab
+    slab: SlabGeometry
     shape: Shape
     scan_matrix: Shape
 
@@ -28,7 +28,7 @@ class FineGrid:
         return self.slab.affine(self.shape)
 
 
-def fine_grid(slab: Slab, matrix: Shape, acceleration: tuple[int, int]) -> FineGrid:
+def fine_grid(slab: SlabGeometry, matrix: Shape, acceleration: tuple[int, int]) -> FineGrid:
     """Return a grid with fast FFTs, whose rows alias exactly onto each other on the lattice."""
     affordable_mm = np.cbrt(np.prod(slab.size_mm) / FINE_VOXELS)
     sizes = matrix * np.clip(slab.size_mm / matrix / affordable_mm, *REFINEMENT)
@@ -41,7 +41,7 @@ def fine_grid(slab: Slab, matrix: Shape, acceleration: tuple[int, int]) -> FineG
 
 
 @dataclass(frozen=True, eq=False)
-class Block:
+class ReadoutBlock:
     """Readouts that differ only in their phase encoding. Samples are in the order of rising kx."""
 
     grid: FineGrid
@@ -72,16 +72,16 @@ class Event(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Plan:
+class ScanPlan:
     name: str
-    slab: Slab  # as the header states it
+    slab: SlabGeometry  # as the header states it
     parameters: Mapping[str, str | int | float]  # the header's entries that describe the scan
-    blocks: Sequence[Block]
+    blocks: Sequence[ReadoutBlock]
     events: Sequence[Event]
     locates_slices: bool = True  # each line's header holds its own slice's position
 
     @property
-    def first_echo(self) -> Block:
+    def first_echo(self) -> ReadoutBlock:
         """The block with the most lines that are not for reference only, or the first such."""
         kind = Flag.REFERENCE | Flag.REFERENCE_AND_IMAGE
         imaged = [event.block for event in self.events if event.flags & kind != Flag.REFERENCE]

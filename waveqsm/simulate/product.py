@@ -9,21 +9,21 @@ import numpy as np
 from waveqsm.io.twix_writer import Counters, Flag
 from waveqsm.protocol.simulation import SimulationSettings
 from waveqsm.simulate import header, sampling
-from waveqsm.simulate.geometry import SLAB_AXES, Doubles, Index, Shape, Slab, rotation
+from waveqsm.simulate.geometry import SLAB_AXES, Doubles, Index, Shape, SlabGeometry, rotation
 from waveqsm.simulate.gradients import Waveform, no_wave, play
-from waveqsm.simulate.plan import Block, Event, FineGrid, Plan, fine_grid
+from waveqsm.simulate.plan import Event, FineGrid, ReadoutBlock, ScanPlan, fine_grid
 from waveqsm.simulate.quirks import Quirks
 
 REFERENCE_READOUT_MS = 2.0
 
 
-def imaging_slab(settings: SimulationSettings) -> Slab:
+def imaging_slab(settings: SimulationSettings) -> SlabGeometry:
     axes = rotation(settings.slab_tilt_deg) @ SLAB_AXES[settings.slab]
-    return Slab(np.array(settings.fov_mm), axes, np.array(settings.offset_mm))
+    return SlabGeometry(np.array(settings.fov_mm), axes, np.array(settings.offset_mm))
 
 
-def plan_scans(settings: SimulationSettings, wave: Waveform, quirks: Quirks) -> dict[str, Plan]:
-    """Return the measurements of one head position, by the ending of their file's name."""
+def plan_scans(settings: SimulationSettings, wave: Waveform, quirks: Quirks) -> dict[str, ScanPlan]:
+    """Return the measurements of one orientation, by the ending of their file's name."""
     slab = imaging_slab(settings)
     image = plan_scan(settings, slab, wave, quirks)
     if settings.reference == "separate":
@@ -33,7 +33,9 @@ def plan_scans(settings: SimulationSettings, wave: Waveform, quirks: Quirks) -> 
     return {"": image}
 
 
-def plan_scan(settings: SimulationSettings, slab: Slab, wave: Waveform, quirks: Quirks) -> Plan:
+def plan_scan(
+    settings: SimulationSettings, slab: SlabGeometry, wave: Waveform, quirks: Quirks
+) -> ScanPlan:
     matrix = encoded_matrix(settings, quirks)
     grid = fine_grid(
         slab.resized(slab.size_mm * matrix / settings.matrix), matrix, settings.acceleration
@@ -47,7 +49,7 @@ def plan_scan(settings: SimulationSettings, slab: Slab, wave: Waveform, quirks: 
     ]
     events = list(in_time_order(settings, blocks, flags, centre, quirks))
     parameters = header.scan_parameters(settings, slab, matrix, (ny, nz), blocks[0].dwell_s, quirks)
-    return Plan(quirks.scan_name, slab, parameters, blocks, events)
+    return ScanPlan(quirks.scan_name, slab, parameters, blocks, events)
 
 
 def echo_block(
@@ -58,7 +60,7 @@ def echo_block(
     echo: int,
     wave: Waveform,
     quirks: Quirks,
-) -> Block:
+) -> ReadoutBlock:
     times_s, length = (
         sample_times(settings, quirks),
         settings.readout_oversampling * settings.matrix[0],
@@ -67,7 +69,7 @@ def echo_block(
     played, off_centre = play(
         wave, times_s[::-1] if backward else times_s, settings.gradients, grid.slab
     )
-    return Block(
+    return ReadoutBlock(
         grid,
         excited_mm,
         lines,
@@ -83,7 +85,7 @@ def echo_block(
 
 def in_time_order(
     settings: SimulationSettings,
-    blocks: list[Block],
+    blocks: list[ReadoutBlock],
     flags: list[Flag],
     centre: tuple[int, int],
     quirks: Quirks,
@@ -128,7 +130,9 @@ def phase_encodes(
     return lines[acquired], [Flag(flag) for flag in flags[acquired].tolist()], (line, partition)
 
 
-def excited_ranges(slab: Slab, partitions: int, quirks: Quirks) -> list[tuple[float, float]]:
+def excited_ranges(
+    slab: SlabGeometry, partitions: int, quirks: Quirks
+) -> list[tuple[float, float]]:
     thickness = float(slab.size_mm[2])
     if not quirks.slices_2d:
         return [(-thickness / 2, thickness / 2)]
@@ -155,14 +159,16 @@ def reference_settings(settings: SimulationSettings, quirks: Quirks) -> Simulati
     )
 
 
-def plan_separate_reference(settings: SimulationSettings, slab: Slab, quirks: Quirks) -> Plan:
+def plan_separate_reference(
+    settings: SimulationSettings, slab: SlabGeometry, quirks: Quirks
+) -> ScanPlan:
     columns = min(quirks.reference_columns, settings.matrix[0])
     quick = {
         "matrix": (columns, *settings.matrix[1:]),
         "readout_ms": REFERENCE_READOUT_MS,
         "readout_oversampling": 2,
     }
-    own_slab = Slab(
+    own_slab = SlabGeometry(
         np.array(quirks.reference_fov_mm or slab.size_mm),
         rotation(quirks.reference_turn_deg) @ slab.axes,
         slab.centre_mm + quirks.reference_shift_mm,
@@ -172,7 +178,7 @@ def plan_separate_reference(settings: SimulationSettings, slab: Slab, quirks: Qu
     return plan_scan(own_settings, own_slab, no_wave, plain)
 
 
-def plan_prescan(settings: SimulationSettings, slab: Slab, quirks: Quirks) -> Plan:
+def plan_prescan(settings: SimulationSettings, slab: SlabGeometry, quirks: Quirks) -> ScanPlan:
     """Return reference lines without the wave, on the image's own field of view and readout."""
     encoded = slab.resized(slab.size_mm * encoded_matrix(settings, quirks) / settings.matrix)
     plain = Quirks(slices_2d=quirks.slices_2d)
@@ -181,7 +187,7 @@ def plan_prescan(settings: SimulationSettings, slab: Slab, quirks: Quirks) -> Pl
     return replace(plan, events=events)
 
 
-def joined(first: Plan, second: Plan) -> Plan:
+def joined(first: ScanPlan, second: ScanPlan) -> ScanPlan:
     """Return one measurement, with the header of the second."""
     count, delay_s = len(first.blocks), first.events[-1].time_s + 1
     later = [e._replace(block=e.block + count, time_s=e.time_s + delay_s) for e in second.events]

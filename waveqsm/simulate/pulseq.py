@@ -9,9 +9,9 @@ import numpy as np
 
 from waveqsm.model.errors import InputError
 from waveqsm.protocol.simulation import SimulationSettings
-from waveqsm.simulate.geometry import Doubles, Index, Slab
+from waveqsm.simulate.geometry import Doubles, Index, SlabGeometry
 from waveqsm.simulate.gradients import play
-from waveqsm.simulate.plan import Block, FineGrid, Plan, fine_grid
+from waveqsm.simulate.plan import FineGrid, ReadoutBlock, ScanPlan, fine_grid
 from waveqsm.simulate.product import imaging_slab
 from waveqsm.simulate.pulseq_axes import (
     MIN_STEP_PER_M,
@@ -32,7 +32,7 @@ PROBES = (np.arange(97) + 0.5) / 97  # along a window: a prime number, out of st
 
 def plan_sequence(
     path: Path, settings: SimulationSettings, name: str, stored_as: str, is_old_mode: bool
-) -> Plan:
+) -> ScanPlan:
     """Return the scan of a sequence, whose header says that it was loaded from `stored_as`."""
     windows, stated = read_windows(path), imaging_slab(settings)
     excited = np.flatnonzero(np.isfinite(windows.pulse_s))
@@ -45,7 +45,7 @@ def plan_sequence(
         size_mm = np.abs(axes.T @ stated.axes) @ stated.size_mm
     else:
         size_mm, stated = 1e3 * defined_m[order], stated.resized(PLACEHOLDER_FOV_MM)
-    nominal = Slab(size_mm, axes, stated.centre_mm)
+    nominal = SlabGeometry(size_mm, axes, stated.centre_mm)
     windows, k_per_m = windows.along(order), k_per_m[order]
 
     ranges_mm = excited_ranges_mm(windows, excited)
@@ -56,14 +56,14 @@ def plan_sequence(
     steps[1:] -= lines.T[:, None]
     kinds = alike(path, np.c_[np.concatenate(steps).T, timing, ranges_mm])
 
-    least_planes = round(slab.size_mm[2] / np.ptp(ranges_mm, axis=1).min())
-    grids = [encoded_grid(windows, int(excited[max(kinds, key=len)[0]]), lines, slab, least_planes)]
-    blocks: list[Block] = []
+    min_planes = round(slab.size_mm[2] / np.ptp(ranges_mm, axis=1).min())
+    grids = [encoded_grid(windows, int(excited[max(kinds, key=len)[0]]), lines, slab, min_planes)]
+    blocks: list[ReadoutBlock] = []
     places: dict[int, tuple[int, int]] = {}  # each window's block and row
     for members in kinds:
         places |= {int(excited[m]): (len(blocks), row) for row, m in enumerate(members)}
         window, (low, high) = int(excited[members[0]]), ranges_mm[members[0]].tolist()
-        grids.append(encoded_grid(windows, window, lines, slab, least_planes))
+        grids.append(encoded_grid(windows, window, lines, slab, min_planes))
         blocks.append(
             block_like(path, windows, window, lines[members], (low, high), grids, settings)
         )
@@ -72,7 +72,7 @@ def plan_sequence(
         blocks.append(silence(windows, window, grids[0]))
     events = [event(windows, window, *places[window]) for window in sorted(places)]
     parameters = placeholders(stated, stored_as, is_old_mode)
-    return Plan(name, stated, parameters, blocks, events, locates_slices=False)
+    return ScanPlan(name, stated, parameters, blocks, events, locates_slices=False)
 
 
 def alike(path: Path, features: Doubles) -> list[Index]:
@@ -91,8 +91,8 @@ def alike(path: Path, features: Doubles) -> list[Index]:
 
 
 def encoded_slab(
-    path: Path, nominal: Slab, k_per_m: Doubles, timing: Doubles, ranges_mm: Doubles
-) -> Slab:
+    path: Path, nominal: SlabGeometry, k_per_m: Doubles, timing: Doubles, ranges_mm: Doubles
+) -> SlabGeometry:
     """Widen the defined field of view to the steps of the lines, and to off-centre slices."""
     paths = 1e-3 * (k_per_m - k_per_m[:, :1]) * nominal.size_mm[:, None, None]
     most = max(alike(path, np.c_[np.concatenate(paths).T, timing]), key=len)
@@ -106,7 +106,7 @@ def encoded_slab(
 
 
 def encoded_grid(
-    windows: Windows, window: int, lines: Index, slab: Slab, least_planes: int
+    windows: Windows, window: int, lines: Index, slab: SlabGeometry, min_planes: int
 ) -> FineGrid:
     """Return the grid that holds all the lines, and the readout of this window."""
     kx, fov_m = windows.k_per_m(window, windows.times_s(window))[0], 1e-3 * slab.size_mm[0]
@@ -114,7 +114,7 @@ def encoded_grid(
     read_m = 1 / (step * max(1, round(1 / (step * fov_m))))
     columns = max(2, round((2 * np.abs(kx).max() + step / 2) * read_m))
     ny, nz = np.maximum(-2 * lines.min(axis=0), 2 * lines.max(axis=0) + 1).tolist()
-    shape = (columns, ny, max(nz, least_planes))
+    shape = (columns, ny, max(nz, min_planes))
     return fine_grid(slab.resized([1e3 * read_m, *slab.size_mm[1:]]), shape, (1, 1))
 
 
@@ -126,7 +126,7 @@ def block_like(
     excited_mm: tuple[float, float],
     grids: list[FineGrid],
     settings: SimulationSettings,
-) -> Block:
+) -> ReadoutBlock:
     """Return the block of `lines`, the first acquired in `window`, on the first grid that fits."""
     times_s = windows.times_s(window)
     kx_per_m = windows.k_per_m(window, times_s)[0]
@@ -151,12 +151,12 @@ def block_like(
     echo_s = windows.start_s[window] + np.interp(0, kx, times_s) - windows.pulse_s[window]
     readout = (oversampling, float(np.mean(kx - column)), windows.dwell_s[window], backward)
     played = play(wave, times_s, settings.gradients, grid.slab)
-    return Block(grid, excited_mm, lines, round(echo_s, 7), *readout, *played)
+    return ReadoutBlock(grid, excited_mm, lines, round(echo_s, 7), *readout, *played)
 
 
-def silence(windows: Windows, window: int, grid: FineGrid) -> Block:
+def silence(windows: Windows, window: int, grid: FineGrid) -> ReadoutBlock:
     """Return a readout before the first pulse: nothing is excited, and only noise is heard."""
     samples = int(windows.samples[window])
     readout = (samples // grid.shape[0] + 1, 0.0, windows.dwell_s[window], False)
     line, still = np.zeros((1, 2), np.intp), np.zeros((2, samples))
-    return Block(grid, (0, 0), line, 0, *readout, still, still[0])
+    return ReadoutBlock(grid, (0, 0), line, 0, *readout, still, still[0])

@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 
 from waveqsm.model.errors import InputError
-from waveqsm.simulate.geometry import Doubles, Index, Slab
+from waveqsm.simulate.geometry import Doubles, Index, SlabGeometry
 from waveqsm.simulate.pulseq_windows import Windows
 
 READ, PHASE, SLICE = np.eye(3)
@@ -19,7 +19,7 @@ MAPPINGS = {
 MIN_STEP_PER_M = 0.3
 
 
-def played_axes(path: Path, windows: Windows, stated: Slab, is_old_mode: bool) -> Doubles:
+def played_axes(path: Path, windows: Windows, stated: SlabGeometry, is_old_mode: bool) -> Doubles:
     """Return x, y and z as unit columns in RAS. The interpreter's old mode reverses x."""
     mapping = str(windows.definitions.get("OrientationMapping", "TRA")).strip().upper()
     if mapping not in MAPPINGS:

@@ -1,7 +1,7 @@
 """What the interpreter writes in a raw file: counters from the labels, and placeholders."""
 
 from waveqsm.io.twix_writer import Counters, Flag
-from waveqsm.simulate.geometry import Slab
+from waveqsm.simulate.geometry import SlabGeometry
 from waveqsm.simulate.header import Parameters, slice_parameters
 from waveqsm.simulate.plan import Event
 from waveqsm.simulate.pulseq_windows import Windows
@@ -31,7 +31,7 @@ def event(windows: Windows, window: int, block: int, row: int) -> Event:
     return Event(block, row, Flag.ONLINE | flags, counters, centre, windows.start_s[window])
 
 
-def placeholders(stated: Slab, stored_as: str, is_old_mode: bool) -> Parameters:
+def placeholders(stated: SlabGeometry, stored_as: str, is_old_mode: bool) -> Parameters:
     """Return what the interpreter's own protocol says, whatever it plays."""
     return {
         "tSequenceFileName": "%CustomerSeq%\\pulseq",

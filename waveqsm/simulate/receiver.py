@@ -13,7 +13,7 @@ from waveqsm.io.twix_writer import Counters, Flag, Line
 from waveqsm.simulate.coils import CoilArray
 from waveqsm.simulate.geometry import Complex
 from waveqsm.simulate.header import RAS_TO_LPS
-from waveqsm.simulate.plan import Block, Event, Plan
+from waveqsm.simulate.plan import Event, ReadoutBlock, ScanPlan
 from waveqsm.simulate.scene import Scene
 from waveqsm.simulate.threads import ahead_in_threads
 
@@ -57,7 +57,7 @@ class Noise:
         return np.asarray(mixing @ white.view(np.complex64))
 
 
-def noise_for_snr(snr: float, scene: Scene, block: Block, coils: CoilArray) -> Noise:
+def noise_for_snr(snr: float, scene: Scene, block: ReadoutBlock, coils: CoilArray) -> Noise:
     """Return the noise that gives the brain this mean SNR, before any g-factor.
 
     A voxel's SNR is m V sqrt(N c^H Psi^-1 c), for volume V, N samples and sensitivities c.
@@ -79,7 +79,7 @@ def noise_for_snr(snr: float, scene: Scene, block: Block, coils: CoilArray) -> N
     return Noise((level * mixing).astype(np.complex64))
 
 
-def receive(plan: Plan, spool: Spool, noise: Noise, seed: Sequence[int]) -> Iterator[Line]:
+def receive(plan: ScanPlan, spool: Spool, noise: Noise, seed: Sequence[int]) -> Iterator[Line]:
     """Yield the plan's lines in the order of time, with noise that depends on the seed alone."""
     phase_read_slice = RAS_TO_LPS @ plan.slab.axes[:, [1, 0, 2]]
     w, x, y, z = np.roll(Rotation.from_matrix(phase_read_slice).as_quat(), 1).tolist()

@@ -31,10 +31,10 @@ def on_lattice(lines: Index, acceleration: tuple[int, int], shift: int) -> Mask:
     return np.asarray((kz % rz == 0) & ((ky - shift % ry * (kz // rz)) % ry == 0))
 
 
-def at_random(radius: Doubles, share: float, seed: int) -> Mask:
-    """Return a random share of the lines: all at the centre, and ever fewer further out."""
+def at_random(radius: Doubles, fraction: float, seed: int) -> Mask:
+    """Return a random fraction of the lines: all at the centre, and ever fewer further out."""
     rank = np.random.default_rng(seed).uniform(0.02, 1, len(radius)) * (0.02 + radius) ** 1.5
-    return np.asarray(rank <= np.quantile(rank, share))
+    return np.asarray(rank <= np.quantile(rank, fraction))
 
 
 def in_centre(lines: Index, width: int) -> Mask:

@@ -11,7 +11,7 @@ from waveqsm.io.twix_writer import Flag, Line, Measurement, write_twix, write_vb
 from waveqsm.model.progress import Progress
 from waveqsm.simulate.encode import encode
 from waveqsm.simulate.header import text_buffers
-from waveqsm.simulate.plan import FineGrid, Plan
+from waveqsm.simulate.plan import FineGrid, ScanPlan
 from waveqsm.simulate.quirks import Quirks, as_stored, channel_ids
 from waveqsm.simulate.receiver import Noise, Spool, noise_lines, receive
 from waveqsm.simulate.scene import Scene
@@ -29,7 +29,9 @@ class Scanner:
     def coils(self) -> int:
         return len(self.noise.mixing)
 
-    def acquire(self, path: Path, plan: Plan, scenes: Mapping[FineGrid, Scene], index: int) -> None:
+    def acquire(
+        self, path: Path, plan: ScanPlan, scenes: Mapping[FineGrid, Scene], index: int
+    ) -> None:
         """Write the session's `index`-th scan."""
         with Spool(path.parent) as spool:
             self.encode_blocks(plan, scenes, spool, f"Encoding {path.name}")
@@ -37,7 +39,7 @@ class Scanner:
             self.store(path, plan, self.counted(lines, plan, f"Writing {path.name}"), index)
 
     def encode_blocks(
-        self, plan: Plan, scenes: Mapping[FineGrid, Scene], spool: Spool, step: str
+        self, plan: ScanPlan, scenes: Mapping[FineGrid, Scene], spool: Spool, step: str
     ) -> None:
         done, total = 0, self.coils * len(plan.blocks)
         self.progress(step, done, total)
@@ -50,13 +52,13 @@ class Scanner:
                         done += samples.shape[1]
                         self.progress(step, done, total)
 
-    def counted(self, lines: Iterable[Line], plan: Plan, step: str) -> Iterable[Line]:
+    def counted(self, lines: Iterable[Line], plan: ScanPlan, step: str) -> Iterable[Line]:
         for done, line in enumerate(lines, start=1):
             yield line
             if done % 256 == 0 or done == len(plan.events):
                 self.progress(step, done, len(plan.events))
 
-    def store(self, path: Path, plan: Plan, lines: Iterable[Line], index: int) -> None:
+    def store(self, path: Path, plan: ScanPlan, lines: Iterable[Line], index: int) -> None:
         """VB keeps the noise among the image's lines, and the others in a measurement before it."""
         quirks, seed = self.quirks, (self.seed, index, 2)
         number = quirks.first_measurement_id + 4 * index + 3
@@ -76,14 +78,14 @@ class Scanner:
         measurements.append(self.measurement(plan, number, lines, self.coils))
         write_twix(path, measurements, quirks.zero_length)
 
-    def frequency_adjustment(self, plan: Plan, number: int, seed: Sequence[int]) -> Measurement:
+    def frequency_adjustment(self, plan: ScanPlan, number: int, seed: Sequence[int]) -> Measurement:
         """Return what looks like a small image from the body coil."""
         lines = noise_lines(Noise(np.eye(2, dtype=np.complex64)), 1e-6, seed)
         unflagged = (replace(line, flags=Flag.ONLINE) for line in lines)
         return self.measurement(replace(plan, name="AdjFre"), number, unflagged, coils=2)
 
     def measurement(
-        self, plan: Plan, number: int, lines: Iterable[Line], coils: int
+        self, plan: ScanPlan, number: int, lines: Iterable[Line], coils: int
     ) -> Measurement:
         quirks = self.quirks
         text = text_buffers(

@@ -81,11 +81,11 @@ def own_subject(chi_file: Path, magnitude_file: Path) -> Subject:
 
     def subject(grid: FineGrid, pose: Affine) -> tuple[Tissues, Floats]:
         to_files = np.linalg.inv(pose @ to_centred) @ grid.affine
-        chi_ppm, signal, share = in_threads(
+        chi_ppm, signal, fraction = in_threads(
             lambda volume: resampled(volume, grid.shape, to_files),
             (chi, scaled, Volume(brain.astype(np.float32), chi.affine)),
         )
-        inside = (share > 0.5) & (signal > 0)
+        inside = (fraction > 0.5) & (signal > 0)
         if not inside.any():
             raise InputError(
                 f"{chi_file} and {magnitude_file} do not overlap in the field of view. "

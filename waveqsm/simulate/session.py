@@ -16,8 +16,8 @@ from waveqsm.protocol import Protocol
 from waveqsm.protocol.simulation import SimulationSettings
 from waveqsm.simulate.coils import head_array
 from waveqsm.simulate.geometry import pose
-from waveqsm.simulate.gradients import described, no_wave
-from waveqsm.simulate.plan import Plan
+from waveqsm.simulate.gradients import no_wave, nominal_waveform
+from waveqsm.simulate.plan import ScanPlan
 from waveqsm.simulate.product import imaging_slab, plan_scans, plan_separate_reference, sample_times
 from waveqsm.simulate.pulseq import plan_sequence
 from waveqsm.simulate.quirks import Quirks
@@ -72,14 +72,14 @@ def simulate_session(
 
 def plan_session(
     protocol: Protocol, settings: SimulationSettings, quirks: Quirks
-) -> dict[str, Plan]:
-    def played(path: Path, stored_as: str) -> Plan:
+) -> dict[str, ScanPlan]:
+    def played(path: Path, stored_as: str) -> ScanPlan:
         is_old_mode = protocol.sequence.orientation_mode == "old_compat"
         return plan_sequence(path, settings, quirks.scan_name, stored_as, is_old_mode)
 
     if settings.sequence_file is None:
         times_s = sample_times(settings, quirks)
-        waveform = described(protocol.wave, times_s) if protocol.wave else no_wave
+        waveform = nominal_waveform(protocol.wave, times_s) if protocol.wave else no_wave
         plans = plan_scans(settings, waveform, quirks)
     else:
         plans = {"": played(settings.sequence_file, SEQUENCE)}
@@ -100,7 +100,7 @@ def head_poses(settings: SimulationSettings, count: int | None) -> list[Affine]:
     return [pose(rotation, settings.offset_mm) for rotation in rotations]
 
 
-def check_room(plans: Mapping[str, Plan], coils: int, orientations: int, folder: Path) -> None:
+def check_room(plans: Mapping[str, ScanPlan], coils: int, orientations: int, folder: Path) -> None:
     grid = plans[""].first_echo.grid
     needed, memory = BYTES_PER_FINE_VOXEL * math.prod(grid.shape), psutil.virtual_memory().total
     if needed > memory:

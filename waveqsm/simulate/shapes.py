@@ -18,7 +18,7 @@ def length(vectors: Floats) -> Floats:
 
 
 def inside(distance: Floats, edge_mm: float) -> Floats:
-    """Return the share of a voxel, `edge_mm` wide, that lies inside a surface."""
+    """Return the fraction of a voxel, `edge_mm` wide, that lies inside a surface."""
     return np.clip(0.5 - distance / np.float32(edge_mm), 0, 1)
 
 
@@ -74,8 +74,8 @@ class Rod:
     def coverage(self, points: Floats, edge_mm: float) -> Floats:
         """A rod thinner than a voxel is drawn a voxel wide, and fainter."""
         drawn = max(self.radius, edge_mm / 2)
-        share = inside(self.distance(points) - np.float32(drawn - self.radius), edge_mm)
-        return share * np.float32((self.radius / drawn) ** 2)
+        fraction = inside(self.distance(points) - np.float32(drawn - self.radius), edge_mm)
+        return fraction * np.float32((self.radius / drawn) ** 2)
 
     def bounds(self) -> tuple[Floats, Floats]:
         ends, reach = (column(self.start), column(self.end)), np.float32(self.radius)

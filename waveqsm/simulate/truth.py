@@ -11,12 +11,12 @@ from waveqsm.io.nifti import write_volume
 from waveqsm.model.volume import Affine, Volume
 from waveqsm.simulate.anatomy import LABELS
 from waveqsm.simulate.field import spline_weights
-from waveqsm.simulate.plan import Block
+from waveqsm.simulate.plan import ReadoutBlock
 from waveqsm.simulate.scene import Scene
 from waveqsm.simulate.threads import in_threads
 
 
-def write_truth(folder: Path, scene: Scene, block: Block, poses: Sequence[Affine]) -> None:
+def write_truth(folder: Path, scene: Scene, block: ReadoutBlock, poses: Sequence[Affine]) -> None:
     """Write the first orientation's maps on its fine grid, and what the raw files do not say."""
     profile = np.linalg.norm(scene.coil_nodes, axis=0)
     for nodes, size in zip(profile.shape, block.grid.shape, strict=True):

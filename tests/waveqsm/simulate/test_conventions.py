@@ -11,7 +11,7 @@ from tests.simulation import simulate_tiny
 from tests.waveqsm.simulate import peer
 from waveqsm.io.nifti import write_volume
 from waveqsm.model.volume import Volume
-from waveqsm.simulate.geometry import Slab, grid_points
+from waveqsm.simulate.geometry import SlabGeometry, grid_points
 
 FULL = {"wave": None, "acceleration": (1, 1), "reference": "integrated", "coils": 4}
 
@@ -42,7 +42,7 @@ def test_the_independent_samples_head_comes_out_where_its_own_simulator_put_it(t
 
 def test_phase_rises_along_b0_from_a_paramagnetic_sphere_by_the_dipole_law(tmp_path):
     shape = (64, 64, 64)
-    affine = Slab(np.full(3, 128.0), np.eye(3), np.zeros(3)).affine(shape)
+    affine = SlabGeometry(np.full(3, 128.0), np.eye(3), np.zeros(3)).affine(shape)
     r = np.linalg.norm(grid_points(affine, *map(np.arange, shape)), axis=0)
     write_volume(tmp_path / "chi.nii", Volume(0.5 * np.clip(8 - r / 2, 0, 1), affine))
     write_volume(tmp_path / "magnitude.nii", Volume(np.clip(9 - r / 6, 0, 1), affine))

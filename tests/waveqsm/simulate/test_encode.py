@@ -8,11 +8,11 @@ from scipy import ndimage
 
 from waveqsm.simulate import encode as encoder
 from waveqsm.simulate.encode import coarsest_lattice, encode
-from waveqsm.simulate.geometry import Slab
-from waveqsm.simulate.plan import Block, FineGrid, fine_grid
+from waveqsm.simulate.geometry import SlabGeometry
+from waveqsm.simulate.plan import FineGrid, ReadoutBlock, fine_grid
 from waveqsm.simulate.sampling import all_lines, on_lattice
 
-SLAB = Slab(np.array([200.0, 180, 150]), np.eye(3), np.zeros(3))
+SLAB = SlabGeometry(np.array([200.0, 180, 150]), np.eye(3), np.zeros(3))
 SAMPLES = 11
 
 
@@ -24,7 +24,11 @@ def random_problem(shape, lines, seed=0):
     )
     wave, off_centre = random.normal(0, 20, (2, SAMPLES)), random.random(SAMPLES)
     grid = FineGrid(SLAB, shape, shape)
-    return spins, nodes, Block(grid, (-99, 99), lines, 0.01, 3, -5.5, 1e-5, False, wave, off_centre)
+    return (
+        spins,
+        nodes,
+        ReadoutBlock(grid, (-99, 99), lines, 0.01, 3, -5.5, 1e-5, False, wave, off_centre),
+    )
 
 
 def signal_equation(spins, nodes, block):

@@ -4,16 +4,16 @@ import pytest
 from waveqsm.model.errors import InputError
 from waveqsm.protocol.simulation import GradientErrors
 from waveqsm.protocol.wave import WaveSettings
-from waveqsm.simulate.geometry import SLAB_AXES, Slab
-from waveqsm.simulate.gradients import described, play
+from waveqsm.simulate.geometry import SLAB_AXES, SlabGeometry
+from waveqsm.simulate.gradients import nominal_waveform, play
 
 TIMES = (np.arange(1000) + 0.5) * 5e-6
-WAVE = described(WaveSettings(amplitude_mT_m=8, cycles=7), TIMES)
+WAVE = nominal_waveform(WaveSettings(amplitude_mT_m=8, cycles=7), TIMES)
 OMEGA = 2 * np.pi * 1400
 
 
 def played(centre_mm=(0, 0, 0), **errors):
-    slab = Slab(np.full(3, 200.0), SLAB_AXES["transverse"], np.array(centre_mm))
+    slab = SlabGeometry(np.full(3, 200.0), SLAB_AXES["transverse"], np.array(centre_mm))
     return play(WAVE, TIMES, GradientErrors(**errors), slab)
 
 
@@ -29,14 +29,14 @@ def test_the_gradient_is_a_sine_on_the_phase_axis_and_a_cosine_on_the_slice_axis
 def test_each_axis_takes_its_own_amplitude_and_phase():
     wave = WaveSettings(amplitude_mT_m=(8, 3), phase_deg=(90, -30), cycles=7)
     expected = [8e-3 * np.cos(OMEGA * TIMES), 3e-3 * np.sin(OMEGA * TIMES - np.pi / 6)]
-    assert gradient_t_m(described(wave, TIMES)(TIMES)) == pytest.approx(
+    assert gradient_t_m(nominal_waveform(wave, TIMES)(TIMES)) == pytest.approx(
         np.array(expected), abs=2e-5
     )
 
 
 def test_the_slew_rate_caps_the_amplitude():
     wave = WaveSettings(amplitude_mT_m=8, cycles=7, slew_T_m_s=50)
-    capped = gradient_t_m(described(wave, TIMES)(TIMES))
+    capped = gradient_t_m(nominal_waveform(wave, TIMES)(TIMES))
     assert capped.max() == pytest.approx(50 / OMEGA, rel=2e-3)
 
 

@@ -5,10 +5,10 @@ from scipy import ndimage
 from waveqsm.simulate.anatomy import LABELS
 from waveqsm.simulate.coils import head_array
 from waveqsm.simulate.field import background_field, dipole_field
-from waveqsm.simulate.geometry import Slab, grid_points, pose, rotation
+from waveqsm.simulate.geometry import SlabGeometry, grid_points, pose, rotation
 from waveqsm.simulate.phantom import head_phantom
 
-SLAB, SHAPE = Slab(np.array([168.0, 200, 160]), np.eye(3), np.zeros(3)), (84, 100, 80)
+SLAB, SHAPE = SlabGeometry(np.array([168.0, 200, 160]), np.eye(3), np.zeros(3)), (84, 100, 80)
 
 
 @pytest.fixture(scope="module")
@@ -40,7 +40,9 @@ def test_a_pose_moves_the_head_as_its_matrix_says(head):
 
 def test_the_field_outside_a_sphere_follows_the_dipole_law_on_a_tilted_grid():
     shape = (64, 72, 60)
-    affine = Slab(np.array([64.0, 64, 66]), rotation((25, -15, 0)), np.zeros(3)).affine(shape)
+    affine = SlabGeometry(np.array([64.0, 64, 66]), rotation((25, -15, 0)), np.zeros(3)).affine(
+        shape
+    )
     points = grid_points(affine, *map(np.arange, shape))
     r = np.maximum(np.linalg.norm(points, axis=0), 1)
     sphere = np.clip(6.5 - r, 0, 1)

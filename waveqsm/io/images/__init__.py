@@ -5,12 +5,12 @@ from waveqsm.io.images.choice import choose
 from waveqsm.io.images.dicom_folder import convert_dicom, is_dicom
 from waveqsm.io.images.files import ImageFiles
 from waveqsm.io.images.read import LoadedImage, read_image
-from waveqsm.io.images.subjects import Subject
+from waveqsm.io.images.subjects import ImageSession
 
 __all__ = [
     "ImageFiles",
+    "ImageSession",
     "LoadedImage",
-    "Subject",
     "choose",
     "convert_dicom",
     "find_bids",

@@ -10,7 +10,7 @@ from waveqsm.io.images.names import Part, entities, named_part, natural_order, n
 from waveqsm.io.images.scans import pair
 from waveqsm.io.images.series import Series, split_off_combined
 from waveqsm.io.images.sidecar import read_sidecar, sidecar_paths
-from waveqsm.io.images.subjects import Subject, with_scans
+from waveqsm.io.images.subjects import ImageSession, with_scans
 from waveqsm.model.errors import InputError
 
 _LEVELS = ("", "ses-*/", "sub-*/", "sub-*/ses-*/")
@@ -27,7 +27,7 @@ def is_bids(folder: Path) -> bool:
     return bool(_bids_images(folder)) or any(map(sidecar_paths, niftis_in(folder)))
 
 
-def find_bids(folder: Path, wanted: Sequence[str] = ()) -> list[Subject]:
+def find_bids(folder: Path, wanted: Sequence[str] = ()) -> list[ImageSession]:
     """Return each session that has phase images, with the scans named in `wanted` or the best."""
     sessions: dict[tuple[str, str], list[Path]] = {}
     for image in _bids_images(folder):
@@ -36,7 +36,7 @@ def find_bids(folder: Path, wanted: Sequence[str] = ()) -> list[Subject]:
     if not sessions:
         return with_scans(folder, find_flat(folder, wanted), _EXPECTED)
     subjects = [
-        Subject.of(_label(subject), _label(session), choose(pair(_series(images)), wanted))
+        ImageSession.of(_label(subject), _label(session), choose(pair(_series(images)), wanted))
         for (subject, session), images in sessions.items()
     ]
     if len({(subject.label, subject.session) for subject in subjects}) < len(subjects):

@@ -7,6 +7,7 @@ from waveqsm.io.images.scans import Scan
 
 _MUCH_COARSER = 1.5
 _SAME_RESOLUTION = 1.05
+_SOONER = 0.9  # a last echo time below this fraction of the longest counts as shorter
 
 
 @dataclass(frozen=True)
@@ -31,7 +32,7 @@ def _coarser(factor: float) -> Callable[[Scan, Sequence[Scan]], bool]:
 
 def _ends_sooner(scan: Scan, rest: Sequence[Scan]) -> bool:
     last_s = max(max(one.phase.echo_times_s, default=0) for one in rest)
-    return max(scan.phase.echo_times_s, default=0) < 0.9 * last_s
+    return max(scan.phase.echo_times_s, default=0) < _SOONER * last_s
 
 
 def _has_fewer_fellows(scan: Scan, rest: Sequence[Scan]) -> bool:

@@ -21,7 +21,7 @@ from waveqsm.io.images.flat import choose_in_study, described_images, next_label
 from waveqsm.io.images.names import stem
 from waveqsm.io.images.sidecar import SEQUENCE_NAME_KEYS, SWI_PHASE, Sidecar, read_sidecar
 from waveqsm.io.images.studies import Study, dicom_files, sort_into_studies
-from waveqsm.io.images.subjects import Subject, with_scans
+from waveqsm.io.images.subjects import ImageSession, with_scans
 from waveqsm.model.errors import InputError
 from waveqsm.model.identity import Identity
 
@@ -45,16 +45,16 @@ def is_dicom(folder: Path) -> bool:
     return next(dicom_files(folder), None) is not None
 
 
-def convert_dicom(folder: Path, scratch: Path, wanted: Sequence[str] = ()) -> list[Subject]:
+def convert_dicom(folder: Path, scratch: Path, wanted: Sequence[str] = ()) -> list[ImageSession]:
     """Convert each study that has phase images into `scratch`. A repeat leaves equal files be."""
     studies, unreadable = sort_into_studies(folder)
     faults = (f"{unreadable} DICOM files hold no readable image.",) if unreadable else ()
-    subjects: list[Subject] = []
+    subjects: list[ImageSession] = []
     for study in studies:
         with tempfile.TemporaryDirectory(prefix="waveqsm-") as private:
             choice = choose_in_study(folder, _convert(folder, study, Path(private)), wanted)
             if not choice.scans:
-                subjects.append(Subject.of("", "", choice))
+                subjects.append(ImageSession.of("", "", choice))
                 continue
             label, identity = next_label(subjects), _identity(study, choice.scans[0].files)
             kept = tuple(
@@ -62,7 +62,7 @@ def convert_dicom(folder: Path, scratch: Path, wanted: Sequence[str] = ()) -> li
                 for scan in choice.scans
             )
             choice = replace(choice, scans=kept, warnings=faults + choice.warnings)
-            subjects.append(replace(Subject.of(label, "", choice), identity=identity))
+            subjects.append(replace(ImageSession.of(label, "", choice), identity=identity))
     remedy = " ".join((*faults, "Export the phase series with the magnitude."))
     return with_scans(folder, subjects, remedy)
 

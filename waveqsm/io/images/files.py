@@ -8,7 +8,7 @@ from waveqsm.io.images.sidecar import sidecar_paths
 
 @dataclass(frozen=True)
 class ImageFiles:
-    """One head position: magnitude and phase, or real and imaginary parts."""
+    """One orientation: magnitude and phase, or real and imaginary parts."""
 
     magnitude: tuple[Path, ...] = ()
     phase: tuple[Path, ...] = ()

@@ -10,27 +10,27 @@ from waveqsm.io.images.names import Part, niftis_in, stem
 from waveqsm.io.images.scans import Scan, pair
 from waveqsm.io.images.series import Series, split_off_combined
 from waveqsm.io.images.sidecar import Sidecar, read_sidecar
-from waveqsm.io.images.subjects import Subject
+from waveqsm.io.images.subjects import ImageSession
 from waveqsm.model.errors import InputError
 
 _STUDY_KEYS = ("PatientID", "PatientName", "StudyInstanceUID", "DeviceSerialNumber")
 _ONE_ECHO_TRAIN_S = 2
 
 
-def find_flat(folder: Path, wanted: Sequence[str]) -> list[Subject]:
+def find_flat(folder: Path, wanted: Sequence[str]) -> list[ImageSession]:
     """Return a subject for each study that the sidecars or the file names tell apart."""
     studies: dict[tuple[str, ...], list[Sidecar]] = {}
     for sidecar in described_images(folder):
         marks = re.findall(r"^sub-[^_]+|_\d{14}_", sidecar.image.name)  # dcm2niix's study time
         studies.setdefault((*map(sidecar.text, _STUDY_KEYS), *marks), []).append(sidecar)
-    subjects: list[Subject] = []
+    subjects: list[ImageSession] = []
     for sidecars in studies.values():
         choice = choose_in_study(folder, sidecars, wanted)
-        subjects.append(Subject.of(next_label(subjects) if choice.scans else "", "", choice))
+        subjects.append(ImageSession.of(next_label(subjects) if choice.scans else "", "", choice))
     return subjects
 
 
-def next_label(subjects: Sequence[Subject]) -> str:
+def next_label(subjects: Sequence[ImageSession]) -> str:
     """Number the studies that give a map."""
     return f"{1 + sum(bool(subject.orientations) for subject in subjects):02}"
 

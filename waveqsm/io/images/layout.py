@@ -14,10 +14,12 @@ from waveqsm.model.errors import InputError
 from waveqsm.model.volume import FloatVolume
 
 _COIL_REMEDY = "store uncombined coils as x, y, z, echo, coil in one file, or one file an echo."
+_HEAD_LEVEL = 0.3  # of the brightest signal
+_MIN_RISE, _MIN_RISING_FRACTION = 1.3, 0.2  # from coil to coil, and of the head that shows it
 
 
 @dataclass(frozen=True, eq=False)
-class Layout:
+class PartLayout:
     """One part of a complex image."""
 
     volumes: list[list[FloatVolume]]  # by coil or repeat, then by rising echo time
@@ -29,7 +31,7 @@ def lay_out(
     arrays: Sequence[FloatVolume],
     given_times_s: Sequence[float],
     warnings: list[str],
-) -> Layout:
+) -> PartLayout:
     """Sort the volumes of one part's files by coil and echo time."""
     files_of: dict[str, list[int]] = {}
     for index, sidecar in enumerate(sidecars):
@@ -46,16 +48,16 @@ def lay_out(
         echoes = _split_echoes(files[0].image, [arrays[index] for index in indices], times)
         rising = [echoes[echo] for echo in np.argsort(times)]
         volumes += [[echo[..., coil] for echo in rising] for coil in range(rising[0].shape[3])]
-    return Layout(volumes, tuple(sorted(times)))
+    return PartLayout(volumes, tuple(sorted(times)))
 
 
 def are_coils(magnitudes: Sequence[FloatVolume]) -> bool:
     """Tell whether volumes brighten in one region as they dim in another. Echoes only decay."""
     coarse = [block_means(magnitude) for magnitude in magnitudes]
     for earlier, later in pairwise(coarse):
-        head = earlier + later > 0.3 * np.percentile(earlier + later, 99)
+        head = earlier + later > _HEAD_LEVEL * np.percentile(earlier + later, 99)
         rise = later[head] / np.maximum(earlier[head], 1e-6 * later.max())
-        if rise.size and np.mean(rise > 1.3 * max(1, np.median(rise))) > 0.2:
+        if rise.size and np.mean(rise > _MIN_RISE * max(1, np.median(rise))) > _MIN_RISING_FRACTION:
             return True
     return False
 

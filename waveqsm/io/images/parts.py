@@ -12,6 +12,9 @@ from waveqsm.io.nifti import GridMismatchError, StoredVolume, onto_grid, read_st
 from waveqsm.model.errors import InputError, blame
 from waveqsm.model.volume import Affine, FloatVolume, Volume
 
+_MAX_NEGATIVE_FRACTION = 0.02  # of a magnitude's voxels: interpolation leaves a few below zero
+_MAX_UNDERSHOOT = 0.1  # of its largest value
+
 
 def read_parts(
     first: Sequence[Sidecar],
@@ -76,8 +79,9 @@ def _check_magnitude(
     known = magnitude[np.isfinite(magnitude) & (magnitude != 0)]
     if known.size == 0:
         raise InputError(f"{magnitude_file.image} is empty. Give the scan's magnitude image.")
-    signed = np.mean(known < 0) > 0.02 and known.min() < -0.1 * known.max()
-    phase_is_signed = np.mean(phase < 0) > 0.02
+    undershoots = known.min() < -_MAX_UNDERSHOOT * known.max()
+    signed = undershoots and np.mean(known < 0) > _MAX_NEGATIVE_FRACTION
+    phase_is_signed = np.mean(phase < 0) > _MAX_NEGATIVE_FRACTION
     if not signed and (phase_is_signed or not wraps(magnitude) or wraps(phase)):
         return
     remedy = f"Are magnitude and phase swapped? The phase given was {phase_file.image}."

@@ -17,10 +17,13 @@ from waveqsm.model.volume import FloatVolume
 _BINS = 50
 _MAX_UNWRAPPED_RAD = 300.0
 _MIN_SPAN_RAD = 0.1
+_RANGE_TOLERANCE = 0.01  # relative, between the range of a file and that of a convention
+_MIN_WRAPS = 0.02  # jumps for each voxel at the histogram's ends, in an image that wraps
+_MAX_STRAY_JUMPS = 50  # in phase that is taken as radians without a warning
 
 
 @dataclass(frozen=True)
-class Turn:
+class PhaseRange:
     """The stored values that stand for -pi and pi."""
 
     low: float
@@ -33,9 +36,9 @@ class Turn:
         return (values - (self.low + self.high) / 2) * (2 * np.pi / (self.high - self.low))
 
 
-RADIANS = Turn(-np.pi, np.pi)
-_TWELVE_BITS = (Turn(0, 4096), Turn(-4096, 4096))
-_USUAL_TURNS = (*_TWELVE_BITS, Turn(-2048, 2048), Turn(-1000 * np.pi, 1000 * np.pi))
+RADIANS = PhaseRange(-np.pi, np.pi)
+_TWELVE_BITS = (PhaseRange(0, 4096), PhaseRange(-4096, 4096))
+_USUAL_RANGES = (*_TWELVE_BITS, PhaseRange(-2048, 2048), PhaseRange(-1000 * np.pi, 1000 * np.pi))
 _OTHER_PERIODS = (1, 360, 2**16)  # cycles, degrees and 16 bits
 
 
@@ -44,17 +47,17 @@ def to_radians(
 ) -> list[FloatVolume]:
     """Convert the phase files of one scan. A file without wraps takes the scale of one with."""
     phases = [volume.scaled() for volume in stored]
-    turns = [_measured_turn(volume, phase) for volume, phase in zip(stored, phases, strict=True)]
-    common = next((turn for turn in turns if turn), None)
+    spans = [_measured_range(volume, phase) for volume, phase in zip(stored, phases, strict=True)]
+    common = next((span for span in spans if span), None)
     if common is None:
         return _by_convention(paths[0], stored, phases, warnings)
     if common != RADIANS:
-        path = paths[turns.index(common)]
-        (notes if all(turn.known for turn in turns if turn) else warnings).append(
+        path = paths[spans.index(common)]
+        (notes if all(span.known for span in spans if span) else warnings).append(
             f"The phase in {path.name} wraps from {common.low:.5g} to {common.high:.5g}. "
             "That range was taken as -pi to pi."
         )
-    return [(turn or common).radians(phase) for turn, phase in zip(turns, phases, strict=True)]
+    return [(span or common).radians(phase) for span, phase in zip(spans, phases, strict=True)]
 
 
 def wraps(values: FloatVolume) -> bool:
@@ -65,7 +68,7 @@ def wraps(values: FloatVolume) -> bool:
         return False
     counts = np.histogram(inner, _BINS, (low, high))[0][[0, 1, -2, -1]]
     is_square = counts.min() >= 5 and counts.max() <= 3 * counts.min()
-    return bool(is_square and _count_jumps(values) > 0.02 * counts.sum())
+    return bool(is_square and _count_jumps(values) > _MIN_WRAPS * counts.sum())
 
 
 def _count_jumps(values: FloatVolume) -> int:
@@ -83,30 +86,30 @@ def _range(values: FloatVolume) -> tuple[float, float]:
     return (float(known.min()), float(known.max())) if known.size else (0.0, 0.0)
 
 
-def _usual_turn(low: float, high: float) -> Turn | None:
+def _usual_range(low: float, high: float) -> PhaseRange | None:
     """Return the convention whose range the values fill, to 1%."""
-    if abs(high - low - 2 * np.pi) < 0.02 * np.pi:
+    if abs(high - low - 2 * np.pi) < _RANGE_TOLERANCE * 2 * np.pi:
         return RADIANS
-    for turn in _USUAL_TURNS:
-        if abs(low - turn.low) + abs(high - turn.high) < 0.01 * (turn.high - turn.low):
-            return turn
+    for span in _USUAL_RANGES:
+        if abs(low - span.low) + abs(high - span.high) < _RANGE_TOLERANCE * (span.high - span.low):
+            return span
     return None
 
 
-def _measured_turn(stored: StoredVolume, phase: FloatVolume) -> Turn | None:
+def _measured_range(stored: StoredVolume, phase: FloatVolume) -> PhaseRange | None:
     low, high = _range(phase)
-    if turn := _usual_turn(low, high):
-        return turn
+    if span := _usual_range(low, high):
+        return span
     slope, intercept = stored.slope, stored.intercept
-    turn = _usual_turn((low - intercept) / slope, (high - intercept) / slope)
-    if turn and _count_jumps(phase) > 0:  # a usual range under a wrong slope
-        half = (turn.high - turn.low) / 2
-        middle = intercept + (0 if turn == RADIANS else slope * (turn.low + half))
-        return Turn(middle - slope * half, middle + slope * half)
+    span = _usual_range((low - intercept) / slope, (high - intercept) / slope)
+    if span and _count_jumps(phase) > 0:  # a usual range under a wrong slope
+        half = (span.high - span.low) / 2
+        middle = intercept + (0 if span == RADIANS else slope * (span.low + half))
+        return PhaseRange(middle - slope * half, middle + slope * half)
     if not wraps(phase):
         return None
-    known = any(abs((high - low) / period - 1) < 0.01 for period in _OTHER_PERIODS)
-    return Turn(low, high, known)
+    known = any(abs((high - low) / period - 1) < _RANGE_TOLERANCE for period in _OTHER_PERIODS)
+    return PhaseRange(low, high, known)
 
 
 def _by_convention(
@@ -125,13 +128,14 @@ def _by_convention(
     low, high = ends.min(), ends.max()
     found = f"The phase in {path.name} runs from {low:.5g} to {high:.5g} without clean wraps."
     if max(-low, high) < _MAX_UNWRAPPED_RAD:
-        if not _MIN_SPAN_RAD < high - low < 2 * np.pi or _count_jumps(phases[-1]) > 50:
+        is_plausible = _MIN_SPAN_RAD < high - low < 2 * np.pi
+        if not is_plausible or _count_jumps(phases[-1]) > _MAX_STRAY_JUMPS:
             warnings.append(f"{found} It was taken as radians.")
         return phases
-    for turn in _TWELVE_BITS:
-        if turn.low <= low and high <= turn.high:
-            warnings.append(f"{found} {turn.low} to {turn.high} was taken as -pi to pi.")
-            return [turn.radians(phase) for phase in phases]
+    for span in _TWELVE_BITS:
+        if span.low <= low and high <= span.high:
+            warnings.append(f"{found} {span.low} to {span.high} was taken as -pi to pi.")
+            return [span.radians(phase) for phase in phases]
     raise InputError(
         f"{path} runs from {low:.5g} to {high:.5g} and does not wrap, so it is not phase in any "
         "known unit. Give the phase image as the scanner wrote it, or in radians."

@@ -1,4 +1,4 @@
-"""From the files of one head position to its complex echoes."""
+"""From the files of one orientation to its complex echoes."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -7,9 +7,9 @@ from pathlib import Path
 import numpy as np
 
 from waveqsm.io.images.files import ImageFiles
-from waveqsm.io.images.layout import Layout, are_coils, check_not_coils, count_mismatch, lay_out
+from waveqsm.io.images.layout import PartLayout, are_coils, check_not_coils, count_mismatch, lay_out
 from waveqsm.io.images.parts import read_parts
-from waveqsm.io.images.repairs import Coils, replace_nans, undo_alternation
+from waveqsm.io.images.repairs import CoilImages, replace_nans, undo_alternation
 from waveqsm.io.images.repeats import are_repeats, average_repeats
 from waveqsm.io.images.settings import (
     check_given_times,
@@ -51,7 +51,7 @@ def read_image(files: ImageFiles) -> LoadedImage:
         one = lay_out(_completed(first, second), first_arrays, given, warnings)
         other = lay_out(_completed(second, first), second_arrays, given, warnings)
         _check_echoes_agree(first[0].image, one, path, other)
-        warnings += _doubt_of_a_difference(second)
+        warnings += _phase_difference_warnings(second)
     coils = _complex(one, other, polar, warnings)
     undo_alternation(coils, notes)
     replace_nans(path, coils, warnings)
@@ -115,7 +115,7 @@ def _check_counts(
         )
 
 
-def _check_echoes_agree(path: Path, one: Layout, other_path: Path, other: Layout) -> None:
+def _check_echoes_agree(path: Path, one: PartLayout, other_path: Path, other: PartLayout) -> None:
     if not same_times(one.echo_times_s, other.echo_times_s):
         raise InputError(
             f"{other_path} belongs to echoes at {in_ms(other.echo_times_s)}, but {path} to "
@@ -123,7 +123,7 @@ def _check_echoes_agree(path: Path, one: Layout, other_path: Path, other: Layout
         )
 
 
-def _doubt_of_a_difference(phases: Sequence[Sidecar]) -> list[str]:
+def _phase_difference_warnings(phases: Sequence[Sidecar]) -> list[str]:
     """A lone second echo and a field map have the same sidecar, but for the sequence's name."""
     file = phases[0]
     if len(phases) > 1 or not file.could_be_difference or file.sequence_name:
@@ -141,7 +141,7 @@ def _phase_difference(
     phases: Sequence[FloatVolume],
     given: Sequence[float],
     warnings: list[str],
-) -> tuple[Layout, Layout]:
+) -> tuple[PartLayout, PartLayout]:
     """Return the one echo that a field map amounts to: phase(TE2) - phase(TE1) at TE2 - TE1."""
     file = files[0]
     of_magnitudes = [time for one in magnitude_files for time in one.echo_times_s]
@@ -158,10 +158,10 @@ def _phase_difference(
         f"{file.image.name} is a phase difference, and was read as one echo at {in_ms(step)}."
     )
     stack = np.concatenate([array.reshape(*array.shape[:3], -1) for array in magnitudes], axis=3)
-    return Layout([[stack.mean(axis=3)]], step), Layout([[phases[0]]], step)
+    return PartLayout([[stack.mean(axis=3)]], step), PartLayout([[phases[0]]], step)
 
 
-def _complex(one: Layout, other: Layout, polar: bool, warnings: list[str]) -> Coils:
+def _complex(one: PartLayout, other: PartLayout, polar: bool, warnings: list[str]) -> CoilImages:
     """Join the parts. The result is NaN where either is not finite."""
     shape = (len(one.volumes), len(one.echo_times_s))
     coils = np.empty((*shape, *one.volumes[0][0].shape), np.complex64)

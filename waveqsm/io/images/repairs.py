@@ -8,22 +8,24 @@ from numpy.typing import NDArray
 from waveqsm.model.errors import InputError
 from waveqsm.model.volume import Mask
 
-Coils = NDArray[np.complex64]  # (coil, echo, x, y, z)
+_ALTERNATING = -0.7  # the correlation of neighbouring slices below which their sign alternates
+
+CoilImages = NDArray[np.complex64]  # (coil, echo, x, y, z)
 
 
-def undo_alternation(coils: Coils, notes: list[str]) -> None:
+def undo_alternation(coils: CoilImages, notes: list[str]) -> None:
     """Remove the change of sign from slice to slice that an uncentred FFT leaves."""
     for axis in range(3):
         slices = np.moveaxis(coils, 2 + axis, 0)
         middle = len(slices) // 2
         sample = slices[max(middle - 4, 0) : middle + 4, :, 0].astype(np.complex128)
         products = sample[1:] * sample[:-1].conj()
-        if np.nansum(products.real) < -0.7 * np.nansum(np.abs(products)):
+        if np.nansum(products.real) < _ALTERNATING * np.nansum(np.abs(products)):
             slices[1::2] *= -1
             notes.append(f"The phase jumped by pi at every step of axis {axis + 1}: undone.")
 
 
-def replace_nans(path: Path, coils: Coils, warnings: list[str]) -> None:
+def replace_nans(path: Path, coils: CoilImages, warnings: list[str]) -> None:
     """Interpolate lone NaNs, which would leave spikes in the field, and blank regions of them."""
     count = 0
     for echoes in coils:

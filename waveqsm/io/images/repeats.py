@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 
 from waveqsm.io.images.layout import block_means
-from waveqsm.io.images.repairs import Coils
+from waveqsm.io.images.repairs import CoilImages
 
 _SAME_MAGNITUDE = 0.03
 _SAME_MAGNITUDE_IN_EPI = 0.25  # its first volumes are brighter, until the steady state
@@ -13,7 +13,7 @@ _SAME_PHASE = 0.98
 _KEPT_SIGNAL = 0.95
 
 
-def are_repeats(volumes: Coils, is_epi: bool) -> bool:
+def are_repeats(volumes: CoilImages, is_epi: bool) -> bool:
     """Tell repeats from coils, which are bright in other places, and from echoes, which dephase."""
     first_echo = volumes[:, 0]
     coarse = np.array([block_means(np.abs(volume)).ravel() for volume in first_echo])
@@ -25,7 +25,7 @@ def are_repeats(volumes: Coils, is_epi: bool) -> bool:
     return is_epi or all(abs(one.sum()) > _SAME_PHASE * np.abs(one).sum() for one in products)
 
 
-def average_repeats(path: Path, repeats: Coils, warnings: list[str]) -> Coils:
+def average_repeats(path: Path, repeats: CoilImages, warnings: list[str]) -> CoilImages:
     """Return the complex mean, after removing the constant phase that drift adds to a repeat."""
     mean = np.zeros_like(repeats[:1])
     for repeat, echo in np.ndindex(repeats.shape[:2]):

@@ -14,6 +14,7 @@ from waveqsm.io.images.sidecar import is_phase_difference
 _SAME_ACQUISITION_S = 60
 _RECOVERED_S = 1.5  # this long after an inversion, no brain tissue is near its null
 _GRADIENT_ECHO_SUFFIXES = ("MEGRE", "T2starw", "GRE", "swi", "MP2RAGE")
+_VOXEL_TOLERANCE = 0.02  # relative, between two runs of one protocol
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -81,7 +82,7 @@ class Scan:
         return (
             self._kind == other._kind
             and same_times(self.phase.echo_times_s, other.phase.echo_times_s)
-            and all(abs(mine - theirs) <= 0.02 * mine for mine, theirs in sizes)
+            and all(abs(mine - theirs) <= _VOXEL_TOLERANCE * mine for mine, theirs in sizes)
         )
 
     @property

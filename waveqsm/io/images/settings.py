@@ -11,6 +11,8 @@ from waveqsm.model.volume import PROTON_HZ_PER_T
 
 _ECHO_TIME_RANGE_S = (2e-4, 0.3)
 _FIELD_RANGE_T = (0.01, 30.0)
+_GIVEN_B0_TOLERANCE = 0.01  # relative to the sidecar's
+_NOMINAL_B0_TOLERANCE = 0.1  # relative to the proton frequency's: a "3 T" magnet has 2.89 T
 
 
 def in_ms(times_s: Sequence[float]) -> str:
@@ -60,7 +62,7 @@ def field_strength_t(
         raise InputError(
             f"{path}: a field strength of {field:g} cannot be tesla. Give tesla with --b0."
         )
-    if stated and abs(stated / field - 1) > 0.01:
+    if stated and abs(stated / field - 1) > _GIVEN_B0_TOLERANCE:
         warnings.append(
             f"The field strength given, {field:g} T, was used, but the sidecar of {path.name} "
             f"says {stated:.4g} T. The map scales inversely with it."
@@ -82,6 +84,6 @@ def _stated_field_t(sidecar: Sidecar) -> float | None:
     nominal = sidecar.numbers("MagneticFieldStrength")
     for megahertz in sidecar.numbers("ImagingFrequency"):
         exact = megahertz * 1e6 / PROTON_HZ_PER_T
-        if not nominal or abs(exact - nominal[0]) < 0.1 * exact:
+        if not nominal or abs(exact - nominal[0]) < _NOMINAL_B0_TOLERANCE * exact:
             return exact
     return nominal[0] if nominal else None

@@ -12,7 +12,7 @@ from waveqsm.model.identity import Identity
 
 
 @dataclass(frozen=True)
-class Subject:
+class ImageSession:
     """The scans of one head in one session, which give one map."""
 
     label: str  # letters and digits, without "sub-"
@@ -24,12 +24,12 @@ class Subject:
     scans: tuple[Scan, ...] = field(default=(), repr=False, compare=False)  # one an orientation
 
     @classmethod
-    def of(cls, label: str, session: str, choice: Choice) -> "Subject":
+    def of(cls, label: str, session: str, choice: Choice) -> "ImageSession":
         files = tuple(scan.files for scan in choice.scans)
         return cls(label, session, files, Identity(), choice.warnings, choice.notes, choice.scans)
 
 
-def with_scans(folder: Path, subjects: Sequence[Subject], remedy: str) -> list[Subject]:
+def with_scans(folder: Path, subjects: Sequence[ImageSession], remedy: str) -> list[ImageSession]:
     """Return the subjects that have a scan to map. The first warns of the others."""
     usable = [subject for subject in subjects if subject.orientations]
     empty = [subject for subject in subjects if not subject.orientations]
@@ -51,7 +51,7 @@ def with_scans(folder: Path, subjects: Sequence[Subject], remedy: str) -> list[S
     return [replace(usable[0], warnings=usable[0].warnings + skipped), *usable[1:]]
 
 
-def _title(subject: Subject) -> str:
+def _title(subject: ImageSession) -> str:
     if not subject.label:
         return "Another study"
     return f"sub-{subject.label}{subject.session and f'_ses-{subject.session}'}"

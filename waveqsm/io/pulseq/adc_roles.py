@@ -11,6 +11,10 @@ from waveqsm.model.dtypes import Chosen, Double, Index
 from waveqsm.model.errors import InputError
 
 STILL_PER_M = 0.3  # a smaller change of k encodes nothing: its field of view would pass 3 m
+_MIN_ECHO_EXTENT = 0.7  # of the main echo's reach in k-space, for a family to be another echo
+_MIN_KY_FRACTION = (
+    0.6  # of the ky that its shots cover, for one echo not to be part of an EPI train
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -115,7 +119,7 @@ def _among(families: list[Family], chosen: Chosen) -> list[Family]:
 
 def _is_echo(family: Family, main: Family) -> bool:
     alike = family.wave_axes == main.wave_axes and 2 * len(family.rows) > len(main.rows)
-    return alike and family.extent > 0.7 * main.extent
+    return alike and family.extent > _MIN_ECHO_EXTENT * main.extent
 
 
 def _spans(family: Family, main: Family) -> bool:
@@ -130,7 +134,7 @@ def _refuse_echo_trains(
     """In EPI no single echo time covers the ky that its shots do."""
     same_shots = np.isin(windows.shot, windows.shot[main.rows]) & image
     covered = np.ptp(windows.start_per_m[same_shots][:, axes[1]])
-    if np.ptp(main.start_per_m[:, 1]) < 0.6 * covered - STILL_PER_M:
+    if np.ptp(main.start_per_m[:, 1]) < _MIN_KY_FRACTION * covered - STILL_PER_M:
         raise InputError(
             f"{source.path} plays EPI, or other lines that have no common echo time and readout. "
             "Give a Cartesian or wave-encoded gradient-echo scan."

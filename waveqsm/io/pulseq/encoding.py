@@ -12,6 +12,9 @@ from waveqsm.io.pulseq.seq_file import SeqFile
 from waveqsm.io.pulseq.trajectory import not_cartesian
 from waveqsm.model.dtypes import Double, Index
 
+_MAX_OFF_LATTICE = 0.05  # steps of k
+_MIN_SWING = 1.05  # of a wave, over the distance between its ends: less is a slanted line
+
 
 @dataclass(frozen=True, eq=False)
 class Encoding:
@@ -67,7 +70,7 @@ def _lattice_step(source: SeqFile, starts: Double, nominal_fov_m: float) -> floa
     for divisor in range(1, 9):
         step = span / np.rint(gaps * divisor / gaps.min()).sum()
         places = (starts - starts.min()) / step
-        if step > STILL_PER_M and np.abs(places - np.rint(places)).max() < 0.05:
+        if step > STILL_PER_M and np.abs(places - np.rint(places)).max() < _MAX_OFF_LATTICE:
             return float(step / np.ceil(step * nominal_fov_m * 0.98))
     raise not_cartesian(source)
 
@@ -90,6 +93,6 @@ def _whole_steps(starts: Double, path: Double) -> Index:
 def _frequency_hz(source: SeqFile, k_per_m: Double, readout: Readout) -> float:
     """Return the frequency of the sinusoid that fits the stronger axis best."""
     wave = k_per_m[np.ptp(k_per_m, axis=1).argmax()]
-    if np.ptp(wave) < 1.05 * abs(wave[-1] - wave[0]):  # a slanted line, and no wave
+    if np.ptp(wave) < _MIN_SWING * abs(wave[-1] - wave[0]):
         raise not_cartesian(source)
     return best_frequency_hz(wave[None], readout.times_s)

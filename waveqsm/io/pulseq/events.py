@@ -12,6 +12,8 @@ from waveqsm.io.pulseq.seq_file import ADC, DURATION, GRADIENTS, RF, SeqFile, da
 from waveqsm.model.dtypes import Double, Index
 from waveqsm.model.errors import InputError
 
+_MAX_EXCITATION_DEG = 120  # a stronger pulse refocuses
+
 _TABLES = ("[RF]", "[GRADIENTS]", "[TRAP]", "[ADC]", "[DELAYS]", "[SHAPES]")
 _RASTERS = (
     "AdcRasterTime",
@@ -147,7 +149,7 @@ def _gradient(played: Any) -> Gradient:
 def _pulse(rf: Any) -> Pulse:
     """Before format 1.5 a file does not say what a pulse is for, and its flip angle must."""
     flip_deg = 360 * abs(np.trapezoid(rf.signal, rf.t))
-    refocuses = rf.use == "refocusing" or (rf.use == "undefined" and flip_deg > 120)
+    refocuses = rf.use == "refocusing" or (rf.use == "undefined" and flip_deg > _MAX_EXCITATION_DEG)
     return Pulse(float(rf.delay + rf.center), float(rf.freq_offset), bool(refocuses))
 
 

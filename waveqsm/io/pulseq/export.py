@@ -12,7 +12,7 @@ import pypulseq as pp
 
 from waveqsm.io.atomic import replacing
 from waveqsm.io.pulseq import shots
-from waveqsm.io.pulseq.shots import RASTER_S, SYSTEM, Block, Part, UnplayableError
+from waveqsm.io.pulseq.shots import RASTER_S, SYSTEM, Part, SeqBlock, UnplayableError
 from waveqsm.model.dtypes import Double, Index
 from waveqsm.protocol.simulation import SimulationSettings
 from waveqsm.protocol.wave import WaveSettings
@@ -120,7 +120,9 @@ def _wave_reach(scan: SimulationSettings, wave: WaveSettings | None) -> float:
     return float(np.abs(shots.readout(scan, wave, "yz", 1)[1].area_after[1:]).max())
 
 
-def _shot(train: Train, line: Double, phase: float, labels: dict[str, int] | None) -> list[Block]:
+def _shot(
+    train: Train, line: Double, phase: float, labels: dict[str, int] | None
+) -> list[SeqBlock]:
     """Return the blocks that take k from 0 to `line` at each echo, and then to the spoiler."""
     leaving = [train.parts[0].area_after, *(line + part.area_after for part in train.parts[1:])]
     arriving = [*(line - part.area_before for part in train.parts[1:]), train.spoiler]
@@ -145,5 +147,5 @@ def _central(scan: SimulationSettings, count: int) -> list[range]:
     return [range(-(size // 2), size - size // 2) for size in sizes]
 
 
-def _labels(**values: int) -> Block:
+def _labels(**values: int) -> SeqBlock:
     return [pp.make_label(name, "SET", value) for name, value in values.items()]

@@ -12,6 +12,8 @@ from recon.kspace import Grid, KSpace, Readout, Wave
 from waveqsm.model.dtypes import Complex, Double
 
 _PARALLEL = 0.98  # the cosine of 11 degrees
+_MAX_GAIN_ERROR = 0.15  # beyond it, the calibration is taken to have failed
+_MAX_DETUNING = 0.05  # of a wave from the frequency at which the response was measured
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,13 +31,14 @@ class Response:
 
     @property
     def is_credible(self) -> bool:
-        return abs(self.gain - 1) < 0.15
+        return abs(self.gain - 1) < _MAX_GAIN_ERROR
 
     def applied_to(self, wave: Wave, readout: Readout, grid: Grid) -> Wave:
         """Correct the wave's axis that lies along this one, if it has the measured frequency."""
         cosines = np.abs(self.direction @ _wave_axes(grid))
         axis = cosines.argmax()
-        if cosines[axis] < _PARALLEL or abs(wave.frequency_hz / self.frequency_hz - 1) > 0.05:
+        detuning = abs(wave.frequency_hz / self.frequency_hz - 1)
+        if cosines[axis] < _PARALLEL or detuning > _MAX_DETUNING:
             return wave
         k_per_m = wave.k_per_m.copy()
         swing, rate = _swing_and_rate(k_per_m[axis], readout)
@@ -55,9 +58,9 @@ def measure_response(waved: KSpace, plain: KSpace, axis: int) -> Response:
     errors = np.zeros(3)
     for lag in (1, max(1, size // 8)):  # neighbours never wrap; distant voxels are more precise
         left = ratio * np.exp(-2j * np.pi * np.outer(position_m, nominal + basis @ errors))
-        turn = (left[lag:] * left[:-lag].conj()).sum(axis=0)
-        error_per_m = np.angle(turn) / (2 * np.pi * lag * fov_m / size)
-        weight = np.abs(turn) ** 0.25
+        lagged = (left[lag:] * left[:-lag].conj()).sum(axis=0)
+        error_per_m = np.angle(lagged) / (2 * np.pi * lag * fov_m / size)
+        weight = np.abs(lagged) ** 0.25
         errors += np.linalg.lstsq(basis * weight[:, None], error_per_m * weight)[0]
     direction = _wave_axes(waved.grid)[:, axis]
     return Response(direction, waved.wave.frequency_hz, float(1 + errors[0]), float(errors[1]))

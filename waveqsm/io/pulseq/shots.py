@@ -12,7 +12,9 @@ from waveqsm.model.volume import PROTON_HZ_PER_T
 from waveqsm.protocol.simulation import SimulationSettings
 from waveqsm.protocol.wave import WaveSettings
 
-Block = list[Any]  # of PyPulseq's events
+_MAX_ADC_SAMPLES = 8192
+
+SeqBlock = list[Any]  # of PyPulseq's events
 
 RASTER_S = 10e-6
 SHORTEST_RAMP_S = 100e-6
@@ -40,7 +42,7 @@ class UnplayableError(ValueError):
 class Part:
     """A block's gradients, split at the moment that counts: the pulse's centre, or the echo."""
 
-    gradients: Block
+    gradients: SeqBlock
     before_s: float
     after_s: float
     area_before: Double  # cycles a metre, along x, y and z, that k gains on the way to the line
@@ -68,10 +70,11 @@ def adc_window(scan: SimulationSettings) -> tuple[int, float]:
     """Return the number of samples, and the nearest dwell time that a scanner has."""
     samples = scan.readout_oversampling * scan.matrix[0]
     dwell_s = 1e-7 * round(1e4 * scan.readout_ms / samples)
-    if samples % 4 or samples > 8192 or dwell_s < 1e-6:
+    if samples % 4 or samples > _MAX_ADC_SAMPLES or dwell_s < 1e-6:
         raise UnplayableError(
             f"a readout of {samples} samples in {scan.readout_ms:g} ms cannot be played. Choose a "
-            "matrix and oversampling that give a multiple of 4, up to 8192, of 1 us or more each."
+            f"matrix and oversampling that give a multiple of 4, up to {_MAX_ADC_SAMPLES}, "
+            "of 1 us or more each."
         )
     return samples, dwell_s
 
@@ -106,13 +109,13 @@ def readout(
             waveform = amplitude * ramps * np.sin(angle + phase)
             start = -amplitude / omega * np.cos(phase)
             gradients.append(pp.make_arbitrary_grad("xyz"[axis], waveform, 0, 0, system=SYSTEM))
-            before[axis] = RASTER_S * waveform[times < 0].sum() - start  # the helix is centred
+            before[axis] = RASTER_S * waveform[times < 0].sum() - start  # the trajectory is centred
             total[axis] = RASTER_S * waveform.sum()
     adc = pp.make_adc(samples, dwell=dwell_s, delay=ramp_s, system=SYSTEM)
     return adc, Part(gradients, echo_s, flat_s + 2 * ramp_s - echo_s, before, total - before)
 
 
-def move(area: Double, duration_s: float) -> Block:
+def move(area: Double, duration_s: float) -> SeqBlock:
     """Return trapezoids that move k by `area`, in a block of this duration."""
     moving = [(axis, a) for axis, a in zip("xyz", area.round(4).tolist(), strict=True) if a]
     return [pp.make_delay(duration_s), *(_trapezoid(axis, a, duration_s) for axis, a in moving)]

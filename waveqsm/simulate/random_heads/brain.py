@@ -21,12 +21,12 @@ class Brain:
     chi_ppm: Floats
     magnitude: Floats  # about 1, before the decay that strong sources cause
     myelin: Floats  # 1 in white matter, more in tracts
-    blood: Floats  # the share of the voxel
+    blood: Floats  # the fraction of the voxel
 
-    def paint(self, box: Box, share: Floats, chi_ppm: ArrayLike, magnitude: float) -> None:
-        self.chi_ppm[box] += np.subtract(chi_ppm, self.chi_ppm[box]) * share
-        self.magnitude[box] += (magnitude - self.magnitude[box]) * share
-        self.myelin[box] *= 1 - share
+    def paint(self, box: Box, fraction: Floats, chi_ppm: ArrayLike, magnitude: float) -> None:
+        self.chi_ppm[box] += np.subtract(chi_ppm, self.chi_ppm[box]) * fraction
+        self.magnitude[box] += (magnitude - self.magnitude[box]) * fraction
+        self.myelin[box] *= 1 - fraction
 
 
 def random_brain(canvas: Canvas) -> Brain:
@@ -86,16 +86,16 @@ def _nuclei_and_ventricles(canvas: Canvas, brain: Brain, spread_mm: float) -> No
     grain = 1 + canvas.between(0.1, 0.4) * canvas.coloured(0.8, 4, tilt=0.2)
     for _ in range(2 + round(canvas.between(0.7, 1.6) * spread_mm)):
         size = canvas.size_between(2.5, 12)
-        box, share = canvas.blob(
+        box, fraction = canvas.blob(
             canvas.random.normal(0, spread_mm, 3),
             size * canvas.random.uniform((0.4, 0.7, 1), (0.8, 1.2, 1.8)),
             canvas.edge_mm * canvas.size_between(1, 3),
         )
         if canvas.chance(0.25):
-            brain.paint(box, share, canvas.between(0, 0.025), canvas.between(0.6, 1.3))
+            brain.paint(box, fraction, canvas.between(0, 0.025), canvas.between(0.6, 1.3))
         else:
             chi = canvas.size_between(0.025, 0.21) * min(1, 9 / size) * grain[box]
-            brain.paint(box, share, chi, canvas.between(0.95, 1.2))
+            brain.paint(box, fraction, chi, canvas.between(0.95, 1.2))
 
 
 def _veins(canvas: Canvas, brain: Brain, from_sulcus: Floats) -> None:
@@ -108,9 +108,9 @@ def _veins(canvas: Canvas, brain: Brain, from_sulcus: Floats) -> None:
         radius = radius_mm * canvas.patchy(4, 0.5)
         drawn = np.maximum(radius, 0.6 * canvas.edge_mm)
         distance = np.hypot(surface, canvas.sheets(sigma_mm)) - drawn
-        share = inside(distance, canvas.edge_mm) * (radius / drawn) ** 2
-        brain.paint(WHOLE, share, canvas.between(0.2, 0.45), canvas.between(0.5, 1.1))
-        np.maximum(brain.blood, share, out=brain.blood)
+        fraction = inside(distance, canvas.edge_mm) * (radius / drawn) ** 2
+        brain.paint(WHOLE, fraction, canvas.between(0.2, 0.45), canvas.between(0.5, 1.1))
+        np.maximum(brain.blood, fraction, out=brain.blood)
 
 
 def _lesions(canvas: Canvas, brain: Brain, spread_mm: float) -> None:
@@ -120,10 +120,10 @@ def _lesions(canvas: Canvas, brain: Brain, spread_mm: float) -> None:
         chi = canvas.size_between(0.08, 1.5) * (1 if canvas.chance(0.55) else -0.7)
         unchanged, magnitude = canvas.chance(0.15), canvas.between(0.2, 1.5)
         for _ in range(canvas.random.choice((1, 1, 2, 4))):
-            box, share = canvas.blob(
+            box, fraction = canvas.blob(
                 canvas.random.normal(centre, size),
                 size * canvas.random.uniform(0.5, 1.3, 3),
                 canvas.edge_mm * canvas.size_between(0.7, 2),
             )
             lump = brain.chi_ppm[box] if unchanged else chi * canvas.between(0.6, 1)
-            brain.paint(box, share, lump, magnitude)
+            brain.paint(box, fraction, lump, magnitude)

@@ -82,8 +82,8 @@ class Canvas:
         high = np.clip(middle + reach + 2, low + 1, self.shape).astype(int)
         box = tuple(map(slice, low, high))
         axes = (a.ravel()[cut] - c for a, cut, c in zip(self.axes_mm(), box, centre, strict=True))
-        turn = Rotation.from_quat(self.random.standard_normal(4)).as_matrix().astype(np.float32)
-        scaled = np.stack(np.meshgrid(*axes, indexing="ij"), axis=-1) @ turn / radii + 1e-6
+        rotation = Rotation.from_quat(self.random.standard_normal(4)).as_matrix().astype(np.float32)
+        scaled = np.stack(np.meshgrid(*axes, indexing="ij"), axis=-1) @ rotation / radii + 1e-6
         level = np.linalg.norm(scaled, axis=-1)
         part = Canvas(level.shape, self.voxel_size_mm, self.random)
         dents = 0.12 * part.smooth(0.5 * float(radii.mean()))

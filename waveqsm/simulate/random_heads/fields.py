@@ -68,13 +68,13 @@ def _random_canvas(random: np.random.Generator) -> Canvas:
 
 
 def _directions(canvas: Canvas, count: int) -> list[Vector3]:
-    """The first is near the third axis for most heads. The others are turned from it."""
+    """The first is near the third axis for most heads. The others are tilted from it."""
     tilt = canvas.random.choice((0, 0.15, 0.6), p=(0.35, 0.45, 0.2))
     first = np.array([*canvas.random.normal(0, tilt, 2), 1])
-    turns = canvas.random.normal(0, canvas.between(0.08, 0.3), (count, 3))
-    turns[0] = 0
-    turned = first / np.linalg.norm(first) + turns
-    return [(x, y, z) for x, y, z in (turned / np.linalg.norm(turned, axis=1)[:, None]).tolist()]
+    tilts = canvas.random.normal(0, canvas.between(0.08, 0.3), (count, 3))
+    tilts[0] = 0
+    tilted = first / np.linalg.norm(first) + tilts
+    return [(x, y, z) for x, y, z in (tilted / np.linalg.norm(tilted, axis=1)[:, None]).tolist()]
 
 
 def _tensor_field(canvas: Canvas, b: Vector3, scalar: Floats, vector: Floats) -> Floats:
