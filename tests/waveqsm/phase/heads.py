@@ -22,7 +22,7 @@ class Head:
 @cache
 def head(voxel_mm=(3, 3, 3), size_mm=(180, 216, 180), turn_deg=(0, 0, 0), shift_mm=(0, 0, 0)):
     shape = tuple(round(size / voxel) for size, voxel in zip(size_mm, voxel_mm, strict=True))
-    slab = geometry.Slab(np.multiply(shape, voxel_mm, dtype=float), np.eye(3), np.zeros(3))
+    slab = geometry.SlabGeometry(np.multiply(shape, voxel_mm, dtype=float), np.eye(3), np.zeros(3))
     affine, pose = slab.affine(shape), geometry.pose(turn_deg, shift_mm)
     tissues = head_phantom(shape, affine, pose)
     own = field.tissue_field(tissues.chi_ppm, affine)

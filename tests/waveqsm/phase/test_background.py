@@ -26,7 +26,7 @@ def sphere_field(points, centre, radius, chi):
 def test_air_outside_goes_and_a_source_inside_stays_on_an_oblique_grid(name, voxel_mm):
     shape = tuple(int(84 / size) for size in voxel_mm)
     axes = geometry.rotation((25, -15, 0))
-    affine = geometry.Slab(np.multiply(shape, voxel_mm), axes, np.zeros(3)).affine(shape)
+    affine = geometry.SlabGeometry(np.multiply(shape, voxel_mm), axes, np.zeros(3)).affine(shape)
     points = geometry.grid_points(affine, *map(np.arange, shape))
     mask = np.linalg.norm(points, axis=0) < 38
     own, air = sphere_field(points, (4, 0, 3), 8, 0.3), sphere_field(points, (0, 35, -50), 12, 9.4)

@@ -25,7 +25,7 @@ def test_the_brain_is_found_under_a_7_t_bias_field(slices):
 
 def test_a_neck_larger_than_the_brain_is_left_out_in_upside_down_sagittal_storage():
     shape, axes = (76, 58, 44), np.array([[0.0, 0, 1], [0, 1, 0], [-1, 0, 0]])
-    affine = geometry.Slab(4.0 * np.array(shape), axes, np.array([0, 0, -65])).affine(shape)
+    affine = geometry.SlabGeometry(4.0 * np.array(shape), axes, np.array([0, 0, -65])).affine(shape)
     tissues = head_phantom(shape, affine)
     assert_is_the_brain(find_brain(tissues.magnitude, affine), tissues.brain, affine)
 

@@ -14,7 +14,7 @@ from waveqsm.simulate import geometry
 from waveqsm.simulate.phantom import head_phantom
 
 SHAPE = (80, 96, 84)
-STRAIGHT = geometry.Slab(2.0 * np.array(SHAPE), np.eye(3), np.zeros(3)).affine(SHAPE)
+STRAIGHT = geometry.SlabGeometry(2.0 * np.array(SHAPE), np.eye(3), np.zeros(3)).affine(SHAPE)
 SAGITTAL = geometry.pose((8, 0, 0)) @ np.eye(4)[[2, 1, 0, 3]] @ STRAIGHT
 
 
