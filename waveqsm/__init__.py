@@ -1,7 +1,8 @@
 """Siemens raw data to quantitative susceptibility maps.
 
-The names listed here are the public API; all else is private. Each is imported when it is first
-used, so that a short command does not wait for the libraries of a long one.
+The names listed here and in `waveqsm.arrays` are the public API; all else is private. Each is
+imported when it is first used, so that a short command does not wait for the libraries of a long
+one.
 """
 
 from importlib import import_module

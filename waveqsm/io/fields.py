@@ -62,7 +62,7 @@ def read_fields(
     return Fields(fields, magnitudes, directions, mask, first.affine, tuple(warnings))
 
 
-def check_field(field: FloatVolume, mask: Mask, path: Path, *, wrapped: bool) -> list[str]:
+def check_field(field: FloatVolume, mask: Mask, path: Path | str, *, wrapped: bool) -> list[str]:
     """Refuse what is no tissue field in ppm, or no wrapped phase in radians. Return warnings.
 
     Of an array in memory, `path` is the argument's name.
@@ -73,13 +73,13 @@ def check_field(field: FloatVolume, mask: Mask, path: Path, *, wrapped: bool) ->
         raise InputError(f"{path} is zero or NaN all over the mask. Check it and the mask.")
     if (fraction := np.mean(inside == 0)) > MAX_ZEROS:
         warnings.append(
-            f"{path.name} is exactly zero in {fraction:.0%} of the mask, which was taken as data. "
-            "If background removal eroded it, give the eroded mask."
+            f"{Path(path).name} is exactly zero in {fraction:.0%} of the mask, which was taken "
+            "as data. If background removal eroded it, give the eroded mask."
         )
     return warnings + (check_radians(values, path) if wrapped else _check_ppm(values, path))
 
 
-def check_magnitude(magnitude: FloatVolume, mask: Mask, path: Path) -> FloatVolume:
+def check_magnitude(magnitude: FloatVolume, mask: Mask, path: Path | str) -> FloatVolume:
     # Interpolation leaves a few negative voxels; a phase image or a field has many.
     if np.count_nonzero(mask & (magnitude > 0)) <= 10 * np.count_nonzero(mask & (magnitude < 0)):
         raise InputError(f"{path} is not positive in the mask. Give the magnitude image.")
@@ -104,7 +104,7 @@ def _check_counts(
         )
 
 
-def _check_ppm(values: FloatVolume, path: Path) -> list[str]:
+def _check_ppm(values: FloatVolume, path: Path | str) -> list[str]:
     typical = median(np.abs(values))
     finding = f"has a median size of {typical:.2g} in the mask, where a brain has about 0.005 ppm"
     if not MIN_PPM < typical < MAX_PPM:
@@ -113,11 +113,13 @@ def _check_ppm(values: FloatVolume, path: Path) -> list[str]:
             "divide Hz by 42.577 B0, and radians by 0.26752 B0 TE (B0 in T, TE in ms)."
         )
     if typical > DOUBTFUL_PPM:
-        return [f"{path.name} {finding}. Check that it is in ppm and holds no background field."]
+        return [
+            f"{Path(path).name} {finding}. Check that it is in ppm and holds no background field."
+        ]
     return []
 
 
-def check_radians(values: FloatVolume, path: Path) -> list[str]:
+def check_radians(values: FloatVolume, path: Path | str) -> list[str]:
     low, high = float(values.min()), float(values.max())
     finding = f"runs from {low:.4g} to {high:.4g} in the mask"
     if high - low > 2.02 * np.pi:
@@ -125,7 +127,7 @@ def check_radians(values: FloatVolume, path: Path) -> list[str]:
             f"{path} {finding}, so it is not wrapped phase in radians. Scale it to -pi to pi."
         )
     if high - low < 1.5 * np.pi:
-        return [f"{path.name} {finding}, with no wrap. Check that it is phase in radians."]
+        return [f"{Path(path).name} {finding}, with no wrap. Check that it is phase in radians."]
     return []
 
 

@@ -1,0 +1,1 @@
+"""The functions that `waveqsm.arrays` offers. Import them from there."""
