@@ -24,7 +24,7 @@ class DataError(ValueError):
 
 @dataclass(frozen=True, eq=False)
 class Orientation:
-    """One head position, on the common grid."""
+    """One orientation, on the common grid."""
 
     field_ppm: FloatVolume
     weight: FloatVolume  # magnitude on any scale; zero where this orientation has no data

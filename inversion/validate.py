@@ -64,7 +64,7 @@ def unit_direction(direction: ArrayLike) -> Vector3:
     vector = _three_numbers(direction)
     length = float(np.linalg.norm(vector))
     if not 0 < length < np.inf:
-        raise DataError(f"{direction} is no direction for B0. Give three numbers, such as 0,0,1.")
+        raise DataError(f"{direction!s} is no direction for B0. Give three numbers, such as 0,0,1.")
     x, y, z = vector
     return vector if abs(length - 1) < 1e-12 else (x / length, y / length, z / length)
 
@@ -72,7 +72,7 @@ def unit_direction(direction: ArrayLike) -> Vector3:
 def voxel_sizes(voxel_size_mm: ArrayLike) -> Vector3:
     sizes = _three_numbers(voxel_size_mm)
     if not all(0 < size < np.inf for size in sizes):
-        raise DataError(f"{voxel_size_mm} is no voxel size. Give three positive numbers, in mm.")
+        raise DataError(f"{voxel_size_mm!s} is no voxel size. Give three positive numbers, in mm.")
     return sizes
 
 

@@ -1,12 +1,11 @@
 """One echo as y = A m, for a solver of the caller's choice."""
 
-
 import numpy as np
 import psutil
 from sigpy import linop
 
 from recon.coils import Coils
-from recon.encoding import KnownWave, find_encoding, fold_if_on_lattice
+from recon.encoding import Encoding, KnownWave, find_encoding, fold_if_on_lattice
 from recon.kspace import Complex, DataError, Float, KSpace, Progress
 from recon.missed_tissue import survey_groups
 from recon.normal_operator import NormalOperator
@@ -18,8 +17,8 @@ LINES_AT_ONCE = 64
 
 def linear_problem(
     kspace: KSpace, coils: Coils, length: Float | None, known: KnownWave | None, progress: Progress
-) -> tuple[linop.Linop, Complex, list[str]]:
-    """Return A, y and any warnings. `length` (x, y, z) scales maps that are not ESPIRiT's."""
+) -> tuple[linop.Linop, Complex, Encoding]:
+    """Return A, y and the wave in A. `length` (x, y, z) scales maps that are not ESPIRiT's."""
     _check_memory(kspace, coils.count)
     folded = fold_if_on_lattice(kspace, coils, progress)
     encoding = find_encoding(kspace, coils, folded, known, progress)
@@ -32,7 +31,7 @@ def linear_problem(
     rows = np.array_split(np.arange(len(kspace.lines)), 1 + len(kspace.lines) // LINES_AT_ONCE)
     samples = np.concatenate([coils.mixing @ kspace.read(part) for part in rows])
     samples /= sample_scale(kspace.grid, kspace.readout)
-    return operator, samples, encoding.warnings
+    return operator, samples, encoding
 
 
 def _check_memory(kspace: KSpace, coil_count: int) -> None:

@@ -1,4 +1,4 @@
-"""NIfTI images of one head position to a susceptibility map."""
+"""NIfTI images of one orientation to a susceptibility map."""
 
 from collections.abc import Sequence
 from pathlib import Path

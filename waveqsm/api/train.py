@@ -40,7 +40,7 @@ def train(
     """Train on the output folders of `run`, or on a number of `synthetic` heads.
 
     `network` is "vandi", "vandi-paper" or "unet". `target` is the method that makes a subject's
-    target from all head positions: "ndi", the default, or "cosmos". `start_from` is a weights file
+    target from all orientations: "ndi", the default, or "cosmos". `start_from` is a weights file
     to go on from, or "shipped". The same call resumes a run that was cut short in `output`.
     """
     require_learned("Training")

@@ -47,7 +47,7 @@ class Volume:
 
 @dataclass(frozen=True, eq=False)
 class Image:
-    """The complex echoes of one head position. Their phase is +2 pi df TE."""
+    """The complex echoes of one orientation. Their phase is +2 pi df TE."""
 
     echoes: NDArray[np.complex64]  # (echo, x, y, z)
     affine: Affine
@@ -66,7 +66,7 @@ class Sign:
 
 @dataclass(frozen=True, eq=False)
 class TissueField:
-    """The field of the brain's own sources in one head position, on that image's grid."""
+    """The field of the brain's own sources in one orientation, on that image's grid."""
 
     field_ppm: FloatVolume
     mask: Mask  # where the field is known

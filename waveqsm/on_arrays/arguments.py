@@ -20,7 +20,7 @@ MIN_VOXEL_MM, MAX_VOXEL_MM = 0.02, 20.0
 def numbers(name: str, given: ArrayLike) -> NDArray[Any]:
     """Return an array of any numeric type. A masked array's hidden values become zero."""
     try:
-        values = np.asarray(given.filled(0) if np.ma.isMaskedArray(given) else given)  # type: ignore[union-attr]
+        values = np.asarray(given.filled(0) if np.ma.isMaskedArray(given) else given)
     except ValueError as error:
         raise InputError(f"{name} holds arrays of different shapes. Give them one grid.") from error
     if values.dtype.kind not in "buifc":

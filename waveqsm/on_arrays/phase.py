@@ -17,6 +17,8 @@ from waveqsm.phase.brain_mask import find_brain
 from waveqsm.phase.checks import check_image, check_signal
 from waveqsm.phase.grids import embed
 from waveqsm.pipeline.inverting import phase_scale
+from waveqsm.qc.assessment import Findings
+from waveqsm.qc.field import coverage
 
 MAX_SPREAD_PPM = 2.0  # the median deviation of a total field; a shimmed head has about 0.1
 
@@ -107,6 +109,8 @@ def combine_echoes(
         measured = np.ascontiguousarray(inside[box] & (magnitude[box] > 0))
         cropped = field.cropped_echoes(given, box, magnitude[box][measured], flip_sign=False)
         total = field.total_field(cropped, times_s, b0_t, measured, voxel_mm, unwrapping)
+    kept = np.count_nonzero(total.trusted) / np.count_nonzero(inside)
+    arguments.tell(Findings({coverage: float(kept)}).all_warnings)
     r2star = total.r2star_per_s
     return TotalField(
         field_ppm=embed(total.field_ppm * (inside[box] | total.trusted), box, inside.shape),

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from recon import recipe
 from recon.coils import Coils, calibrate_coils
-from recon.encoding import KnownWave, find_encoding, fold_if_on_lattice
+from recon.encoding import Encoding, KnownWave, find_encoding, fold_if_on_lattice
 from recon.given_coils import compressed_coils, physical_maps
 from recon.kspace import Complex, DataError, Double, Float, KSpace
 from recon.result import WaveFit
@@ -20,6 +20,8 @@ from waveqsm.model.volume import Vector3, b0_direction, voxel_size_mm
 from waveqsm.on_arrays import arguments
 from waveqsm.on_arrays.raw import RawScan
 from waveqsm.pipeline.reconstruction import stack_affine, stacked
+from waveqsm.qc.assessment import Findings, of_image
+from waveqsm.qc.reconstruction import unexplained_signal
 
 if TYPE_CHECKING:
     from sigpy.linop import Linop
@@ -81,7 +83,7 @@ def fit_psf(
         found = find_encoding(
             kspace, coils, fold_if_on_lattice(kspace, coils, progress), None, progress
         )
-    arguments.tell([*coils.warnings, *found.warnings])
+    arguments.tell(_warnings(coils, found))
     assert found.fit is not None
     return Psf(found.fit)
 
@@ -111,7 +113,7 @@ def reconstruct(
         if length is not None:
             slabs[0].echoes[...] /= np.where(length > 0, length, np.inf)
         result = stacked(source, slabs, affine)
-    arguments.tell(result.warnings)
+    arguments.tell(of_image(result).all_warnings)
     return Images(
         echoes=result.image.echoes,
         affine=affine,
@@ -141,8 +143,8 @@ def wave_problem(
         coils, length = _coils(scan, maps)
         kspace = scan._echo(echo)
         known = None if psf is None else _wave(scan, kspace, psf)
-        operator, samples, warnings = linear_problem(kspace, coils, length, known, progress)
-    arguments.tell([*coils.warnings, *warnings])
+        operator, samples, found = linear_problem(kspace, coils, length, known, progress)
+    arguments.tell(_warnings(coils, found))
     return operator, samples
 
 
@@ -160,6 +162,11 @@ def _coils(scan: RawScan, maps: ArrayLike | None) -> tuple[Coils, Float | None]:
         return calibrate_coils(scan._slab()), None
     shape = scan._echo(0).coil_count, *scan.shape
     return compressed_coils(arguments.maps_array(maps, shape), scan._slab())
+
+
+def _warnings(coils: Coils, encoding: Encoding) -> tuple[str, ...]:
+    said = (*coils.warnings, *encoding.warnings)
+    return Findings({unexplained_signal: encoding.unexplained}, said).all_warnings
 
 
 def _waves(scan: RawScan, psf: Psf | ArrayLike | Sequence[Psf | ArrayLike]) -> list[KnownWave]:

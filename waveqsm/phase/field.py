@@ -1,4 +1,4 @@
-"""The recipe that turns one head position's complex images into its tissue field."""
+"""The recipe that turns one orientation's complex images into its tissue field."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
