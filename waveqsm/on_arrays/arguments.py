@@ -9,8 +9,8 @@ from numpy.typing import ArrayLike, NDArray
 
 from inversion.problem import DataError
 from inversion.validate import binary_mask, unit_direction, voxel_sizes
-from recon.kspace import Complex, Double
 from waveqsm.io.fields import check_magnitude
+from waveqsm.model.dtypes import Complex, Double
 from waveqsm.model.errors import InputError, blame
 from waveqsm.model.volume import FloatVolume, Mask, Vector3
 

@@ -7,9 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from recon.kspace import Acquisition, Complex, Double, Index, KSpace
+from recon.kspace import Acquisition, KSpace
 from waveqsm.io.protocol import load_protocol, parse_protocol
 from waveqsm.io.raw import read_scans
+from waveqsm.model.dtypes import Complex, Double, Index
 from waveqsm.model.errors import InputError
 from waveqsm.model.scan import Scan
 from waveqsm.model.volume import Vector3, voxel_size_mm

@@ -12,8 +12,9 @@ from recon import recipe
 from recon.coils import Coils, calibrate_coils
 from recon.encoding import Encoding, KnownWave, find_encoding, fold_if_on_lattice
 from recon.given_coils import compressed_coils, physical_maps
-from recon.kspace import Complex, DataError, Double, Float, KSpace
+from recon.kspace import DataError, KSpace
 from recon.result import WaveFit
+from waveqsm.model.dtypes import Complex, Double, Float
 from waveqsm.model.errors import InputError, blame, needing_memory
 from waveqsm.model.progress import Progress, silent
 from waveqsm.model.volume import Vector3, b0_direction, voxel_size_mm

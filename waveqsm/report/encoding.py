@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from recon.kspace import Index
 from recon.result import Diagnostics, WaveFit
+from waveqsm.model.dtypes import Index
 from waveqsm.report.charts import Chart, line_chart
 from waveqsm.report.pictures import lossless_data_url, phase_as_hue
 

@@ -9,8 +9,9 @@ import numpy as np
 from recon.calibration.support import support_depth_mm
 from recon.coils import Coils
 from recon.gfactor import g_factor
-from recon.kspace import Double, Grid, Readout
+from recon.kspace import Grid, Readout
 from recon.lattice import Lattice, find_lattice
+from waveqsm.model.dtypes import Double
 from waveqsm.model.progress import Progress
 from waveqsm.model.volume import Mask, Volume
 from waveqsm.protocol import Protocol
