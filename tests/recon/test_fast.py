@@ -1,6 +1,6 @@
-import pickle
-
 """The kernels, held to NumPy's FFT and to the wave model as plain matrices."""
+
+import pickle
 
 import numpy as np
 import pytest
@@ -89,4 +89,4 @@ def test_conjugate_gradients_find_the_damped_least_squares_image(group_and_matri
 
 
 def test_a_compiled_cache_from_the_last_release_finds_the_plans_class():
-    assert pickle.loads(b"crecon.fast.fft\nPlan\n.") is type(plan(4))
+    assert pickle.loads(b"crecon.fast.fft\nPlan\n.") is fft.FftPlan
