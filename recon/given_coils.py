@@ -18,7 +18,7 @@ def physical_maps(coils: Coils, acquisition: Acquisition) -> Complex:
 
 
 def compressed_coils(maps: Complex, acquisition: Acquisition) -> tuple[Coils, Float]:
-    """Whiten and compress maps (channels, x, y, z). Return what `coils_of` does."""
+    """Whiten and compress maps (channels, x, y, z). Return what `_coils_of` does."""
     scan = acquisition.echoes[0]
     white, warnings = _whitening(acquisition.noise, len(maps))
     vectors = maps.reshape(len(maps), -1)
@@ -27,16 +27,17 @@ def compressed_coils(maps: Complex, acquisition: Acquisition) -> tuple[Coils, Fl
     acceleration = scan.grid.shape[1] * scan.grid.shape[2] / len(scan.lines)
     mixing = compression(sample / abs(sample).max(), acceleration, wave=scan.wave is not None)
     whitened = not np.array_equal(white, np.eye(len(maps)))
-    return coils_of(maps, mixing @ white, whitened, tuple(warnings))
+    coils, length = _coils_of(maps, mixing @ white, whitened, tuple(warnings))
+    return coils.without_support(), length  # the maps' zeros are final: no survey may widen them
 
 
 def whitened_coils(maps: Complex, noise: Complex | None) -> Coils:
     """Return all channels of maps (channels, x, y, z), whitened if there are noise samples."""
     white, warnings = _whitening(noise, len(maps))
-    return coils_of(maps, white, True, () if noise is None else tuple(warnings))[0]
+    return _coils_of(maps, white, True, () if noise is None else tuple(warnings))[0]
 
 
-def coils_of(
+def _coils_of(
     maps: Complex, mixing: Complex, whitened: bool, warnings: tuple[str, ...]
 ) -> tuple[Coils, Float]:
     """Return the mixed coils, and the length (x, y, z) that each coil vector had.
