@@ -6,7 +6,7 @@ from pathlib import Path
 
 import pytest
 
-from tests.inversion.sources import balls
+from tests.inversion.sources import balls, difference, solve
 from tests.simulation import MAPPABLE, simulate_tiny
 from waveqsm.studies.scoring import score_magnitude, score_map
 
@@ -28,12 +28,12 @@ def test_the_manuals_first_calls_run_as_written(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     simulate_tiny(tmp_path, wave={"amplitude_mT_m": 4, "cycles": 7}).rename("scan.dat")
     Path("ori-1_ref.dat").rename("ref.dat")
-    problem, truth = balls([(0, 0, 1)], voxel_size_mm=(1, 1, 1))
+    problem, _ = balls([(0, 0, 1)], voxel_size_mm=(1, 1, 1))
     (given,) = problem.orientations
     names = {"field_ppm": given.field_ppm, "mask": problem.mask, "magnitude": given.weight}
     exec(re.search(r"```python\n(.*?)```", (ROOT / "docs/arrays.md").read_text(), re.S)[1], names)
     assert tuple(names["A"].oshape) == names["y"].shape
-    assert names["chi"][truth == truth.max()].mean() == pytest.approx(truth.max(), rel=0.25)
+    assert difference(names["chi"], solve(problem).chi_ppm) < 1e-3
 
 
 def test_five_calls_give_a_map(run, tmp_path):
