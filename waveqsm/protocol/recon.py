@@ -7,5 +7,5 @@ from waveqsm.protocol.section import Section
 
 class ReconSettings(Section):
     l1_wavelet: NonNegativeFloat = (
-        0  # the wavelet threshold, as a fraction of the head's brightness
+        0  # the wavelet threshold, over the head's brightness
     )
