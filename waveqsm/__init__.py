@@ -8,6 +8,7 @@ one.
 from importlib import import_module
 from typing import TYPE_CHECKING
 
+from waveqsm.caches import provide_caches
 from waveqsm.model.errors import InputError, PacsError
 from waveqsm.shadowing import refuse_shadowed_packages
 
@@ -31,6 +32,7 @@ __all__ = [
 ]
 
 refuse_shadowed_packages()
+provide_caches()
 
 if TYPE_CHECKING:
     from waveqsm.api.compare import compare

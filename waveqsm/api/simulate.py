@@ -3,12 +3,11 @@
 import re
 import shutil
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 
-from filelock import FileLock, Timeout
-
+from waveqsm.io.locks import locked, refusing
 from waveqsm.io.protocol import load_protocol, locate_protocol
 from waveqsm.model.errors import InputError
 from waveqsm.model.progress import Progress, silent
@@ -84,12 +83,9 @@ def _staging(folder: Path) -> Iterator[Path]:
     is_new = not folder.exists()
     folder.mkdir(parents=True, exist_ok=True)
     scratch, lock_file = folder / ".partial-simulation", folder / ".simulation.lock"
-    try:
-        lock = FileLock(lock_file).acquire(blocking=False)
-    except Timeout as error:
-        raise InputError(
-            f"{folder} is being written by another simulation. Wait, or choose another folder."
-        ) from error
+    busy = f"{folder} is being written by another simulation. Wait, or choose another folder."
+    lock = ExitStack()
+    lock.enter_context(locked(lock_file, refusing(busy)))  # if refused, the file is not ours
     try:
         with lock:
             try:

@@ -4,9 +4,8 @@ import threading
 from collections.abc import Mapping
 from pathlib import Path
 
-from filelock import Timeout
-
 from waveqsm.io.dicom import parse_destination, require_dicom
+from waveqsm.io.locks import locked, refusing
 from waveqsm.io.protocol import load_protocol
 from waveqsm.model.errors import InputError
 from waveqsm.model.progress import Progress, silent
@@ -50,11 +49,8 @@ def watch(
         raise InputError(f"A settling time of {settle_s:g} s is not plausible. Give 0 to 3600.")
 
     folder, stop = Folder(Path(output), progress), stop or threading.Event()
-    try:
-        held = folder.lock(".watch.lock").acquire(timeout=0)
-    except Timeout as error:
-        raise InputError(f"{output} has a watcher already. Stop that one first.") from error
-    with held, folder.log.heartbeat():
+    refuse = refusing(f"{output} has a watcher already. Stop that one first.")
+    with locked(folder.root / ".watch.lock", refuse), folder.log.heartbeat():
         files = Inbox(Path(inbox).absolute(), settle_s, folder.log)
         ledger = Ledger(folder.root / ".watch.json")
         watcher = Watcher(files, folder, ledger, chosen, dicom, destination)

@@ -6,11 +6,9 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
-from filelock import FileLock, Timeout
-
 from waveqsm.io.atomic import write_text
 from waveqsm.io.derivative import refuse_foreign_dataset
-from waveqsm.model.errors import InputError
+from waveqsm.io.locks import locked
 from waveqsm.model.progress import Progress
 from waveqsm.pipeline.log import Log
 
@@ -25,33 +23,17 @@ class Folder:
         self.log = Log(self.root / "logs" / "waveqsm.log", progress)
         self.log.redact([self.root])
 
-    def lock(self, name: str) -> FileLock:
-        """Return a lock that the system releases when its holder is killed."""
-        try:
-            self.root.mkdir(parents=True, exist_ok=True)
-            (self.root / name).touch()
-        except OSError as error:
-            raise InputError(
-                f"{self.root} cannot be written: {error.strerror}. Choose another output folder."
-            ) from error
-        return FileLock(self.root / name)
-
     @contextmanager
     def exclusive(self) -> Iterator[None]:
         """Wait for any other run to finish, and clear away what a killed one left."""
-        lock = self.lock(".lock")
-        try:
-            lock.acquire(timeout=0)
-        except Timeout:
-            self.log.say("Another run is using this folder. Waiting for it to finish.")
-            self.log.doing("waiting for another run")
-            lock.acquire()
-        try:
+        with locked(self.root / ".lock", self._say_waiting):
             self._sweep()
             yield
             self._sweep()  # after a cluster's worker that was killed
-        finally:
-            lock.release()
+
+    def _say_waiting(self) -> None:
+        self.log.say("Another run is using this folder. Waiting for it to finish.")
+        self.log.doing("waiting for another run")
 
     def _sweep(self) -> None:
         for place in ("", "work/**/", "sub-*/**/", "dicom/**/"):

@@ -9,11 +9,10 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
-from filelock import FileLock, Timeout
-
 from inversion.learned.examples import Example
 from inversion.learned.model import Model, ModelError
 from inversion.learned.trainer import Trainer
+from waveqsm.io.locks import locked, refusing
 from waveqsm.io.weights import Weights, read_weights, write_weights
 from waveqsm.model.errors import InputError, blame, needing_memory
 from waveqsm.model.progress import Progress
@@ -119,16 +118,8 @@ class TrainingRun:
         for path in (self.weights, self.plot, self.folder / "examples"):
             if path.exists() and not self._checkpoint.exists():
                 raise InputError(f"{path} would be overwritten. Choose another output folder.")
-        try:
-            self.folder.mkdir(parents=True, exist_ok=True)
-            held = FileLock(self.folder / ".lock").acquire(timeout=0)
-        except Timeout as error:
-            raise InputError(f"{self.folder} is in use by another run. Wait for it.") from error
-        except OSError as error:
-            raise InputError(
-                f"{self.folder} cannot be written: {error.strerror}. Choose another output folder."
-            ) from error
-        with held:
+        refuse = refusing(f"{self.folder} is in use by another run. Wait for it.")
+        with locked(self.folder / ".lock", refuse):
             for place in (self.folder, self.folder / "examples"):
                 for path in list(place.glob(".partial-????????-*")):
                     path.unlink()
