@@ -4,6 +4,7 @@ Triples of sizes are (read, phase, slice), pairs are (phase, slice), and vectors
 """
 
 from itertools import pairwise
+from math import inf
 from pathlib import Path
 from typing import Annotated, Literal, Self
 
@@ -32,6 +33,29 @@ class GradientErrors(Section):
     off_centre_corrected: bool = False  # the sequence undoes the nominal wave's off-centre phase
 
 
+class SubjectSettings(Section):
+    """What a living subject adds. The defaults are a subject without any of it."""
+
+    breathing_hz: Annotated[float, Field(ge=0, le=20)] = 0.0  # to either side, in mid-brain
+    breathing_period_s: Annotated[float, Field(ge=0.5, le=60)] = 4.0
+    drift_hz: Annotated[float, Field(ge=-200, le=200)] = 0.0  # from the first line to the last
+    off_resonance: bool = False  # during the readout
+    fat: bool = False
+    transmit_field: bool = False
+    movement_mm: Vector = (0.0, 0.0, 0.0)
+    movement_deg: Vector = (0.0, 0.0, 0.0)  # a rotation vector
+    movement_at: Annotated[float, Field(ge=0, le=1)] = 0.6  # as a fraction of the scan
+
+    @property
+    def moves(self) -> bool:
+        return any(self.movement_mm + self.movement_deg)
+
+    @property
+    def changes(self) -> bool:
+        """Whether anything differs from one line to the next."""
+        return self.moves or bool(self.breathing_hz or self.drift_hz)
+
+
 class SimulationSettings(Section):
     """The defaults are a 2 mm scan at 7 T."""
 
@@ -46,6 +70,8 @@ class SimulationSettings(Section):
     bipolar: bool = False
     readout_ms: Annotated[float, Field(ge=0.2, le=50)] = 5.0
     readout_oversampling: Factor = 3
+    repetition_time_ms: Annotated[float, Field(gt=0, le=10000)] | None = None  # else the shortest
+    phase_stabilisation: bool = False  # a line through the centre of k-space follows the echoes
 
     acceleration: tuple[Factor, Factor] = (3, 3)
     caipi_shift: Annotated[int, Field(ge=0, le=7)] = (
@@ -70,6 +96,17 @@ class SimulationSettings(Section):
     reference_sequence_file: Path | None = None  # Pulseq; it is played as the separate reference
 
     gradients: GradientErrors = Field(default_factory=GradientErrors)
+    subject: SubjectSettings = Field(default_factory=SubjectSettings)
+
+    @property
+    def readout_times_ms(self) -> tuple[float, ...]:
+        """The echo times, and then that of the phase-stabilisation line if there is one."""
+        times = self.echo_times_ms
+        return (*times, times[-1] + self.readout_ms) if self.phase_stabilisation else times
+
+    @property
+    def shortest_repetition_ms(self) -> float:
+        return self.readout_times_ms[-1] + self.readout_ms
 
     @model_validator(mode="after")
     def _check_that_keys_agree(self) -> Self:
@@ -82,4 +119,11 @@ class SimulationSettings(Section):
                 f"echo_times_ms = {list(times)} leaves no room for readouts of "
                 f"{self.readout_ms:g} ms. Space the echoes further, or shorten readout_ms."
             )
+        if (self.repetition_time_ms or inf) < self.shortest_repetition_ms:
+            raise ValueError(
+                f"repetition_time_ms = {self.repetition_time_ms:g} leaves no room for the "
+                f"readouts. Give {self.shortest_repetition_ms:g} or more."
+            )
+        if self.subject.fat and self.chi_file is not None:
+            raise ValueError("subject.fat needs the built-in head. Leave out fat, or chi_file.")
         return self

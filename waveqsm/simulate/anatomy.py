@@ -25,6 +25,7 @@ class Structure(NamedTuple):
 
 
 AIR_PPM, BONE_PPM = 9.4, -2.0
+FAT_PPM = -3.4  # its chemical shift from water
 
 SCALP = Tissue(0, 0.8, 35)
 BONE = Tissue(0, 0.04, 150)

@@ -3,13 +3,16 @@
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.constants import epsilon_0, speed_of_light
 
-from waveqsm.model.volume import Affine, Vector3
+from waveqsm.model.volume import PROTON_HZ_PER_T, Affine, Vector3
 from waveqsm.simulate.geometry import Complex, Doubles, Floats, Shape, grid_points
 
 HELMET_RADII_MM = np.array([108.0, 124.0, 112.0])
 LOWEST_LOOP = -0.6  # as a fraction of the helmet's height above its centre
 WAVELENGTH_MM_T = 2000.0  # of the receive field, times the field strength
+PERMITTIVITY, CONDUCTIVITY_S_M = 52.0, 0.55  # of the brain near 300 MHz
+HEAD_RADIUS_MM = 80.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,6 +46,18 @@ class CoilArray:
         field /= 2 * (1 + squared) ** 2 * np.sqrt(1 + squared)
         delay = np.sqrt(1 + squared) * (2 * np.pi * self.radius_mm / self.wavelength_mm)
         return np.asarray(self.gains[coil] * field * (np.cos(delay) - 1j * np.sin(delay)))
+
+
+def transmit_field(shape: Shape, to_head: Affine, field_strength_t: float) -> Complex:
+    """Return B1+ in a lossy sphere, sin(k r) / (k r): bright in the centre, and lagging there.
+
+    At small flip angles the signal is in proportion to it.
+    """
+    omega = 2 * np.pi * PROTON_HZ_PER_T * field_strength_t
+    k = omega / speed_of_light * np.sqrt(PERMITTIVITY - 1j * CONDUCTIVITY_S_M / (omega * epsilon_0))
+    radius_mm = np.linalg.norm(grid_points(to_head, *map(np.arange, shape)), axis=0)
+    radius_m = 1e-3 * HEAD_RADIUS_MM * np.tanh(radius_mm / HEAD_RADIUS_MM)  # level outside the head
+    return np.asarray(np.sinc(k * radius_m / np.pi), np.complex64)
 
 
 def head_array(

@@ -7,7 +7,7 @@ on the sampled lattice are then summed, so that the transforms along y and z are
 An oversampled readout is taken as so many interleaved combs, which spares the zero padding.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
 
 import numba
@@ -16,6 +16,7 @@ from numpy.typing import ArrayLike
 from scipy import fft
 
 from waveqsm.simulate.geometry import Complex, Doubles, Floats, Index
+from waveqsm.simulate.off_resonance import Gridding, displace_rows, gridding
 from waveqsm.simulate.plan import ReadoutBlock
 from waveqsm.simulate.threads import THREADS, in_threads
 
@@ -40,6 +41,19 @@ class Phases(NamedTuple):
     order: Index  # where each of the block's samples is among them
 
 
+class Component(NamedTuple):
+    """One term of a factor on the spins that changes from line to line."""
+
+    factor: Callable[[int], Complex]  # (z, x), in the plane with this y
+    weights: Complex  # (lines,)
+
+
+class Spins(NamedTuple):
+    plane: Callable[[int], Complex]  # (z, x), at this y
+    shape: tuple[int, ...]  # (y, z, x)
+    off_resonance: tuple[Floats, Gridding] | None  # in Hz
+
+
 def coarsest_lattice(lines: Index, ny: int, nz: int) -> CaipiPattern:
     """Return the sparsest lattice through the lines on which a grid's rows alias exactly."""
     ky, kz = (lines - lines[0]).T
@@ -52,15 +66,39 @@ def coarsest_lattice(lines: Index, ny: int, nz: int) -> CaipiPattern:
     )
 
 
-def encode(spins: Complex, coil_nodes: Complex, block: ReadoutBlock) -> Iterator[Complex]:
+def encode(
+    spins: Complex,
+    coil_nodes: Complex,
+    block: ReadoutBlock,
+    components: Sequence[Component] = (),
+    off_resonance_hz: Floats | None = None,
+) -> Iterator[Complex]:
     """Yield the (lines, coils, samples) of (y, z, x) spins, a batch of coils at a time."""
     ny, nz, _ = spins.shape
     lattice, phases = coarsest_lattice(block.lines, ny, nz), encoding_phases(block)
     coil_bytes = 8 * block.samples * (ny // lattice.ry) * len(np.unique(block.lines[:, 1]))
     batches = min(len(coil_nodes), int(np.ceil(len(coil_nodes) * coil_bytes / MEMORY_BYTES)))
+    displaced = None if off_resonance_hz is None else (off_resonance_hz, gridding(block))
+
+    def samples(nodes: Complex, term: Component | None) -> Complex:
+        def plane(y: int) -> Complex:
+            return np.asarray(spins[y] * term.factor(y) if term else spins[y])
+
+        source = Spins(plane, spins.shape, displaced)
+        result = encode_batch(source, nodes, block.lines, lattice, phases)
+        if term:
+            result *= term.weights[:, None, None]
+        return result
+
     for batch in np.array_split(coil_nodes, batches):
         nodes = np.ascontiguousarray(batch.transpose(2, 3, 0, 1))
-        yield encode_batch(spins, nodes, block.lines, lattice, phases)
+        total = samples(nodes, components[0] if components else None)
+        for term in components[1:]:
+            total += samples(nodes, term)
+        if displaced:
+            voxel_mm3 = np.prod(block.grid.slab.size_mm / block.grid.shape)
+            total *= (voxel_mm3 / displaced[1].apodisation).astype(np.float32)
+        yield total
 
 
 def encoding_phases(block: ReadoutBlock) -> Phases:
@@ -83,7 +121,7 @@ def encoding_phases(block: ReadoutBlock) -> Phases:
 
 
 def encode_batch(
-    spins: Complex, nodes: Complex, lines: Index, lattice: CaipiPattern, phases: Phases
+    spins: Spins, nodes: Complex, lines: Index, lattice: CaipiPattern, phases: Phases
 ) -> Complex:
     (ny, nz, nx), (ry, rz, shift), (along_x, along_y, along_z, order) = spins.shape, lattice, phases
     coils, combs, samples = nodes.shape[2], len(along_x), along_y.shape[1]
@@ -99,11 +137,16 @@ def encode_batch(
         rows = np.empty((step, coils, combs, nx), np.complex64)
         for j in np.flatnonzero(y % my == plane).tolist():
             cell = (z + shift * (y[j] // my) * mz // ry) % mz
-            coil_plane = between_nodes(nodes, j / (ny - 1))
-            filled = np.flatnonzero(spins[j].any(axis=1) & (along_z[:, 0] != 0))
+            coil_plane, spin_plane = between_nodes(nodes, j / (ny - 1)), spins.plane(j)
+            filled = np.flatnonzero(spin_plane.any(axis=1) & (along_z[:, 0] != 0))
             for start in range(0, len(filled), step):
                 ks = filled[start : start + step]
-                weigh_rows(spins[j], ks, coil_plane, along_x, rows)
+                if spins.off_resonance:
+                    hz, (voxels_per_hz, kernel, ramps, _) = spins.off_resonance
+                    weigh_rows(spin_plane, ks, coil_plane, np.ones_like(along_x[:1]), rows)
+                    displace_rows(hz[j, ks] * np.float32(voxels_per_hz), kernel, ramps, rows)
+                else:
+                    weigh_rows(spin_plane, ks, coil_plane, along_x, rows)
                 spectra = fft.ifft(rows[: len(ks)], norm="forward", overwrite_x=True)
                 add_rows(spectra, ks, along_y[j], along_z, cell, cells)
         cells = fft.ifft(cells, axis=0, norm="forward", overwrite_x=True)

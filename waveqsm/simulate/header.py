@@ -24,7 +24,7 @@ SEX_CODES = {"F": 1, "M": 2}
 
 
 def repetition_time_s(settings: SimulationSettings) -> float:
-    return 1e-3 * (settings.echo_times_ms[-1] + settings.readout_ms)
+    return 1e-3 * (settings.repetition_time_ms or settings.shortest_repetition_ms)
 
 
 def scan_parameters(

@@ -15,6 +15,7 @@ from waveqsm.simulate.threads import in_threads
 BLOCK = 40  # voxels a side: small enough to stay in cache and to miss most structures
 SKULL_MM = (2.0, 8.0)  # from the brain's surface
 SCALP_MM = 14.0
+FAT_MM = 6.0  # under the skin
 CLEARANCE_MM = 1.5
 CORTEX_MM = 2.5
 SULCUS_DEPTH_MM = 15.0
@@ -77,6 +78,19 @@ def air_and_bone_ppm(shape: Shape, affine: Affine, pose: Affine | None = None) -
 
     in_threads(draw, blocks_with_tissue(shape, to_head))
     return chi
+
+
+def scalp_fat(shape: Shape, affine: Affine, pose: Affine) -> Mask:
+    """Return the voxels whose spins are those of fat: all that lie close under the skin."""
+    to_head, fat = np.linalg.inv(pose) @ affine, np.zeros(shape, bool)
+
+    def draw(block: ReadoutBlock) -> None:
+        points = block_points(to_head, block)
+        depth = -skin_distance(points, brain_distance(points))
+        fat[block] = (depth < FAT_MM).reshape(fat[block].shape)
+
+    in_threads(draw, blocks_with_tissue(shape, to_head))
+    return fat
 
 
 def edge_width_mm(affine: Affine) -> float:

@@ -45,7 +45,7 @@ def plan_scan(
     blocks = [
         echo_block(settings, grid, excited, lines, echo, wave, quirks)
         for excited in excited_ranges(slab, settings.matrix[2], quirks)
-        for echo in range(len(settings.echo_times_ms))
+        for echo in range(len(settings.readout_times_ms))
     ]
     events = list(in_time_order(settings, blocks, flags, centre, quirks))
     parameters = header.scan_parameters(settings, slab, matrix, (ny, nz), blocks[0].dwell_s, quirks)
@@ -65,6 +65,8 @@ def echo_block(
         sample_times(settings, quirks),
         settings.readout_oversampling * settings.matrix[0],
     )
+    if echo == len(settings.echo_times_ms):  # phase stabilisation
+        lines, wave = np.zeros_like(lines), no_wave
     backward = quirks.reflected != (settings.bipolar and echo % 2 == 1)
     played, off_centre = play(
         wave, times_s[::-1] if backward else times_s, settings.gradients, grid.slab
@@ -73,7 +75,7 @@ def echo_block(
         grid,
         excited_mm,
         lines,
-        echo_time_s=1e-3 * settings.echo_times_ms[echo],
+        echo_time_s=1e-3 * settings.readout_times_ms[echo],
         oversampling=settings.readout_oversampling,
         first_kx=length - len(times_s) - length // 2,
         dwell_s=2 * float(times_s[0]),
@@ -91,7 +93,7 @@ def in_time_order(
     quirks: Quirks,
 ) -> Iterator[Event]:
     """Loop over repetitions, lines, averages, interleaved slices and echoes, outermost first."""
-    echoes, tr_s = len(settings.echo_times_ms), header.repetition_time_s(settings)
+    echoes, tr_s = len(settings.readout_times_ms), header.repetition_time_s(settings)
     slices, centres = range(len(blocks) // echoes), (-round(blocks[0].first_kx), *centre)
     interleaved = [*slices[::2], *slices[1::2]]
     loops = product(range(quirks.repetitions), range(len(flags)), range(quirks.averages), slices)
@@ -101,6 +103,9 @@ def in_time_order(
             block = interleaved[number] * echoes + echo
             flag = flags[row] | Flag.REFLECT * blocks[block].backward
             counters = Counters(line, average, number, partition, echo, repetition=repetition)
+            if echo == len(settings.echo_times_ms):
+                flag = Flag.ONLINE | Flag.STABILISATION | flag & Flag.REFLECT
+                counters = Counters(line, average, number, partition, repetition=repetition)
             yield Event(block, row, flag, counters, centres, shot * tr_s)
 
 

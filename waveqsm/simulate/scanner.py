@@ -11,10 +11,14 @@ from waveqsm.io.twix_writer import Flag, Line, Measurement, write_twix, write_vb
 from waveqsm.model.progress import Progress
 from waveqsm.simulate.encode import encode
 from waveqsm.simulate.header import text_buffers
+from waveqsm.simulate.living import Course
 from waveqsm.simulate.plan import FineGrid, ScanPlan
 from waveqsm.simulate.quirks import Quirks, as_stored, channel_ids
 from waveqsm.simulate.receiver import Noise, Spool, noise_lines, receive
 from waveqsm.simulate.scene import Scene
+
+Scenes = Mapping[tuple[FineGrid, bool], Scene]
+"""The head on each grid, before and after it has moved."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,25 +33,27 @@ class Scanner:
     def coils(self) -> int:
         return len(self.noise.mixing)
 
-    def acquire(
-        self, path: Path, plan: ScanPlan, scenes: Mapping[FineGrid, Scene], index: int
-    ) -> None:
+    def acquire(self, path: Path, course: Course, scenes: Scenes, index: int) -> None:
         """Write the session's `index`-th scan."""
+        plan = course.plan
         with Spool(path.parent) as spool:
-            self.encode_blocks(plan, scenes, spool, f"Encoding {path.name}")
+            self.encode_blocks(course, scenes, spool, f"Encoding {path.name}")
             lines = receive(plan, spool, self.noise, (self.seed, index, 1))
             self.store(path, plan, self.counted(lines, plan, f"Writing {path.name}"), index)
 
-    def encode_blocks(
-        self, plan: ScanPlan, scenes: Mapping[FineGrid, Scene], spool: Spool, step: str
-    ) -> None:
-        done, total = 0, self.coils * len(plan.blocks)
+    def encode_blocks(self, course: Course, scenes: Scenes, spool: Spool, step: str) -> None:
+        blocks = course.plan.blocks
+        done, total = 0, self.coils * len(blocks)
         self.progress(step, done, total)
-        for grid, echo_time_s in dict.fromkeys((b.grid, b.echo_time_s) for b in plan.blocks):
-            spins = scenes[grid].spins(echo_time_s)
-            for number, block in enumerate(plan.blocks):
-                if (block.grid, block.echo_time_s) == (grid, echo_time_s):
-                    for samples in encode(spins, scenes[grid].coil_nodes, block):
+        views = [
+            (scenes[block.grid, has_moved], block.echo_time_s)
+            for block, has_moved in zip(blocks, course.block_has_moved, strict=True)
+        ]
+        for scene, echo_time_s in dict.fromkeys(views):
+            spins, hz = scene.spins(echo_time_s), scene.off_resonance_hz()
+            for number, (block, terms) in enumerate(zip(blocks, course.components, strict=True)):
+                if views[number] == (scene, echo_time_s):
+                    for samples in encode(spins, scene.coil_nodes, block, terms, hz):
                         spool.add(number, samples)
                         done += samples.shape[1]
                         self.progress(step, done, total)

@@ -9,11 +9,13 @@ from scipy import ndimage
 
 from waveqsm.io.nifti import read_volume
 from waveqsm.model.errors import InputError
-from waveqsm.model.volume import Affine, Volume, radians_per_ppm, voxel_size_mm
-from waveqsm.simulate.coils import CoilArray
+from waveqsm.model.volume import PROTON_HZ_PER_T, Affine, Volume, radians_per_ppm, voxel_size_mm
+from waveqsm.protocol.simulation import SubjectSettings
+from waveqsm.simulate.anatomy import FAT_PPM
+from waveqsm.simulate.coils import CoilArray, transmit_field
 from waveqsm.simulate.field import background_field, tissue_field
 from waveqsm.simulate.geometry import Complex, Floats, Index, Shape
-from waveqsm.simulate.phantom import Tissues, head_phantom
+from waveqsm.simulate.phantom import Tissues, head_phantom, scalp_fat
 from waveqsm.simulate.plan import FineGrid
 from waveqsm.simulate.threads import in_threads
 
@@ -29,6 +31,7 @@ class Scene:
     field_ppm: Floats
     field_strength_t: float
     coil_nodes: Complex  # (coils, x, y, z), first voxel to last; linear in between
+    is_off_resonant: bool = False  # during the readout
 
     def spins(self, echo_time_s: float) -> Complex:
         """Return m exp(-R2* TE) exp(+2 pi i df TE), as (y, z, x): a readout row is contiguous."""
@@ -45,6 +48,13 @@ class Scene:
         in_threads(fill, range(ny))
         return spins
 
+    def off_resonance_hz(self) -> Floats | None:
+        """Return the field that acts during the readout, as (y, z, x)."""
+        if not self.is_off_resonant:
+            return None
+        hz_per_ppm = np.float32(1e-6 * PROTON_HZ_PER_T * self.field_strength_t)
+        return np.asarray(np.multiply(self.field_ppm.transpose(1, 2, 0), hz_per_ppm, order="C"))
+
     def magnitude(self, echo_time_s: float, where: tuple[slice | int | Index, ...] = ()) -> Floats:
         """R2* is taken to grow in proportion to the field strength."""
         decay = self.tissues.r2star_per_s[where] * (-echo_time_s * self.field_strength_t / 3)
@@ -52,12 +62,23 @@ class Scene:
 
 
 def stage(
-    subject: Subject, grid: FineGrid, pose: Affine, coils: CoilArray, field_strength_t: float
+    subject: Subject,
+    grid: FineGrid,
+    pose: Affine,
+    coils: CoilArray,
+    field_strength_t: float,
+    effects: SubjectSettings,
 ) -> Scene:
     x, y, z = np.minimum(grid.shape, grid.slab.size_mm // NODE_SPACING_MM + 2).astype(int).tolist()
     stride = (np.array(grid.shape) - 1) / (x - 1, y - 1, z - 1)
-    nodes = coils.sensitivities((x, y, z), grid.affine @ np.diag([*stride, 1]))
-    return Scene(*subject(grid, pose), field_strength_t, nodes)
+    node_affine = grid.affine @ np.diag([*stride, 1])
+    nodes = coils.sensitivities((x, y, z), node_affine)
+    if effects.transmit_field:
+        nodes *= transmit_field((x, y, z), np.linalg.inv(pose) @ node_affine, field_strength_t)
+    tissues, field_ppm = subject(grid, pose)
+    if effects.fat:
+        field_ppm[scalp_fat(grid.shape, grid.affine, pose)] += FAT_PPM
+    return Scene(tissues, field_ppm, field_strength_t, nodes, effects.off_resonance)
 
 
 def phantom_subject(grid: FineGrid, pose: Affine) -> tuple[Tissues, Floats]:

@@ -17,6 +17,7 @@ from waveqsm.protocol.simulation import SimulationSettings
 from waveqsm.simulate.coils import head_array
 from waveqsm.simulate.geometry import pose
 from waveqsm.simulate.gradients import no_wave, nominal_waveform
+from waveqsm.simulate.living import course, moved_pose
 from waveqsm.simulate.plan import ScanPlan
 from waveqsm.simulate.product import imaging_slab, plan_scans, plan_separate_reference, sample_times
 from waveqsm.simulate.pulseq import plan_sequence
@@ -24,7 +25,7 @@ from waveqsm.simulate.quirks import Quirks
 from waveqsm.simulate.receiver import noise_for_snr
 from waveqsm.simulate.scanner import Scanner
 from waveqsm.simulate.scene import Subject, own_subject, phantom_subject, stage
-from waveqsm.simulate.truth import write_truth
+from waveqsm.simulate.truth import write_trace, write_truth
 
 SEQUENCE, REFERENCE_SEQUENCE = "sequence.seq", "reference.seq"
 BYTES_PER_FINE_VOXEL = 45
@@ -50,18 +51,30 @@ def simulate_session(
     tesla, first_echo = settings.field_strength_T, plans[""].first_echo
     coils = head_array(settings.coils, tesla, settings.offset_mm, settings.seed)
     grids = dict.fromkeys(block.grid for plan in plans.values() for block in plan.blocks)
+    living = settings.subject
+    unmoved = living.model_copy(update={"movement_mm": (0, 0, 0), "movement_deg": (0, 0, 0)})
 
     for number, head_pose in enumerate(poses):
         step = f"Placing the head in orientation {number + 1}"
         progress(step, 0, 1)
-        scenes = {grid: stage(subject, grid, head_pose, coils, tesla) for grid in grids}
+        scenes = {
+            (grid, False): stage(subject, grid, head_pose, coils, tesla, living) for grid in grids
+        }
+        if living.moves:
+            after = moved_pose(head_pose, living)
+            for grid in dict.fromkeys(block.grid for block in plans[""].blocks):
+                scenes[grid, True] = stage(subject, grid, after, coils, tesla, living)
         if number == 0:
-            write_truth(folder / "truth", scenes[first_echo.grid], first_echo, poses)
-            noise = noise_for_snr(settings.snr, scenes[first_echo.grid], first_echo, coils)
+            write_truth(folder / "truth", scenes[first_echo.grid, False], first_echo, poses)
+            noise = noise_for_snr(settings.snr, scenes[first_echo.grid, False], first_echo, coils)
             scanner = Scanner(tesla, noise, settings.seed, quirks, progress)
         progress(step, 1, 1)
         for index, (ending, plan) in enumerate(plans.items(), start=number * len(plans)):
-            scanner.acquire(folder / f"ori-{number + 1}{ending}.dat", plan, scenes, index)
+            name, seed = f"ori-{number + 1}{ending}", (settings.seed, index, 3)
+            scan = course(plan, unmoved if ending else living, settings.offset_mm[2], seed)
+            scanner.acquire(folder / f"{name}.dat", scan, scenes, index)
+            if living.changes and not ending:
+                write_trace(folder / "truth" / f"{name}_trace.tsv", scan)
         scenes.clear()
     if settings.sequence_file is not None:
         shutil.copyfile(settings.sequence_file, folder / SEQUENCE)

@@ -10,7 +10,9 @@ from waveqsm.io.atomic import write_text
 from waveqsm.io.nifti import write_volume
 from waveqsm.model.volume import Affine, Volume
 from waveqsm.simulate.anatomy import LABELS
+from waveqsm.simulate.breathing import DOUBLING_MM
 from waveqsm.simulate.field import spline_weights
+from waveqsm.simulate.living import Course
 from waveqsm.simulate.plan import ReadoutBlock
 from waveqsm.simulate.scene import Scene
 from waveqsm.simulate.threads import in_threads
@@ -43,3 +45,18 @@ def write_truth(folder: Path, scene: Scene, block: ReadoutBlock, poses: Sequence
     from_first = [(pose @ np.linalg.inv(poses[0])).tolist() for pose in poses]
     for name, facts in {"wave": wave, "poses": from_first, "labels": LABELS}.items():
         write_text(folder / f"{name}.json", json.dumps(facts) + "\n")
+
+
+def write_trace(path: Path, course: Course) -> None:
+    """Write a row for each readout: the field in mid-brain, and its slope towards the head."""
+    breath_hz, drift_hz = course.trace.breath_hz, course.trace.drift_hz
+    columns = {
+        "time_s": course.times_s,
+        "field_hz": breath_hz + drift_hz,
+        "slope_hz_per_mm": -np.log(2) / DOUBLING_MM * breath_hz,
+        "breath_hz": breath_hz,
+        "drift_hz": drift_hz,
+        "moved": course.has_moved,
+    }
+    rows = ([f"{value:.7g}" for value in row] for row in np.column_stack([*columns.values()]))
+    write_text(path, "".join("\t".join(row) + "\n" for row in (columns, *rows)))
