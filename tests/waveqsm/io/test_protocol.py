@@ -54,7 +54,7 @@ def test_a_fault_is_named_with_its_file(tmp_path, text, message):
 
 
 def test_an_unknown_name_lists_the_presets():
-    with pytest.raises(InputError, match=r"3t-gre-1mm, 7t-wave-0\.5mm, demo"):
+    with pytest.raises(InputError, match=r"3t-gre-1mm, 7t-wave-0\.5mm, demo, living"):
         load_protocol("7t")
 
 
