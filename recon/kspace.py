@@ -73,6 +73,16 @@ class KSpace:
     coil_count: int
     read: Callable[[Index], Complex]  # rows of `lines` -> (rows, coils, samples); thread-safe
     wave: Wave | None = None  # None is Cartesian
+    line_times_s: Double | None = None  # (n,): when each line was acquired, on any one clock
+    echo_time_s: float | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Navigator:
+    """Lines without phase encoding, repeated throughout the scan."""
+
+    line_times_s: Double  # (n,), on the clock of the image's lines
+    read: Callable[[Index], Complex]  # rows -> (rows, coils, samples)
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,3 +92,4 @@ class Acquisition:
     echoes: tuple[KSpace, ...]  # on one grid
     reference: KSpace | None  # on a grid of its own; None: the first echo's centre must serve
     noise: Complex | None  # (coils, n), scaled to the first echo's dwell time
+    navigator: Navigator | None = None

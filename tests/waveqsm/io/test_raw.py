@@ -66,6 +66,7 @@ class ArraySamples:
     backward: np.ndarray
     has_image_lines = True
     table = TablePosition((0, 0, 0))
+    times_s = None
 
     def read(self, rows):
         return self.values[rows]

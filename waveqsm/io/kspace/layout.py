@@ -10,7 +10,7 @@ import numpy as np
 from recon.kspace import Grid, KSpace, Readout, Wave
 from waveqsm.io.kspace.channels import Channels
 from waveqsm.io.pulseq.projections import Response
-from waveqsm.model.dtypes import Chosen, Complex, Index
+from waveqsm.model.dtypes import Chosen, Complex, Double, Index
 from waveqsm.model.volume import Vector3
 
 _MIN_PEAK_RATIO = 1.1  # of the strongest central line to the strongest outer one
@@ -40,6 +40,10 @@ class Samples(Protocol):
 
     @property
     def table(self) -> TablePosition: ...
+
+    @property
+    def times_s(self) -> Double | None:
+        """When each line was acquired, on a clock that the whole file shares, if it is known."""
 
     def read(self, rows: Index) -> Complex:
         """Return a new array (rows, coils, samples), with the Fourier sign of `recon.kspace`.
@@ -73,7 +77,9 @@ class Encoded:
                 total /= counts[rows, None, None].astype(np.float32)
             return total if coil_order is None else np.take(total, coil_order, axis=1)
 
-        return KSpace(self.grid, self.readout, positions, len(samples.coils.ids), read, self.wave)
+        times_s = None if (all_times_s := samples.times_s) is None else all_times_s[visits[:, 0]]
+        coil_count = len(samples.coils.ids)
+        return KSpace(self.grid, self.readout, positions, coil_count, read, self.wave, times_s)
 
     def calibrated(self, responses: Iterable[Response]) -> "Encoded":
         """Return it with the actual wave of gradients that have these responses."""
@@ -102,6 +108,7 @@ class Encoded:
 class EncodedSlab:
     echoes: tuple[Encoded, ...]
     reference: Encoded | None  # the measurement's own ACS
+    navigator: Samples | None = None  # lines without phase encoding, which follow the field
 
 
 @dataclass(frozen=True, eq=False)

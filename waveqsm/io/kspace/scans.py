@@ -1,10 +1,11 @@
 """From a raw file, its reference scan and a protocol to what a reconstruction is given."""
 
 from dataclasses import replace
+from itertools import zip_longest
 
 import numpy as np
 
-from recon.kspace import Acquisition, Grid, KSpace
+from recon.kspace import Acquisition, Grid, KSpace, Navigator
 from waveqsm.io.kspace.detect_wave import refuse_undescribed_wave
 from waveqsm.io.kspace.layout import Encoded, EncodedSlab, ScanLayout, TablePosition
 from waveqsm.io.kspace.reader import RawFile
@@ -40,9 +41,13 @@ def assemble_scans(file: RawFile, reference: RawFile | None, protocol: Protocol)
         if acs and not (echo.wave or layout.sequence) and len(layout.repetitions[0]) == 1:
             refuse_undescribed_wave(echo, acs)
         return Acquisition(
-            tuple(echo.kspace() for echo in slab.echoes),
+            tuple(
+                replace(echo.kspace(), echo_time_s=time_s)
+                for echo, time_s in zip_longest(slab.echoes, layout.echo_times_s)
+            ),
             matched,
             noise.at(echo.readout.dwell_s, echo.averages) if noise else None,
+            _navigator(slab),
         )
 
     read, phase, partition = (
@@ -78,7 +83,13 @@ def _with_wave(slab: EncodedSlab, settings: WaveSettings) -> EncodedSlab:
     reference = slab.reference
     if reference and reference.samples.has_image_lines:
         reference = waved(reference)
-    return EncodedSlab(tuple(waved(echo) for echo in slab.echoes), reference)
+    return replace(slab, echoes=tuple(waved(echo) for echo in slab.echoes), reference=reference)
+
+
+def _navigator(slab: EncodedSlab) -> Navigator | None:
+    if slab.navigator is None or (times_s := slab.navigator.times_s) is None:
+        return None
+    return Navigator(times_s, slab.navigator.read)
 
 
 def _nearest_slab(separate: ScanLayout, grid: Grid, name: str) -> Encoded:

@@ -14,6 +14,7 @@ from waveqsm.io.twix.echo_counter import count_echoes
 from waveqsm.io.twix.geometry import find_frame
 from waveqsm.io.twix.lines import Lines
 from waveqsm.io.twix.matrix import Axis, fitted, is_3d, phase_axis, read_axis, slice_axis
+from waveqsm.io.twix.navigator import navigator
 from waveqsm.io.twix.readouts import check_oversampling, find_readout, reference_oversampling
 from waveqsm.io.twix.samples import TwixSamples
 from waveqsm.model.dtypes import Index
@@ -43,7 +44,10 @@ def product_layout(lines: Lines, as_reference: bool) -> ScanLayout:
     numbers = [int(slices[place].counter("Sli")[0]) for place in order]
     planned = 1 + int(header.within("lRepetitions", 0, 65535, 0))
     repetitions = tuple(
-        tuple(_slab(repetition, reference, number, axes) for number in numbers)
+        tuple(
+            replace(_slab(repetition, reference, number, axes), navigator=navigator(lines, number))
+            for number in numbers
+        )
         for repetition in split(image, "Rep", planned, "repetitions")
     )
     counts = {len(slab.echoes) for slabs in repetitions for slab in slabs}

@@ -15,10 +15,11 @@ from waveqsm.io.twix.coils import TwixChannels, line_factors
 from waveqsm.io.twix.geometry import table_offset_mm
 from waveqsm.io.twix.lines import Lines, header_bytes
 from waveqsm.io.twix.measurements import COPY_AGAIN, opened
-from waveqsm.model.dtypes import Chosen, Complex, Index
+from waveqsm.model.dtypes import Chosen, Complex, Double, Index
 from waveqsm.model.errors import InputError
 
 _BUFFER_BYTES = 1 << 19
+_TICK_S, _DAY_S = 2.5e-3, 86400  # of the time stamps, which start again at midnight
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,6 +53,15 @@ class TwixSamples:
         measurement = self.lines.measurement
         measured_um = 0 if measurement.is_vb else int(self.lines[:1].field("PTABPosZ")[0])
         return TablePosition(table_offset_mm(measurement.header), 1e-3 * measured_um or None)
+
+    @property
+    def times_s(self) -> Double | None:
+        """Lines without time stamps are taken to lie one TR apart."""
+        stamps = self.lines.field("TimeStamp")
+        if np.ptp(stamps):
+            return np.asarray(np.unwrap(_TICK_S * stamps, period=_DAY_S))
+        repetition_us = self.lines.measurement.header.within("alTR[0]", 0, np.inf, 0)
+        return 1e-6 * repetition_us * np.arange(len(stamps), dtype=float) if repetition_us else None
 
     def read(self, rows: Index) -> Complex:
         """Return (rows, coils, samples). Threads may call this at once."""
