@@ -37,6 +37,10 @@ class Grid:
     def voxel_size_mm(self) -> Double:
         return np.asarray(np.linalg.norm(self.affine[:3, :3], axis=0))
 
+    @property
+    def field_of_view_m(self) -> Double:
+        return self.voxel_size_mm * self.shape / 1000
+
 
 @dataclass(frozen=True)
 class Readout:

@@ -33,6 +33,31 @@ class WaveFit:
 
 
 @dataclass(frozen=True, eq=False)
+class FieldTrace:
+    """How the field changed during a scan. Its mean, which no residual shows, is about zero."""
+
+    times_s: Double  # from the first line
+    offset_hz: Double  # at `height_m`
+    gradient_hz_per_m: Double  # from the feet to the head
+    height_m: float  # of the object's middle, above the isocentre
+
+
+@dataclass(frozen=True)
+class Movement:
+    """A sudden shift of the head."""
+
+    time_s: float  # from the first line
+    duration_s: float  # of the scan
+    shift_mm: tuple[float, float, float]  # along read, phase and slice
+    phase_rad: float  # that came with it
+    corrected: bool = False
+
+    @property
+    def distance_mm(self) -> float:
+        return float(np.linalg.norm(self.shift_mm))
+
+
+@dataclass(frozen=True, eq=False)
 class Diagnostics:
     """Small facts about a reconstruction, for the sidecar and the report."""
 
@@ -45,6 +70,8 @@ class Diagnostics:
     whitened: bool
     warnings: tuple[str, ...]
     unexplained: float | None = None  # `Misfit.unexplained` of the worst echo and slice
+    field_trace: FieldTrace | None = None  # None: steady, or not looked for
+    movement: Movement | None = None
 
 
 @dataclass(frozen=True, eq=False)
