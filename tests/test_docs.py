@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import get_args
 
 import pydantic
+import pydicom
 import pytest
 import typer
 from dask_jobqueue import SLURMCluster
@@ -132,23 +133,31 @@ def test_the_systemd_unit_starts_a_watcher():
     assert list(parse(line)["rule"]) == ["wave*=/etc/waveqsm/wave.toml"]
 
 
-def test_the_yarra_mode_leaves_images_directly_in_the_output_folder(tmp_path):
-    scans = simulate_session(tmp_path / "in", orientations=1, reference="prescan")
+@pytest.mark.parametrize(("typed", "filed"), [("-A 123$x", "-A 123$x"), ("0", "")])
+def test_the_yarra_mode_leaves_numbered_images_directly_in_the_output_folder(
+    tmp_path, typed, filed
+):
+    """Yarra fills in its macros, and Qt splits the line at spaces outside quotation marks."""
+    scans = simulate_session(tmp_path / "in box", orientations=1, reference="prescan")
     script = shutil.copy(ROOT / "docs/site/waveqsm-yarra", tmp_path)
     (tmp_path / "waveqsm").symlink_to(BIN / "waveqsm")
-    (tmp_path / "out").mkdir()
+    (tmp_path / "out box").mkdir()
     (arguments,) = re.findall(r'Args="(.*)"', (ROOT / "docs/site/waveqsm.mode").read_text())
     macros = {
-        "%rid": scans,
         "%rif": "ori-1.dat",
-        "%rod": "out",
-        "%tmp": "tmp",
+        "%rid": scans,
+        "%rod": "out box",
+        "%tmp": "tmp box",
+        "%vacc": typed,
+        "%hq": '"',
         "/etc/waveqsm": scans,
     }
     for macro, value in (macros | {"wave.toml": "protocol.toml"}).items():
         arguments = arguments.replace(macro, str(value))
-    subprocess.run([script, *arguments.split()], cwd=tmp_path, check=True)
-    assert len(list((tmp_path / "out").glob("*.dcm"))) == 2 * 40
+    subprocess.run([script, *shlex.split(arguments)], cwd=tmp_path, check=True)
+    images = list((tmp_path / "out box").glob("*.dcm"))
+    assert len(images) == 2 * 40
+    assert {pydicom.dcmread(image).AccessionNumber for image in images} == {filed}
 
 
 def test_the_slurm_example_asks_for_workers_that_offer_memory(monkeypatch):

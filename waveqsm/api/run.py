@@ -6,7 +6,7 @@ from pathlib import Path
 
 from waveqsm.api.arguments import map_protocol
 from waveqsm.api.paths import Paths, as_paths, optional_path
-from waveqsm.io.dicom import Destination, parse_destination, require_dicom
+from waveqsm.io.dicom import Destination, check_accession, parse_destination, require_dicom
 from waveqsm.model.errors import InputError, PacsError
 from waveqsm.model.progress import Progress, silent
 from waveqsm.pipeline import cluster
@@ -32,6 +32,7 @@ def run(
     device: str | None = None,
     dicom: bool = False,
     send: str | None = None,
+    accession: str = "",
     scheduler: str | None = None,
     output: str | Path,
     progress: Progress = silent,
@@ -44,7 +45,7 @@ def run(
     too, and `send` stores them at AET@host:port, raising PacsError if it cannot. `scheduler` is a
     Dask address. `b0_direction` is B0 in the first orientation's voxel axes, for images in which
     it does not lie along the affine's z. `scans` names the scans to take from a folder of images,
-    in place of those that suit QSM best.
+    in place of those that suit QSM best. `accession` is the DICOM accession number of one subject.
     """
     paths, named = as_paths(inputs), [scans] if isinstance(scans, str) else scans
     settings = map_protocol(
@@ -61,6 +62,9 @@ def run(
     destination = None if send is None else parse_destination(send)
     if dicom or destination:
         require_dicom()
+    check_accession(accession)
+    if accession and not (dicom or destination):
+        raise InputError("An accession number goes into DICOM files only. Add --dicom or --send.")
     if not paths:
         raise InputError("No input was given. Give twix files, or a folder.")
     for path in paths:
@@ -73,9 +77,14 @@ def run(
     try:
         with where as runner, working_in(folder, failure_page=True):
             subjects = find_subjects(paths, settings, folder, named)
+            if accession and len(subjects) > 1:
+                raise InputError(
+                    f"An accession number is one subject's, and the input has {len(subjects)}. "
+                    "Run them one at a time."
+                )
             for plan, done in process(subjects, folder, to_map=True, runner=runner):
                 if dicom or destination:
-                    dicom_outbox.export(plan, folder, destination)
+                    dicom_outbox.export(plan, folder, destination, accession)
                 outputs.append(done)
     except InputError:
         if outputs:  # one subject's failure keeps no other from the PACS

@@ -26,6 +26,7 @@ def watch(
     send: str | None = None,
     settle_s: float = 5.0,
     once: bool = False,
+    strict: bool = False,
     stop: threading.Event | None = None,
     output: str | Path,
     progress: Progress = silent,
@@ -35,7 +36,8 @@ def watch(
     `rules` gives protocols by patterns of the scan's name, such as "wave_*". The first that matches
     is taken, and else `protocol`. With rules and no `protocol`, other scans are left alone.
     A file is opened when it has not changed for `settle_s`. `once` returns when the files that are
-    there have been dealt with. `dicom` and `send` are as for `run`.
+    there have been dealt with. With `strict` it then raises InputError if one of them could not be
+    mapped, or else PacsError if the PACS lacks images. `dicom` and `send` are as for `run`.
     """
     chosen = {pattern: _protocol_for_all(path) for pattern, path in (rules or {}).items()}
     if protocol or not chosen:
@@ -45,6 +47,8 @@ def watch(
         require_dicom()
     if not Path(inbox).is_dir():
         raise InputError(f"{inbox} is not a folder. Give the folder that the scanner exports to.")
+    if strict and not once:
+        raise InputError("--strict sets the status of a watcher that exits. Add --once.")
     if not 0 <= settle_s <= 3600:
         raise InputError(f"A settling time of {settle_s:g} s is not plausible. Give 0 to 3600.")
 
@@ -58,6 +62,8 @@ def watch(
         while not stop.is_set():
             watcher.round()
             if once and not files.is_busy:
+                if strict:
+                    watcher.raise_failures()
                 return
             stop.wait(min(max(settle_s / 2, 0.1), 2.5))
 

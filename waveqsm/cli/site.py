@@ -41,6 +41,9 @@ def run(
     device: options.Device = None,
     dicom: options.Dicom = False,
     send: options.Send = None,
+    accession: Annotated[
+        str, Option(metavar="NUMBER", help="The accession number for the DICOM files.")
+    ] = "",
     scheduler: Annotated[
         str | None, Option(metavar="ADDRESS", help="Run the stages on this Dask scheduler.")
     ] = None,
@@ -60,6 +63,7 @@ def run(
             device=device,
             dicom=dicom,
             send=send,
+            accession=accession,
             scheduler=scheduler,
             output=output,
             progress=progress,
@@ -81,6 +85,9 @@ def watch(
         float, Option(metavar="SECONDS", help="Open a file once it is unchanged for this long.")
     ] = 5.0,
     once: Annotated[bool, Option("--once", help="Map what is there, and exit.")] = False,
+    strict: Annotated[
+        bool, Option("--strict", help="With --once, a failure gives a failing status.")
+    ] = False,
 ) -> None:
     """Map raw files as they arrive in a folder."""
     signal.signal(signal.SIGTERM, signal.default_int_handler)
@@ -94,6 +101,7 @@ def watch(
                 send=send,
                 settle_s=settle_s,
                 once=once,
+                strict=strict,
                 output=output,
                 progress=progress,
             )

@@ -31,3 +31,4 @@ class ScanHeader:
     looks_like_reference: bool = False  # only reference lines, or fully sampled and a prescan
     has_reference: bool = False  # lines that are flagged as ACS
     is_pulseq: bool = False  # then only its .seq file knows matrix, echoes and acceleration
+    sequence_names: tuple[str, ...] = ()  # that its .seq file may have beside it, the best first

@@ -25,7 +25,9 @@ class Parcel(Record):
     delivered: bool = False
 
 
-def export(plan: Plan, folder: Folder, destination: dicom.Destination | None) -> None:
+def export(
+    plan: Plan, folder: Folder, destination: dicom.Destination | None, accession: str = ""
+) -> None:
     """Write the map and its magnitude, and put them in the destination's outbox."""
     assert plan.map is not None
     run_here(outstanding([plan.map, plan.fields[0]]), folder.log)  # if the store was damaged
@@ -33,6 +35,8 @@ def export(plan: Plan, folder: Folder, destination: dicom.Destination | None) ->
     mapped = store.load(plan.map.path, ChiMap)
     magnitude = store.load(plan.fields[0].path, TissueField).magnitude
     key = plan.map.path.stem.removeprefix("map-")
+    if accession:  # a corrected number needs new UIDs, or a PACS would keep the old images
+        key = digest(key, accession)
     orientations = f"{count} orientation{'s' * (count > 1)}"
     alarm = "FAILED CHECKS " * store.load(plan.outputs.path, Receipt).failed_a_check
     kinds: list[tuple[dicom.Kind, Volume, str]] = [
@@ -41,7 +45,7 @@ def export(plan: Plan, folder: Folder, destination: dicom.Destination | None) ->
     ]
     for kind, volume, description in kinds:
         series = folder.root / "dicom" / plan.names.stem / f"{count}-{key[:8]}-{kind}"
-        dicom.write_series(series, volume, kind, first.identity, description, key)
+        dicom.write_series(series, volume, kind, first.identity, description, key, accession)
         if destination:
             parcel = series.with_name(f".{series.name}{_address(destination)}")
             if not parcel.exists():

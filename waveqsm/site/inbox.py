@@ -1,4 +1,4 @@
-"""The raw files that have finished arriving."""
+"""The raw files and .seq files that have finished arriving."""
 
 import logging
 import time
@@ -6,7 +6,7 @@ from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
-from waveqsm.io.fingerprint import digest
+from waveqsm.io.fingerprint import digest, fingerprint
 from waveqsm.io.raw import SUFFIXES
 from waveqsm.model.scan import ScanHeader
 from waveqsm.pipeline.log import Log
@@ -21,10 +21,11 @@ class Arrival:
     since: float
     header: ScanHeader | None = None  # not the line index, which is too large to keep for months
     fault: str | None = None
+    content: str | None = None  # the fingerprint of a .seq file
 
     @property
     def is_settled(self) -> bool:
-        return self.header is not None or self.fault is not None
+        return any((self.header, self.fault, self.content))
 
 
 class Inbox:
@@ -40,6 +41,18 @@ class Inbox:
     def headers(self) -> list[ScanHeader]:
         return [arrival.header for arrival in self.files.values() if arrival.header]
 
+    def sequence_of(self, header: ScanHeader) -> Arrival | None:
+        """Return the .seq file that the reader will find for a scan."""
+        if not header.sequence_names:
+            return None
+        folder = header.path.parent
+        beside = {
+            path.name.lower(): one for path, one in self.files.items() if path.parent == folder
+        }
+        return next(
+            filter(None, (beside.get(name.lower()) for name in header.sequence_names)), None
+        )
+
     def look(self) -> None:
         """Read the header of each file that has stayed as it is for long enough."""
         now, known, self.files = time.monotonic(), self.files, {}
@@ -52,15 +65,20 @@ class Inbox:
     def _open(self, path: Path, arrival: Arrival) -> None:
         """A copy that has stalled lacks its end marker, and is tried again when it goes on."""
         try:
-            arrival.header = self._log.open_raw(path).header()
+            if path.suffix.lower() == ".seq":
+                arrival.content = fingerprint(path)
+            else:
+                arrival.header = self._log.open_raw(path).header()
         except Exception as error:
             arrival.fault = explain(error)
             self._log.say(arrival.fault, logging.ERROR)
 
     def _signatures(self) -> dict[Path, str]:
         found = {}
-        raw = (path for path in self._folder.rglob("*") if path.suffix.lower() in SUFFIXES)
-        for path in sorted(raw):
+        kinds = (*SUFFIXES, ".seq")
+        for path in sorted(
+            path for path in self._folder.rglob("*") if path.suffix.lower() in kinds
+        ):
             parts = path.relative_to(self._folder).parts
             with suppress(OSError):  # it may have been moved since
                 if not any(part.startswith(".") for part in parts) and path.is_file():

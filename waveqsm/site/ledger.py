@@ -1,13 +1,13 @@
 """What has become of each scan, kept on disk so that a restart repeats nothing."""
 
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from pydantic import Field
 
 from waveqsm.io.records import Record, read_record, write_record
-from waveqsm.model.errors import InputError
+from waveqsm.model.errors import InputError, NoRoomError
 
 MAX_CRASHES = 5
 
@@ -30,6 +30,21 @@ class Ledger:
 
     def fault(self, key: str) -> str | None:
         return self._entries.faults.get(key)
+
+    def recall(self, key: str, *, lacks_file: bool) -> str:
+        """Return the key under which a job is known, so that a map is not sent twice for nothing.
+
+        A scan stays mapped when its .seq file is cleared away first. An earlier release's keys
+        had only the first two digests, and its maps count as made from today's files.
+        """
+        mapped, parts = self._entries.mapped, key.split("-")
+        if (earlier := "-".join(parts[:2])) in mapped:
+            mapped = self._entries.mapped = mapped - {earlier} | {key}
+            with suppress(NoRoomError):  # it is then saved with the next entry
+                write_record(self._path, self._entries)
+        if lacks_file and key not in mapped:
+            return next((one for one in mapped if one.startswith("-".join(parts[:3]))), key)
+        return key
 
     def close(self, keys: Sequence[str], fault: str | None = None) -> None:
         if fault is None:

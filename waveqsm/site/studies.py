@@ -1,15 +1,17 @@
 """Which of the inbox's files make one map, and with which protocol."""
 
 from collections.abc import Iterator, Mapping
-from contextlib import suppress
 from dataclasses import dataclass
 from fnmatch import fnmatchcase
+from pathlib import Path
 
 from waveqsm.io.fingerprint import digest, fingerprint
+from waveqsm.io.weights import SHIPPED
 from waveqsm.model.errors import InputError
 from waveqsm.model.scan import ScanHeader
 from waveqsm.pipeline.pairing import Pair, pair
 from waveqsm.protocol import Protocol
+from waveqsm.protocol.section import Section
 from waveqsm.site.inbox import Inbox
 
 _NEIGHBOURS = 2  # measurements apart, with an adjustment between them
@@ -21,7 +23,8 @@ class Job:
 
     pair: Pair
     protocol: Protocol | None  # None where no rule takes the scan
-    key: str  # a digest of the files, a hyphen, and a digest of the settings
+    key: str  # hyphenated digests of the raw files, settings, protocol's files and .seq files
+    lacks_sequence: bool  # its .seq file has not come yet, or has been cleared away
 
 
 def studies(
@@ -36,6 +39,8 @@ def studies(
         groups.setdefault(_study_key(header), []).append(header)
     for key, headers in groups.items():
         pairs = pair(headers, more_may_come=True)
+        if any(not one.is_settled for one in filter(None, map(inbox.sequence_of, headers))):
+            continue
         if all(map(_is_sure, pairs)) or not inbox.is_busy:
             yield key, [_job(one, inbox, rules) for one in pairs]
 
@@ -59,10 +64,29 @@ def _is_sure(one: Pair) -> bool:
 def _job(one: Pair, inbox: Inbox, rules: Mapping[str, Protocol]) -> Job:
     name = one.scan.name.lower()
     protocol = next((rules[rule] for rule in rules if fnmatchcase(name, rule.lower())), None)
-    files = [inbox.files[header.path].signature for header in (one.scan, one.reference) if header]
+    headers = [header for header in (one.scan, one.reference) if header]
+    files = [inbox.files[header.path].signature for header in headers]
     settings = protocol and protocol.model_dump_json(exclude_defaults=True)
-    weights = []
-    if protocol and protocol.inversion.weights:
-        with suppress(InputError):  # the scan then fails, and is a new job when the file is back
-            weights.append(fingerprint(protocol.inversion.weights))
-    return Job(one, protocol, f"{digest(files)}-{digest(settings, *weights)}")
+    weights = _content(protocol.inversion.weights) if protocol else []
+    looking = [one.reference] if protocol and protocol.sequence.file else headers
+    beside = [inbox.sequence_of(header) for header in looking if header and header.sequence_names]
+    played = [arrival and arrival.content for arrival in beside]
+    parts = digest(files), digest(settings, *weights), digest(_files_read(protocol)), digest(played)
+    return Job(one, protocol, "-".join(parts), lacks_sequence=None in beside)
+
+
+def _files_read(protocol: Protocol | None) -> list[list[str]]:
+    """Return the content of each file that the protocol names, and of the shipped weights."""
+    if protocol is None:
+        return []
+    shipped = None if protocol.inversion.weights else SHIPPED.get(protocol.inversion.method)
+    tables = [table for name, table in protocol if name != "simulation"]
+    values = [value for table in tables if isinstance(table, Section) for _, value in table]
+    return [_content(path) for path in (*values, shipped) if isinstance(path, Path)]
+
+
+def _content(path: Path | None) -> list[str]:
+    try:
+        return [fingerprint(path)] if path else []
+    except InputError:  # the scan then fails, and is a new job when the file is back
+        return []

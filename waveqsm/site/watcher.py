@@ -4,7 +4,7 @@ import logging
 import time
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 from waveqsm.io.dicom import Destination, PacsError
 from waveqsm.io.raw import open_raw
@@ -43,11 +43,14 @@ class Watcher:
     dicom: bool
     destination: Destination | None
     _setbacks: dict[object, _Setback] = field(default_factory=dict)
+    _jobs: list[Job] = field(default_factory=list)
     _shown: list[tuple[str, str]] | None = None
 
     def round(self) -> None:
         self.inbox.look()
-        found = list(studies(self.inbox, self.rules))
+        found = [
+            (key, list(map(self._recalled, jobs))) for key, jobs in studies(self.inbox, self.rules)
+        ]
         self._setbacks = {
             key: setback
             for key, setback in self._setbacks.items()
@@ -65,8 +68,22 @@ class Watcher:
                     self._set_back(key, jobs[0].pair.scan.path.name, str(error))
                 self._shown = None
                 self._send()
-        self._show([job for _, jobs in found for job in jobs])
+        self._jobs = [job for _, jobs in found for job in jobs]
+        self._show()
         self.folder.log.doing("watching")
+
+    def raise_failures(self) -> None:
+        """Raise what the last round left undone. A scan that no rule takes is no failure."""
+        failures = self._failures([job for job in self._jobs if job.protocol])
+        if not failures:
+            return
+        (what, why), is_pacs = failures[0], self.destination in self._setbacks
+        more = f" {self.folder.report} lists {len(failures) - 1} more." * (len(failures) > 1)
+        kind = PacsError if is_pacs and len(failures) == 1 else InputError
+        raise kind(f"{why if what in why else f'{what}: {why}'}{more}")
+
+    def _recalled(self, job: Job) -> Job:
+        return replace(job, key=self.ledger.recall(job.key, lacks_file=job.lacks_sequence))
 
     def _map(self, jobs: Sequence[Job]) -> None:
         """Admit the scans one by one, so that a bad one costs only itself. Then map the rest."""
@@ -133,14 +150,17 @@ class Watcher:
         self._setbacks[key] = _Setback(what, why, pause_s, time.monotonic() + pause_s)
         self.folder.log.say(f"{why} Trying again in {pause_s:g} s.", logging.WARNING)
 
-    def _show(self, jobs: Sequence[Job]) -> None:
-        """Keep report.html listing what is wrong at present."""
+    def _failures(self, jobs: Sequence[Job]) -> list[tuple[str, str]]:
         faults = [
             *((path.name, arrival.fault) for path, arrival in self.inbox.files.items()),
             *((job.pair.scan.path.name, self.ledger.fault(job.key)) for job in jobs),
             *((setback.what, setback.why) for setback in self._setbacks.values()),
         ]
-        failures = [(what, why) for what, why in faults if why]
+        return [(what, why) for what, why in faults if why]
+
+    def _show(self) -> None:
+        """Keep report.html listing what is wrong at present."""
+        failures = self._failures(self._jobs)
         if failures != self._shown:
             with suppress(NoRoomError), self.folder.exclusive():
                 self.folder.write_report(failures)

@@ -9,6 +9,7 @@ from typing import Any
 
 from waveqsm.io.dicom.geometry import Stack
 from waveqsm.io.dicom.pixels import Pixels
+from waveqsm.model.errors import InputError
 from waveqsm.model.identity import Identity
 
 MR_IMAGE_STORAGE = "1.2.840.10008.5.1.4.1.1.4"
@@ -36,12 +37,20 @@ def patient_and_study(identity: Identity, key: str) -> Attributes:
         "StudyDate": _date(identity.study_date),
         "StudyTime": _matching(r"(\d\d){1,2}|\d{6}(\.\d{1,6})?", identity.study_time),
         "StudyID": "",
-        "AccessionNumber": "",
         "ReferringPhysicianName": "",
         "FrameOfReferenceUID": frame,
         "PositionReferenceIndicator": "",
         "PatientPosition": _matching("[HF]F(S|P|DR|DL)", identity.patient_position),
     }
+
+
+def check_accession(number: str) -> None:
+    """Refuse what DICOM cannot hold: cut to fit, it could be the number of another order."""
+    if not re.fullmatch(r"[ -\[\]-~]{0,16}", number):
+        raise InputError(
+            "The accession number does not fit DICOM. Give up to 16 ASCII characters, "
+            "with no backslash."
+        )
 
 
 def derived_series(uid: str, image_type: str, description: str) -> Attributes:

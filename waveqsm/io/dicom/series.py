@@ -24,7 +24,13 @@ _KINDS = {"map": ("QSM", map_pixels), "magnitude": ("MAGNITUDE", magnitude_pixel
 
 
 def write_series(
-    folder: Path, volume: Volume, kind: Kind, identity: Identity, description: str, key: str
+    folder: Path,
+    volume: Volume,
+    kind: Kind,
+    identity: Identity,
+    description: str,
+    key: str,
+    accession: str = "",
 ) -> list[Path]:
     """Write a 3D map (ppm) or magnitude, a file a slice. The folder appears whole or not at all.
 
@@ -42,6 +48,7 @@ def write_series(
     image = _dataset(
         attributes.derived_series(series_uid, image_type, description)
         | attributes.patient_and_study(identity, key)
+        | {"AccessionNumber": accession}
         | attributes.image_plane(stack)
         | attributes.image_pixels(pixels)
     )

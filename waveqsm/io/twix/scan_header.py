@@ -9,6 +9,7 @@ from waveqsm.io.twix.header import Header
 from waveqsm.io.twix.lines import Lines
 from waveqsm.io.twix.matrix import phase_axis
 from waveqsm.io.twix.patient import identity
+from waveqsm.io.twix.sequence_file import sequence_names
 from waveqsm.model.scan import ScanHeader
 
 _REFERENCE_NAME = re.compile(r"(?<![a-z])(ref|refscan|reference|acs|calib\w*)(?![a-z])", re.I)
@@ -31,6 +32,7 @@ def scan_header(lines: Lines) -> ScanHeader:
         looks_like_reference=is_prescan,
         has_reference=len(reference) > 0,
         is_pulseq=header.is_pulseq,
+        sequence_names=sequence_names(header) if header.is_pulseq else (),
     )
 
 

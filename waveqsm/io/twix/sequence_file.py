@@ -18,9 +18,14 @@ def named_sequence(header: Header) -> str:
     return name if name.lower().endswith(".seq") else ""
 
 
+def sequence_names(header: Header) -> tuple[str, ...]:
+    """Return X.seq for X.dat, and then the name that the header gives."""
+    return header.path.with_suffix(".seq").name, named_sequence(header)
+
+
 def sequence_beside(header: Header) -> Path | None:
-    """Return X.seq for X.dat, or else the file that the header names, in the same folder."""
-    names = (header.path.with_suffix(".seq").name, named_sequence(header))
+    """Return the first of `sequence_names` that lies in the scan's folder, in any case."""
+    names = sequence_names(header)
     try:
         beside = {file.name.lower(): file for file in header.path.parent.glob("*.[sS][eE][qQ]")}
     except OSError:
