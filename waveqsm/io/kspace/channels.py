@@ -6,6 +6,9 @@ import numpy as np
 
 from waveqsm.model.dtypes import Complex, Float, Index
 
+MAX_COILS = 256
+ENOUGH_NOISE_SAMPLES = 1 << 16
+
 
 @dataclass(frozen=True, eq=False)
 class Channels:

@@ -10,6 +10,9 @@ from recon.kspace import Grid
 from waveqsm.model.dtypes import Double, Index
 from waveqsm.model.errors import InputError
 
+LPS_TO_RAS = np.diag([-1.0, -1.0, 1.0])
+_MAX_DRIFT_MM = 0.1  # of the slab, from line to line
+
 
 @dataclass(frozen=True, eq=False)
 class Placement:
@@ -44,3 +47,12 @@ def stack_slices(
             "make no volume. Acquire each group of slices as a scan of its own."
         )
     return order, spacing
+
+
+def refuse_moving_slab(path: Path, positions: Double, *, rotated: bool) -> None:
+    """`positions` is (lines, 3), in mm."""
+    if rotated or np.ptp(positions, axis=0).max() > _MAX_DRIFT_MM:
+        raise InputError(
+            f"{path}: the slice moves or turns from line to line, as in radial or motion-corrected "
+            "scans. Only a fixed Cartesian or wave-encoded slab can be reconstructed."
+        )

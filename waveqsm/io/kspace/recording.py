@@ -3,6 +3,8 @@
 from pathlib import Path
 from typing import Protocol
 
+import numpy as np
+
 from waveqsm.io.kspace.layout import Samples
 from waveqsm.io.kspace.placement import Placement
 from waveqsm.io.pulseq.seq_file import SeqFile
@@ -48,6 +50,46 @@ def nominal_fov_m(
         f"the header's {' x '.join(f'{size:g}' for size in fov_mm)} mm."
     )
     return 1e-3 * along_xyz_mm[list(axes)], [warning]
+
+
+def find_beside(scan: Path, names: tuple[str, ...]) -> Path | None:
+    """Return the first of these .seq files that lies in the scan's folder, in any case."""
+    try:
+        beside = {file.name.lower(): file for file in scan.parent.glob("*.[sS][eE][qQ]")}
+    except OSError:
+        return None
+    return next((beside[name.lower()] for name in names if name.lower() in beside), None)
+
+
+def first_window(
+    scan: Path,
+    source: SeqFile,
+    labels: dict[str, Index],
+    stored: Index,
+    is_noise: Chosen,
+    counters: dict[str, Index],
+) -> int:
+    """Return the line of the first ADC window, or refuse a sequence that gave other lines.
+
+    `stored` counts each line's samples, and `counters` are the lines' own, by label.
+    """
+    samples = source.adc_samples
+    extra = max(0, len(stored) - len(samples))
+    first = extra if is_noise[:extra].all() else 0  # the interpreter may add a noise scan
+    stored = stored[first:]
+    if len(stored) != len(samples):
+        cause = f"it plays {len(samples)} readouts, and the scan has {len(stored)}"
+        raise mismatch(scan, source, cause + " or is truncated" * (len(stored) < len(samples)))
+    if len(wrong := np.flatnonzero(stored != samples)):
+        cause = f"it plays {samples[wrong[0]]} samples where the scan has {stored[wrong[0]]}"
+        raise mismatch(scan, source, cause)
+    for label, values in counters.items():
+        counted = values[first:]
+        # An interpreter that is told to ignore labels counts the lines, and nothing else.
+        is_labelled = label in labels and (np.diff(counted) < 0).any()
+        if is_labelled and len(stored) <= 65536 and not np.array_equal(counted, labels[label]):
+            raise mismatch(scan, source, f"its {label} labels are not the scan's counters")
+    return first
 
 
 def mismatch(scan: Path, source: SeqFile, cause: str) -> InputError:

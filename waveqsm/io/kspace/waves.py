@@ -42,18 +42,24 @@ def nominal_wave(settings: WaveSettings, readout: Readout) -> Wave:
 
 def check_wave_limits(path: Path, description: WaveDescription, readout: Readout) -> None:
     wave = description.settings
+    source = str(wave.trajectory_file or f"the {description.source}")
     if wave.amplitude_mT_m and wave.cycles:
-        amplitude_mT_m, cycles = np.max(wave.amplitude_mT_m), wave.cycles
+        _check(path, np.max(wave.amplitude_mT_m), wave.cycles, readout, source)
     else:
-        measured = nominal_wave(wave, readout)
-        amplitude_mT_m = 2e3 * np.pi * measured.frequency_hz * swing_per_m(measured)
-        amplitude_mT_m /= PROTON_HZ_PER_T
-        cycles = measured.frequency_hz * readout.samples * readout.dwell_s
+        check_measured_wave(path, nominal_wave(wave, readout), readout, source)
+
+
+def check_measured_wave(path: Path, wave: Wave, readout: Readout, source: str) -> None:
+    amplitude_mT_m = 2e3 * np.pi * wave.frequency_hz * swing_per_m(wave) / PROTON_HZ_PER_T
+    cycles = wave.frequency_hz * readout.samples * readout.dwell_s
+    _check(path, amplitude_mT_m, cycles, readout, source)
+
+
+def _check(path: Path, amplitude_mT_m: float, cycles: float, readout: Readout, source: str) -> None:
     max_cycles = readout.samples / MIN_SAMPLES_PER_CYCLE
     if amplitude_mT_m > MAX_AMPLITUDE_MT_M or not MIN_CYCLES <= cycles <= max_cycles:
         raise InputError(
-            f"{path}: a wave of {amplitude_mT_m:g} mT/m and {cycles:g} cycles, from "
-            f"{wave.trajectory_file or f'the {description.source}'}, cannot have been played. The "
-            f"limits are {MAX_AMPLITUDE_MT_M} mT/m and {MIN_CYCLES} to {int(max_cycles)} cycles. "
-            "Correct the protocol's wave."
+            f"{path}: a wave of {amplitude_mT_m:g} mT/m and {cycles:g} cycles, from {source}, "
+            f"cannot have been played. The limits are {MAX_AMPLITUDE_MT_M} mT/m and {MIN_CYCLES} "
+            f"to {int(max_cycles)} cycles. Correct that wave."
         )

@@ -10,14 +10,11 @@ import numpy as np
 from numpy.lib.recfunctions import structured_to_unstructured
 from numpy.typing import NDArray
 
-from waveqsm.io.kspace.placement import Placement
+from waveqsm.io.kspace.placement import LPS_TO_RAS, Placement, refuse_moving_slab
 from waveqsm.io.twix.header import Header
 from waveqsm.io.twix.lines import Lines
 from waveqsm.model.dtypes import Double
 from waveqsm.model.errors import InputError
-
-_LPS_TO_RAS = np.diag([-1.0, -1.0, 1.0])
-_MAX_DRIFT_MM = 0.1  # of the slab, from line to line
 
 
 def find_frame(lines: Lines) -> Placement:
@@ -34,21 +31,15 @@ def find_frame(lines: Lines) -> Placement:
             "Export it from the scanner again."
         )
     rotated = np.abs(quaternions @ quaternions[0]) / (lengths * lengths[0]) < 1 - 1e-6
-    if rotated.any() or np.ptp(positions, axis=0).max() > _MAX_DRIFT_MM:
-        raise InputError(
-            f"{path}: the slice moves or turns from line to line, as in radial or motion-corrected "
-            "scans. Only a fixed Cartesian or wave-encoded slab can be reconstructed."
-        )
+    refuse_moving_slab(path, positions, rotated=bool(rotated.any()))
     phase, read, normal = _rotation(quaternions[0] / lengths[0]).T
-    return Placement(
-        _LPS_TO_RAS @ np.column_stack([read, phase, normal]), _LPS_TO_RAS @ positions[0]
-    )
+    return Placement(LPS_TO_RAS @ np.column_stack([read, phase, normal]), LPS_TO_RAS @ positions[0])
 
 
 def table_offset_mm(header: Header) -> tuple[float, float, float]:
     """Return the isocentre in patient coordinates (RAS), whose origin moves with the table."""
     lps = [header.within(f"lScanRegionPos{axis}", -3000, 3000, 0) for axis in ("Sag", "Cor", "Tra")]
-    right, anterior, superior = (_LPS_TO_RAS @ lps).tolist()
+    right, anterior, superior = (LPS_TO_RAS @ lps).tolist()
     return right, anterior, superior
 
 

@@ -4,23 +4,30 @@ from dataclasses import replace
 
 import numpy as np
 
-from waveqsm.io.extents import covering_size
+from recon.kspace import Readout
 from waveqsm.io.kspace import limits
+from waveqsm.io.kspace.counters import (
+    Axes,
+    acs_grid,
+    fitted,
+    refuse_incomplete,
+    refuse_mixed_images,
+)
 from waveqsm.io.kspace.layout import Encoded, EncodedSlab, ScanLayout
 from waveqsm.io.kspace.placement import stack_slices
+from waveqsm.io.kspace.readouts import check_oversampling, place_readout
 from waveqsm.io.twix import unsupported
 from waveqsm.io.twix.coils import find_coils
 from waveqsm.io.twix.echo_counter import count_echoes
 from waveqsm.io.twix.geometry import find_frame
 from waveqsm.io.twix.lines import Lines
-from waveqsm.io.twix.matrix import Axis, fitted, is_3d, phase_axis, read_axis, slice_axis
+from waveqsm.io.twix.matrix import is_3d, phase_axis, read_axis, slice_axis
 from waveqsm.io.twix.navigator import navigator
-from waveqsm.io.twix.readouts import check_oversampling, find_readout, reference_oversampling
 from waveqsm.io.twix.samples import TwixSamples
 from waveqsm.model.dtypes import Index
 from waveqsm.model.errors import InputError
 
-Axes = tuple[Axis, Axis, Axis]
+_OTHER_COUNTERS = ("Set", "Phs", "Ida", "Idb", "Idc", "Idd", "Ide")
 
 
 def product_layout(lines: Lines, as_reference: bool) -> ScanLayout:
@@ -32,11 +39,11 @@ def product_layout(lines: Lines, as_reference: bool) -> ScanLayout:
     slices = split(image, "Sli", int(header.within("sSliceArray.lSize", 1, 4096, 1)), "slices")
     if len(slices) > 1 and is_3d(header):
         raise InputError(f"{header.path} holds {len(slices)} slabs. Give a scan of one slab.")
-    across = fitted(header, slice_axis(header), steps[:, 1], "partitions")
+    across = fitted(header.path, slice_axis(header), steps[:, 1], "partitions")
     order, spacing_mm = stack_slices(header.path, [find_frame(s) for s in slices], across.fov_mm)
     axes = (
         read_axis(header),
-        fitted(header, phase_axis(header), steps[:, 0], "lines"),
+        fitted(header.path, phase_axis(header), steps[:, 0], "lines"),
         replace(across, fov_mm=spacing_mm),
     )
     if as_reference:  # which may hold only the centre of the matrix that its header states
@@ -88,35 +95,30 @@ def _slab(image: Lines, reference: Lines, number: int, axes: Axes) -> EncodedSla
 def _echo(lines: Lines, axes: Axes) -> Encoded:
     header, path = lines.measurement.header, lines.measurement.path
     steps, shape = _steps(lines), [axis.size for axis in axes]
-    for along, axis, what in zip(steps.T, axes[1:], ("lines", "partitions"), strict=True):
-        limits.refuse_early_stop(path, along, axis.size, axis.fraction, what)
-    limits.refuse_unfinished_row(path, steps)
-    limits.refuse_absurd_size(path, shape, steps)
-    unsupported.refuse_mixed_images(lines, steps)
+    refuse_incomplete(path, steps, axes)
+    refuse_mixed_images(path, steps, {name: lines.counter(name) for name in _OTHER_COUNTERS})
     samples = TwixSamples.of(lines, find_coils(lines), lines.flagged("REFLECT"))
     first_ns = header.within("sRXSPEC.alDwellTime[0]", 10, 1e7)
     key = f"sRXSPEC.alDwellTime[{lines.counter('Eco')[0]}]"
-    readout = find_readout(samples, steps, shape[0], 1e-9 * header.within(key, 10, 1e7, first_ns))
+    readout = _readout(samples, steps, shape[0], 1e-9 * header.within(key, 10, 1e7, first_ns))
     check_oversampling(samples, readout, shape[0])
     grid = find_frame(lines).grid(shape, [axis.fov_mm for axis in axes])
     return Encoded(samples, steps, grid, readout)
 
 
 def _reference(lines: Lines, image: Encoded, axes: Axes) -> Encoded:
-    """ACS lines span the image's field of view, at a resolution of their own."""
     steps = _steps(lines)
     samples = TwixSamples.of(lines, find_coils(lines), lines.flagged("REFLECT"))
-    readout = find_readout(samples, steps, axes[0].size, image.readout.dwell_s)
-    fov_mm = [axis.fov_mm for axis in axes]
-    shape = [axis.size for axis in axes]
-    shape[1:] = np.maximum(shape[1:], [covering_size(along) for along in steps.T])
-    if readout.length != image.readout.length:
-        oversampling = reference_oversampling(samples, steps, image.readout.length / shape[0])
-        shape[0] = int(np.ceil(readout.length / oversampling - 1e-6))
-        fov_mm[0] *= shape[0] * oversampling / readout.length
-    own_shape = [shape[0], *(covering_size(along) for along in steps.T)]
-    limits.refuse_absurd_size(lines.measurement.path, own_shape, steps)
-    return Encoded(samples, steps, find_frame(lines).grid(shape, fov_mm), readout)
+    readout = _readout(samples, steps, axes[0].size, image.readout.dwell_s)
+    grid = acs_grid(samples, steps, readout, find_frame(lines), image, axes)
+    return Encoded(samples, steps, grid, readout)
+
+
+def _readout(samples: TwixSamples, steps: Index, base: int, dwell_s: float) -> Readout:
+    stating = samples.lines[samples.backward == samples.backward.all()]
+    centre = stating.shared("CenterCol", "centre column")
+    count = samples.count
+    return place_readout(samples, steps, count=count, centre=centre, base=base, dwell_s=dwell_s)
 
 
 def _steps(lines: Lines) -> Index:

@@ -8,11 +8,12 @@ import numpy as np
 from waveqsm.io.kspace.layout import ScanLayout
 from waveqsm.io.kspace.layout_pulseq import sequence_layout
 from waveqsm.io.kspace.placement import Placement
+from waveqsm.io.kspace.pulseq_axes import PulseqAxes
 from waveqsm.io.pulseq.labels import evaluate_labels
 from waveqsm.io.pulseq.seq_file import read_source
 from waveqsm.io.twix.coils import find_coils
 from waveqsm.io.twix.geometry import find_frame
-from waveqsm.io.twix.interpreter import PulseqAxes, find_pulseq_axes
+from waveqsm.io.twix.interpreter import find_pulseq_axes
 from waveqsm.io.twix.lines import Lines
 from waveqsm.io.twix.matrix import phase_axis, read_axis, slice_axis
 from waveqsm.io.twix.samples import TwixSamples

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from waveqsm.io.kspace.channels import MAX_COILS
 from waveqsm.io.twix.mdh import (
     CHANNEL_HEADER,
     LINE_HEADER,
@@ -19,7 +20,6 @@ from waveqsm.io.twix.measurements import COPY_AGAIN, Measurement, opened
 from waveqsm.model.dtypes import Chosen, Index
 from waveqsm.model.errors import InputError
 
-MAX_COILS = 256
 _END, _SYNC = flag_mask("ACQEND"), flag_mask("SYNCDATA")
 _AUXILIARY = (
     *("RTFEEDBACK", "HPFEEDBACK", "PHASCOR", "PHASESTABSCAN", "REFPHASESTABSCAN"),

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from waveqsm.io.kspace.channels import Channels, Noise
+from waveqsm.io.kspace.channels import ENOUGH_NOISE_SAMPLES, Channels, Noise
 from waveqsm.io.kspace.layout import Encoded, ScanLayout
 from waveqsm.io.twix.coils import find_coils
 from waveqsm.io.twix.lines import Lines, index_lines
@@ -12,7 +12,6 @@ from waveqsm.io.twix.measurements import Measurement
 from waveqsm.io.twix.samples import TwixSamples
 from waveqsm.model.dtypes import Complex
 
-_ENOUGH_SAMPLES = 1 << 16
 _ADJUSTMENT_DWELL_S = 5e-6
 _NOISE_WINDOW_S = 7.68e-3  # 130 Hz a pixel
 
@@ -42,7 +41,7 @@ def _read(lines: Lines, coils: Channels) -> Complex | None:
     if len(lines) == 0:
         return None
     counts = lines.field("SamplesInScan")
-    lines = lines[counts == counts[0]][: -(-_ENOUGH_SAMPLES // int(counts[0]))]
+    lines = lines[counts == counts[0]][: -(-ENOUGH_NOISE_SAMPLES // int(counts[0]))]
     own = find_coils(lines)
     if (order := coils.order_in(own)) is None:
         return None

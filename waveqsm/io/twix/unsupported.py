@@ -7,7 +7,6 @@ import numpy as np
 from waveqsm.io.kspace.limits import SUPPORTED
 from waveqsm.io.twix.header import Header
 from waveqsm.io.twix.lines import Lines
-from waveqsm.model.dtypes import Index
 from waveqsm.model.errors import InputError
 
 _EPI, _TURBO_SPIN_ECHO = 4, 8  # ucSequenceType
@@ -56,16 +55,3 @@ def refuse_echo_trains(lines: Lines) -> None:
     if alternating and np.array_equal(reflected, image.counter("Seg") % 2 == 1):
         path = lines.measurement.path
         raise InputError(f"{path} holds EPI data, which are not supported. {SUPPORTED}")
-
-
-def refuse_mixed_images(lines: Lines, steps: Index) -> None:
-    """Refuse to average lines that belong to different images."""
-    positions = len(np.unique(steps, axis=0))
-    for name in ("Set", "Phs", "Ida", "Idb", "Idc", "Idd", "Ide"):
-        values = lines.counter(name)
-        if np.ptp(values) and len(np.unique(np.c_[steps, values], axis=0)) > positions:
-            raise InputError(
-                f"{lines.measurement.path} holds several images that differ in their {name} "
-                "counter, such as cardiac phases, inversion times or flow encodings. "
-                "Give a scan with one image an echo."
-            )

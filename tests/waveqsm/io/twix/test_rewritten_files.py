@@ -6,8 +6,8 @@ import pytest
 
 import waveqsm
 from tests.waveqsm.io.twix.files import Editable, all_samples, first_echo, read
+from waveqsm.io.kspace.readouts import reference_oversampling
 from waveqsm.io.raw import open_raw
-from waveqsm.io.twix.readouts import reference_oversampling
 from waveqsm.protocol.sequence import SequenceSettings
 from waveqsm.protocol.wave import WaveSettings
 
