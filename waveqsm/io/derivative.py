@@ -94,7 +94,8 @@ def describe_dataset(root: Path) -> list[Path]:
 def refuse_foreign_dataset(root: Path) -> None:
     """Stop before our files overwrite those of someone else's data set."""
     try:
-        description = (root / _DESCRIPTION).read_bytes()
+        with (root / _DESCRIPTION).open("rb") as file:
+            description = file.read(1 << 20)
     except OSError:
         return
     if description and b'"waveqsm"' not in description:

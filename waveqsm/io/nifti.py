@@ -1,6 +1,7 @@
 """NIfTI files, read as float32 with their affine in mm."""
 
 import logging
+import math
 from dataclasses import dataclass
 from pathlib import Path
 from typing import IO, TYPE_CHECKING, Any
@@ -10,7 +11,7 @@ from isal import igzip
 from numpy.typing import NDArray
 
 from waveqsm.io.atomic import replacing
-from waveqsm.model.errors import InputError
+from waveqsm.model.errors import InputError, NoRoomError
 from waveqsm.model.volume import Affine, FloatVolume, Volume, b0_direction, voxel_size_mm
 
 if TYPE_CHECKING:  # nibabel takes longer to import than a raw file takes to refuse
@@ -19,6 +20,8 @@ if TYPE_CHECKING:  # nibabel takes longer to import than a raw file takes to ref
 _MM_PER_UNIT = {1: 1000.0, 3: 0.001}  # by NIfTI's codes for metres and microns
 _VOXEL_RANGE_MM = (0.005, 50.0)
 _GRID_TOLERANCE_VOXELS = 0.05
+_MAX_VALUES = 2**32  # 16 GiB as float32
+_MAX_PADDING_BYTES = 256 << 20  # of extensions before the voxels, and of anything after them
 _SLAB = 16  # slices written at a time: one cache line of float32
 
 
@@ -116,6 +119,8 @@ def read_stored(path: Path) -> StoredVolume:
         header, values = _read(path)
         slope, intercept = header.get_slope_inter()
         affine, faults = _geometry(header)
+    except InputError:
+        raise
     except OSError as error:
         cause = f"cannot be read: {error.strerror}" if error.errno else "is cut short or damaged"
         raise InputError(f"{path} {cause}. Copy or convert it again.") from error
@@ -170,13 +175,32 @@ def _read_header(path: Path) -> "Nifti1Header":
 
 def _read(path: Path) -> tuple["Nifti1Header", NDArray[Any]]:
     header, paired = _read_header(path), path.suffix in (".hdr", ".img")
+    values = _room_for(path, header)
     with _open(path.with_suffix(".img") if paired else path) as file:
-        values = np.empty(header.get_data_shape()[::-1], header.get_data_dtype())
         file.seek(header.get_data_offset())
         for plane in np.atleast_2d(values):
             plane[...] = np.frombuffer(file.read(plane.nbytes), plane.dtype).reshape(plane.shape)
-        file.read()  # gzip's checksum is tested at the end
+        for _ in range(_MAX_PADDING_BYTES >> 20):  # gzip's checksum is tested at the end
+            if not file.read(1 << 20):
+                break
     return header, values.T
+
+
+def _room_for(path: Path, header: "Nifti1Header") -> NDArray[Any]:
+    """A few compressed megabytes can unfold to any size, so the header is judged first."""
+    shape = tuple(map(int, header.get_data_shape()))
+    claim = f"{path} claims {' x '.join(map(str, shape))} values"
+    if math.prod(shape) > _MAX_VALUES or header.get_data_offset() > _MAX_PADDING_BYTES:
+        raise InputError(
+            f"{claim} from byte {header.get_data_offset()}. The limits are 2^32 values and "
+            f"{_MAX_PADDING_BYTES >> 20} MiB of header. Convert it again, an echo to a file."
+        )
+    try:
+        return np.empty(shape[::-1], header.get_data_dtype())
+    except MemoryError as error:
+        raise NoRoomError(
+            f"{claim}, more than fit in memory. Convert it again, or use a larger machine."
+        ) from error
 
 
 def _geometry(header: "Nifti1Header") -> tuple[Affine, list[str]]:

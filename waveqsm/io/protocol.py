@@ -2,6 +2,7 @@
 
 import codecs
 import difflib
+import re
 import tomllib
 import typing
 from collections.abc import Mapping, Sequence
@@ -12,11 +13,14 @@ import tomli_w
 from pydantic import ValidationError
 
 from waveqsm.io.atomic import write_text
+from waveqsm.io.bounded import MAX_NESTING, read_bounded
 from waveqsm.model.errors import InputError
 from waveqsm.protocol import Protocol
 from waveqsm.protocol.section import Section
 
 _LARGEST_BYTES = 1 << 20
+_KEY_PART = r"""\.[ \t]*+(?:[\w-]++|"(?:[^"\\\n]|\\.)*+"|'[^'\n]*+')[ \t]*+"""
+_DEEP_KEY = re.compile(f"(?:{_KEY_PART}){{{MAX_NESTING}}}")  # costs tomllib its depth squared
 _Value = TypeVar("_Value")
 
 
@@ -71,16 +75,12 @@ def locate_protocol(name_or_path: str | Path) -> Path:
 
 def read_toml(path: Path) -> dict[str, Any]:
     """Parse a file as any editor may have saved it."""
-    try:
-        with path.open("rb") as file:
-            raw = file.read(_LARGEST_BYTES + 1)
-    except OSError as error:
-        raise InputError(f"{path} cannot be read: {error.strerror}. Check the path.") from error
-    if len(raw) > _LARGEST_BYTES:
-        raise InputError(f"{path} is too large to be a protocol. Give a .toml file.")
+    raw = read_bounded(path, _LARGEST_BYTES, "Give the path of a .toml file.")
     text = decode_text(raw).replace("\r\n", "\n").replace("\r", "\n").replace("\xa0", " ")
     if not text.strip():
         raise InputError(f"{path} is empty. Fill it in, or leave the protocol out.")
+    if _DEEP_KEY.search(text):
+        raise InputError(f"{path} has a key nested more than {MAX_NESTING} deep. Remove it.")
     try:
         return tomllib.loads(text)
     except (ValueError, RecursionError) as error:

@@ -8,11 +8,12 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.interpolate import CubicSpline
 
+from waveqsm.io.bounded import read_bounded, refuse_many_lines
 from waveqsm.io.protocol import decode_text
 from waveqsm.model.errors import InputError
 
 COLUMNS = ("time_us", "k_phase_per_m", "k_slice_per_m")
-_FEWEST_ROWS, _LARGEST_BYTES = 8, 1 << 24
+_FEWEST_ROWS, _MOST_LINES, _LARGEST_BYTES = 8, 250_000, 1 << 24
 _FORMAT = f"Write the line `{', '.join(COLUMNS)}`, and below it three numbers a line."
 _COMMENTED_HEADER = re.compile(
     rf"#(?=(?:[ \t,;]*(?:{'|'.join(COLUMNS)})){{3}})"
@@ -43,7 +44,10 @@ def read_trajectory(path: Path, times_s: _Doubles) -> Callable[[_Doubles], _Doub
 
 def _read_table(path: Path) -> _Doubles:
     """Return the columns, in the order of COLUMNS."""
-    text = _COMMENTED_HEADER.sub("", _read_text(path))
+    remedy = "Give one readout as the protocol's trajectory_file."
+    text = decode_text(read_bounded(path, _LARGEST_BYTES, remedy))
+    refuse_many_lines(text, _MOST_LINES, path, remedy)
+    text = _COMMENTED_HEADER.sub("", text)
     numbered = enumerate(text.splitlines(), start=1)
     stripped = ((number, line.partition("#")[0].replace('"', "")) for number, line in numbered)
     lines = [(number, line) for number, line in stripped if line.strip().strip(",;")]
@@ -72,16 +76,3 @@ def _row(path: Path, number: int, line: str) -> list[float]:
     if len(values) != len(COLUMNS) or not np.isfinite(values).all():
         raise InputError(f"{path}: line {number} does not hold three finite numbers. {_FORMAT}")
     return values
-
-
-def _read_text(path: Path) -> str:
-    try:
-        with path.open("rb") as file:
-            raw = file.read(_LARGEST_BYTES + 1)
-    except OSError as error:
-        raise InputError(
-            f"{path} cannot be read: {error.strerror}. Check the protocol's trajectory_file."
-        ) from error
-    if len(raw) > _LARGEST_BYTES:
-        raise InputError(f"{path} is too large to be one readout's trajectory. {_FORMAT}")
-    return decode_text(raw)

@@ -22,6 +22,7 @@ from waveqsm.model.volume import FloatVolume
 FORMAT_VERSION = 1
 SHIPPED = {"vandi": Path(__file__).parents[1] / "weights" / "vandi.safetensors"}
 
+_LARGEST_BYTES = 2 << 30
 _REMEDY = "Give a weights.safetensors that `waveqsm train` wrote."
 
 
@@ -65,6 +66,8 @@ def read_weights(path: Path, remedy: str = _REMEDY) -> Weights:
     if not path.is_file():
         cause = "is a folder" if path.is_dir() else "does not exist"
         raise InputError(f"{path} {cause}. {remedy}")
+    if path.stat().st_size > _LARGEST_BYTES:
+        raise InputError(f"{path} is too large: the limit is {_LARGEST_BYTES >> 30} GiB. {remedy}")
     try:
         path.open("rb").close()  # safetensors reports any failure to open as a missing file
         with safe_open(path, "numpy") as file:
@@ -76,7 +79,7 @@ def read_weights(path: Path, remedy: str = _REMEDY) -> Weights:
         raise
     except OSError as error:
         raise InputError(f"{path} cannot be read: {error.strerror}. Check its rights.") from error
-    except (SafetensorError, KeyError, TypeError, ValueError) as error:
+    except (SafetensorError, KeyError, RecursionError, TypeError, ValueError) as error:
         raise InputError(
             f"{path} is cut short, damaged or no safetensors file. {remedy}"
         ) from error

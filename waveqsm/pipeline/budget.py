@@ -1,6 +1,7 @@
 """Memory and disk, estimated before the work starts.
 
 The bytes a voxel lie a little above the peaks of the 0.5 mm 7 T scan with the default methods.
+What other methods add is from benchmarks/memory_estimates.py.
 """
 
 import shutil
@@ -17,6 +18,7 @@ from waveqsm.pipeline.tasks import Cost, Task
 
 _GIB = 2**30
 _LIBRARIES = 0.3 * _GIB
+_MORE_BYTES_A_VOXEL = {"pdf": 12, "fansi": 55, "medi": 65, "tgv": 170}  # than V-SHARP and NDI
 
 
 def image_cost(size: Size) -> Cost:
@@ -25,17 +27,19 @@ def image_cost(size: Size) -> Cost:
     return Cost(_LIBRARIES + compressed + 2.5 * image, image)
 
 
-def field_cost(size: Size) -> Cost:
-    return Cost(_LIBRARIES + size.voxels * (24 + 16 * size.echoes), 18 * size.voxels)
+def field_cost(size: Size, background: str = "vsharp") -> Cost:
+    each = 28 + 16 * size.echoes + _MORE_BYTES_A_VOXEL.get(background, 0)
+    return Cost(_LIBRARIES + size.voxels * each, 18 * size.voxels)
 
 
 def pose_cost(size: Size) -> Cost:
     return Cost(_LIBRARIES + 40 * size.voxels, 0)
 
 
-def map_cost(size: Size, positions: int, *, learned: bool) -> Cost:
+def map_cost(size: Size, positions: int, method: str = "ndi", *, learned: bool) -> Cost:
     network = _GIB + size.voxels * (30 + 10 * positions) if learned else 0
-    return Cost(_LIBRARIES + network + size.voxels * (40 + 12 * positions), 5 * size.voxels)
+    each = 40 + 12 * positions + _MORE_BYTES_A_VOXEL.get(method, 0)
+    return Cost(_LIBRARIES + network + size.voxels * each, 5 * size.voxels)
 
 
 def output_cost(size: Size, positions: int) -> Cost:
@@ -54,11 +58,16 @@ def check_disk(tasks: Sequence[Task], folder: Path) -> None:
 
 def check_memory(tasks: Sequence[Task]) -> None:
     largest = max(tasks, key=lambda task: task.cost.memory_bytes, default=None)
-    if largest and largest.cost.memory_bytes > (available := min(_memory_limits())):
+    if largest and largest.cost.memory_bytes > (available := available_memory()):
         raise NoRoomError(
             f"{largest.name} needs about {_amount(largest.cost.memory_bytes)} of memory, and "
             f"{_amount(available)} is available. Close other programs, or use a larger machine."
         )
+
+
+def available_memory() -> float:
+    """Return the bytes that this process may use in all."""
+    return min(_memory_limits())
 
 
 def _memory_limits() -> Iterator[float]:
@@ -69,10 +78,23 @@ def _memory_limits() -> Iterator[float]:
     if (address_space := psutil.Process().rlimit(psutil.RLIMIT_AS)[0]) > 0:
         yield address_space
     with suppress(OSError):
-        group = Path(Path("/proc/self/cgroup").read_text().rpartition("::")[2].strip())
+        yield from _cgroup_limits(Path("/proc/self/cgroup").read_text(), Path("/sys/fs/cgroup"))
+
+
+def _cgroup_limits(memberships: str, mounts: Path) -> Iterator[int]:
+    """Yield the limit of each group above us, in cgroup v1 or v2. Slurm sets its own on the job.
+
+    A container may see its own group as the root, which the walk upwards reaches too.
+    """
+    for line in memberships.splitlines():
+        _, controllers, path = line.split(":", 2)
+        if controllers and "memory" not in controllers.split(","):
+            continue
+        name = "memory.limit_in_bytes" if controllers else "memory.max"
+        group = Path(path.lstrip("/"))
         for level in (group, *group.parents):
-            with suppress(OSError, ValueError):  # an unlimited group says "max"
-                yield int(Path(f"/sys/fs/cgroup{level}/memory.max").read_text())
+            with suppress(OSError, ValueError):  # an unlimited group of v2 says "max"
+                yield int((mounts / controllers / level / name).read_text())
 
 
 def _amount(count: float) -> str:

@@ -109,7 +109,7 @@ def _field(
         _place(work, "field", needs, settings, _fingerprint(mask)),
         partial(stages.make_field, source, image.path, first_image.path, mask),
         needs,
-        budget.field_cost(source.size),
+        budget.field_cost(source.size, source.protocol.phase.background),
     )
 
 
@@ -136,7 +136,7 @@ def _map(
         _place(work, "map", [*fields, *poses], settings, region),
         partial(stages.make_map, first, _paths(fields), _paths(poses), weights),
         (*fields, *poses),
-        budget.map_cost(first.size, len(fields), learned=weights is not None),
+        budget.map_cost(first.size, len(fields), inversion.method, learned=weights is not None),
     )
 
 

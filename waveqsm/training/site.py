@@ -4,7 +4,6 @@ A head's orientations together give the target. It is carried back to each one's
 each orientation is an example with its own B0 direction, and its field is never resampled.
 """
 
-import json
 import logging
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
@@ -15,6 +14,7 @@ import numpy as np
 from inversion.learned.examples import Example
 from inversion.methods import invert
 from inversion.problem import DataError
+from waveqsm.io.bounded import read_json
 from waveqsm.io.derivative import Names, sidecar_of
 from waveqsm.io.fingerprint import digest, fingerprint
 from waveqsm.io.nifti import read_volume
@@ -77,7 +77,7 @@ class _Session:
         path = self.names.tissue_field(run)
         sidecar = sidecar_of(path)
         try:
-            about = json.loads(sidecar.read_bytes())
+            about = read_json(sidecar, _REMEDY)
             times_s, matrix = about["EchoTimesUsed"], about["PoseFromFirstRun"]
             pose = Pose(np.array(matrix, float).reshape(4, 4), 1.0) if matrix else IDENTITY
             scale = radians_per_ppm(about["MagneticFieldStrength"], sum(times_s) / len(times_s))
@@ -96,7 +96,7 @@ class _Session:
 
 def _runs_and_warnings(sidecar: Path) -> tuple[tuple[int, ...], list[str]]:
     try:
-        about = json.loads(sidecar.read_bytes())
+        about = read_json(sidecar, _REMEDY)
         runs = tuple(int(name.removeprefix("run-")) for name in about["Inputs"])
         return runs, list(about["Warnings"])
     except (AttributeError, KeyError, TypeError, ValueError) as error:

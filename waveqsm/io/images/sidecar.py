@@ -1,12 +1,12 @@
 """The JSON files that describe an image."""
 
-import json
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from waveqsm.io.bounded import read_json
 from waveqsm.io.images.names import Part, entities, named_part, stem
 from waveqsm.model.errors import InputError
 
@@ -38,7 +38,7 @@ class Sidecar:
             return ()
         try:
             return tuple(float(item) for item in (value if isinstance(value, list) else [value]))
-        except (TypeError, ValueError) as error:
+        except (OverflowError, TypeError, ValueError) as error:
             raise InputError(
                 f"{self.image}: {key} in its sidecar is not a number. Correct it."
             ) from error
@@ -132,7 +132,7 @@ def is_phase_difference(phases: Sequence[Sidecar], magnitudes: Sequence[Sidecar]
 def read_sidecar(image: Path) -> Sidecar:
     fields: dict[str, Any] = {}
     for path in sidecar_paths(image):
-        fields |= _read_json(path)
+        fields |= read_json(path, "Correct it, or convert the images again.")
     return Sidecar(image, fields)
 
 
@@ -154,18 +154,3 @@ def _bids_levels(image: Path) -> list[Path]:
     folders = list(image.absolute().parents)[:4]
     names = [folder.name for folder in folders[:3]]
     return folders[names.index(subject) + 1 :: -1] if subject in names else []
-
-
-def _read_json(path: Path) -> dict[str, Any]:
-    remedy = "Correct it, or convert the images again."
-    try:
-        content = path.read_bytes()
-        text = content.decode(json.detect_encoding(content), errors="replace")
-        fields = json.loads(text, strict=False)
-    except OSError as error:
-        raise InputError(f"{path} cannot be read: {error.strerror}. {remedy}") from error
-    except json.JSONDecodeError as error:
-        raise InputError(f"{path} is not valid JSON at line {error.lineno}. {remedy}") from error
-    if not isinstance(fields, dict):
-        raise InputError(f"{path} holds no JSON object. {remedy}")
-    return fields

@@ -12,11 +12,13 @@ from pathlib import Path
 
 import numpy as np
 
+from waveqsm.io.bounded import read_bounded, refuse_many_lines
 from waveqsm.model.dtypes import Double, Index
 from waveqsm.model.errors import InputError
 
 DURATION, RF, GRADIENTS, ADC, EXTENSION = 1, 2, slice(3, 6), 6, 7  # columns of a block
-_MAX_BYTES = 256 << 20
+_MAX_BYTES, _MAX_LINES = 256 << 20, 8_000_000
+_REMEDY = "Give the .seq file that was played."
 _MAX_SHAPE_SAMPLES = 50_000_000
 _HEADING = re.compile(r"^(\[[A-Z]+\]|extension \w+ \d+)$", re.MULTILINE)
 
@@ -54,9 +56,7 @@ class SeqFile:
 
 
 def read_source(path: Path) -> SeqFile:
-    raw = _read_bytes(path)
-    utf16 = raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
-    lines = raw.decode("utf-16" if utf16 else "utf-8-sig", errors="replace").splitlines()
+    lines = _read_lines(path)
     plain = "\n".join(" ".join(line.partition("#")[0].split()) for line in lines)
     _, *parts = _HEADING.split(plain)
     sections = {
@@ -64,7 +64,7 @@ def read_source(path: Path) -> SeqFile:
         for heading, body in zip(parts[::2], parts[1::2], strict=True)
     }
     if not sections.get("[VERSION]") or not sections.get("[BLOCKS]"):
-        raise InputError(f"{path} is not a Pulseq file. Give the .seq file that was played.")
+        raise InputError(f"{path} is not a Pulseq file. {_REMEDY}")
     _check_shapes(path, sections.get("[SHAPES]", []))
     stated = (line.split()[-1] for line in sections.get("[SIGNATURE]", []) if line[:5] == "Hash ")
     signature = next(stated, "").lower()
@@ -76,13 +76,14 @@ def damaged(path: Path, cause: str) -> InputError:
     return InputError(f"{path} is damaged: {cause}. Give the .seq file as it was played.")
 
 
-def _read_bytes(path: Path) -> bytes:
-    try:
-        if path.exists() and (not path.is_file() or path.stat().st_size > _MAX_BYTES):
-            raise InputError(f"{path} is no Pulseq file of up to 256 MiB. Give the .seq file.")
-        return path.read_bytes()
-    except OSError as error:
-        raise InputError(f"{path} cannot be read: {error.strerror}. Check the path.") from error
+def _read_lines(path: Path) -> list[str]:
+    raw = read_bounded(path, _MAX_BYTES, _REMEDY)
+    utf16 = raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
+    text = raw.decode("utf-16" if utf16 else "utf-8-sig", errors="replace")
+    if "[BLOCKS]" not in text:
+        return []
+    refuse_many_lines(text, _MAX_LINES, path, _REMEDY)
+    return text.splitlines()
 
 
 def _blocks(path: Path, lines: list[str]) -> Index:
