@@ -9,7 +9,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 from waveqsm.caches import provide_caches
-from waveqsm.model.errors import InputError, PacsError
+from waveqsm.model.errors import InputError, PacsError, VerdictError
 from waveqsm.shadowing import refuse_shadowed_packages
 
 __version__ = "0.1.0"
@@ -17,6 +17,7 @@ __all__ = [
     "InputError",
     "Output",
     "PacsError",
+    "VerdictError",
     "compare",
     "demo",
     "export_sequence",

@@ -1,11 +1,12 @@
 """NIfTI images of one orientation to a susceptibility map."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 from waveqsm.api.arguments import map_protocol
 from waveqsm.api.paths import Paths, as_paths
 from waveqsm.io.images import ImageFiles
+from waveqsm.io.protocol import with_settings
 from waveqsm.model.errors import InputError
 from waveqsm.model.identity import Identity
 from waveqsm.model.progress import Progress, silent
@@ -31,6 +32,7 @@ def qsm(
     weights: str | Path | None = None,
     device: str | None = None,
     protocol: str | Path | None = None,
+    settings: Mapping[str, object] | None = None,
     output: str | Path,
     progress: Progress = silent,
 ) -> Output:
@@ -40,8 +42,10 @@ def qsm(
     the JSON sidecars. `mask`, `labels`, `method`, `weights` and `device` take the place of the
     protocol's. So does `b0_direction`: B0 in the voxel axes of the first magnitude or real file,
     for images in which it does not lie along the affine's z.
+
+    `settings` overrides the protocol's keys, as in {"phase.background": "pdf"}.
     """
-    settings = map_protocol(
+    resolved = map_protocol(
         protocol,
         mask=mask,
         labels=labels,
@@ -50,7 +54,8 @@ def qsm(
         device=device,
         b0_direction=b0_direction,
     )
-    check_model(settings.inversion)
+    resolved = with_settings(resolved, settings or {})
+    check_model(resolved.inversion)
     times_ms = [te_ms] if isinstance(te_ms, int | float) else te_ms
     files = ImageFiles(
         as_paths(magnitude),
@@ -62,7 +67,7 @@ def qsm(
     )
     if not files.images:
         raise InputError("No image was given. Give magnitude and phase, or real and imaginary.")
-    source = image_source(files, settings, Identity())
+    source = image_source(files, resolved, Identity())
     folder = Folder(Path(output), progress)
     with working_in(folder, failure_page=False):
         ((_, done),) = process([Subject((source,))], folder, to_map=True)

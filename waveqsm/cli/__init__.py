@@ -4,7 +4,7 @@ import sys
 
 import typer
 
-from waveqsm import InputError, PacsError, __version__
+from waveqsm import InputError, PacsError, VerdictError, __version__
 from waveqsm.cli import maps, scans, site, train
 from waveqsm.cli.terminal import say
 
@@ -47,12 +47,15 @@ def _options(
 
 
 def main() -> None:
-    """Exit with 2 for bad input, and with 3 when results are ready but a PACS did not take them."""
+    """Exit with 2 for bad input, 3 for a PACS that refuses, and 4 for a failing verdict."""
     try:
         app(prog_name="waveqsm")
     except (InputError, PacsError) as error:
         say(f"error: {error}", sys.stderr)
         sys.exit(2 if isinstance(error, InputError) else 3)
+    except VerdictError as error:
+        say(f"error: {error}", sys.stderr)
+        sys.exit(4)
     except OSError as error:
         if not error.filename:
             raise

@@ -33,6 +33,7 @@ def qsm(
     weights: options.Weights = None,
     device: options.Device = None,
     protocol: options.Protocol = None,
+    set_: options.Set = None,
 ) -> None:
     """Magnitude and phase images to a map."""
     with showing() as progress:
@@ -50,6 +51,7 @@ def qsm(
             weights=weights,
             device=device,
             protocol=protocol,
+            settings=options.settings(set_),
             output=output,
             progress=progress,
         )

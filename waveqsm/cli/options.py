@@ -1,5 +1,7 @@
 """Options that several commands take."""
 
+import tomllib
+from contextlib import suppress
 from pathlib import Path
 from typing import Annotated
 
@@ -43,6 +45,14 @@ Weights = Annotated[
 Device = Annotated[
     str | None, Option("--device", metavar="NAME", help="For a network: cpu (default) or cuda.")
 ]
+Set = Annotated[
+    list[str] | None,
+    Option(
+        "--set",
+        metavar="KEY=VALUE",
+        help="Override a protocol's key, such as phase.background=pdf. Repeatable.",
+    ),
+]
 Json = Annotated[bool, Option("--json", help="Print JSON.")]
 Dicom = Annotated[bool, Option("--dicom", help="Write map and magnitude as DICOM too.")]
 Send = Annotated[
@@ -63,6 +73,19 @@ def numbers(text: str, flag: str) -> list[float]:
 
 def b0_direction(text: str | None) -> list[float] | None:
     return None if text is None else numbers(text, "--b0-dir")
+
+
+def settings(texts: list[str] | None) -> dict[str, object]:
+    given = pairs(texts, "--set", "KEY=VALUE, such as phase.background=pdf")
+    return {key.strip(): _value(text.strip()) for key, text in given.items()}
+
+
+def _value(text: str) -> object:
+    """Read a value as TOML spells it. Text needs no quotes, and a list no brackets."""
+    for spelling in (text, text.lower(), f"0{text}", f"[{text}]"):  # True and .5 are not TOML
+        with suppress(ValueError, RecursionError):
+            return tomllib.loads(f"value = {spelling}")["value"]
+    return text
 
 
 def pairs(texts: list[str] | None, flag: str, form: str) -> dict[str, str]:

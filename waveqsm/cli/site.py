@@ -47,6 +47,17 @@ def run(
     scheduler: Annotated[
         str | None, Option(metavar="ADDRESS", help="Run the stages on this Dask scheduler.")
     ] = None,
+    set_: options.Set = None,
+    participant_label: Annotated[
+        list[str] | None, Option(metavar="ID", help="Map this subject only. Repeatable.")
+    ] = None,
+    jobs: Annotated[int, Option(metavar="N", help="Map up to this many subjects at once.")] = 1,
+    dry_run: Annotated[
+        bool, Option("--dry-run", help="Say what would be done, and write nothing.")
+    ] = False,
+    strict: Annotated[
+        bool, Option("--strict", help="Exit with status 4 if a map fails its checks.")
+    ] = False,
 ) -> None:
     """Raw data, BIDS or DICOM to a map for each subject."""
     with showing() as progress:
@@ -65,10 +76,16 @@ def run(
             send=send,
             accession=accession,
             scheduler=scheduler,
+            settings=options.settings(set_),
+            participant_labels=participant_label or (),
+            jobs=jobs,
+            dry_run=dry_run,
+            strict=strict,
             output=output,
             progress=progress,
         )
-    say_where(*subjects)
+    if not dry_run:
+        say_where(*subjects)
 
 
 def watch(

@@ -16,7 +16,15 @@ _DESCRIPTION = "dataset_description.json"
 _OF_ECHOES = re.compile(
     r"_run-\d+_(part-(mag|phase)_T2starw|echo-\d+_part-(mag|phase)_MEGRE|R2starmap)\.(nii\.gz|json)$"
 )
-_NOT_BIDS = ("*.html", "/dicom", "/work", "/logs", "*_regions.tsv", "*_desc-tissue_field.*")
+_NOT_BIDS = (
+    "*.html",
+    "/dicom",
+    "/work",
+    "/logs",
+    "/*.tsv",
+    "*_regions.tsv",
+    "*_desc-tissue_field.*",
+)
 
 
 @dataclass(frozen=True)

@@ -55,9 +55,30 @@ def parse_protocol(tables: Mapping[str, Any], path: Path) -> Protocol:
         raise InputError(f"{path}: {_explain(first)}") from error
 
 
+def with_settings(protocol: Protocol, settings: Mapping[str, object]) -> Protocol:
+    """Return the protocol with keys such as "phase.background" set, and checked as a file's are.
+
+    A key that only one table has needs no table. Paths are relative to the working folder.
+    """
+    tables = _set_keys(protocol)
+    for key, value in settings.items():
+        homes = [one for one in _keys(Protocol) if one[-1] == key and one[0] != "simulation"]
+        *parents, name = homes[0] if len(homes) == 1 else key.split(".")
+        table = tables
+        for parent in parents:
+            if not isinstance(table := table.setdefault(parent, {}), dict):
+                raise InputError(f"--set: {parent} is not a table. Write TABLE.KEY=VALUE.")
+        table[name] = str(value) if isinstance(value, Path) else value
+    return parse_protocol(tables, Path("--set")) if settings else protocol
+
+
+def _set_keys(protocol: Protocol) -> dict[str, Any]:
+    return protocol.model_dump(mode="json", exclude_unset=True, exclude_none=True, by_alias=True)
+
+
 def write_protocol(path: Path, protocol: Protocol) -> None:
     """Write the keys that were set, so that the file stays as short as the one it came from."""
-    keys = protocol.model_dump(mode="json", exclude_unset=True, exclude_none=True, by_alias=True)
+    keys = _set_keys(protocol)
     write_text(path, tomli_w.dumps({"format_version": protocol.format_version} | keys))
 
 

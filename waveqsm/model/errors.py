@@ -17,6 +17,10 @@ class PhaseError(ValueError):
     """The images cannot be processed. The text gives the cause and the remedy, but no file."""
 
 
+class VerdictError(Exception):
+    """A strict run is done, and a map failed its checks. All the files have been written."""
+
+
 class PacsError(Exception):
     """The PACS is down or refuses. The files are sound, and can be sent again."""
 

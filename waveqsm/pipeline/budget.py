@@ -51,7 +51,7 @@ def check_disk(tasks: Sequence[Task], folder: Path) -> None:
     needed, free = sum(task.cost.disk_bytes for task in tasks), shutil.disk_usage(folder).free
     if needed > free:
         raise NoRoomError(
-            f"{folder} needs about {_amount(needed)} of disk, and {_amount(free)} is free. "
+            f"{folder} needs about {amount(needed)} of disk, and {amount(free)} is free. "
             "Free some space, or choose another output folder."
         )
 
@@ -60,8 +60,8 @@ def check_memory(tasks: Sequence[Task]) -> None:
     largest = max(tasks, key=lambda task: task.cost.memory_bytes, default=None)
     if largest and largest.cost.memory_bytes > (available := available_memory()):
         raise NoRoomError(
-            f"{largest.name} needs about {_amount(largest.cost.memory_bytes)} of memory, and "
-            f"{_amount(available)} is available. Close other programs, or use a larger machine."
+            f"{largest.name} needs about {amount(largest.cost.memory_bytes)} of memory, and "
+            f"{amount(available)} is available. Close other programs, or use a larger machine."
         )
 
 
@@ -97,5 +97,5 @@ def _cgroup_limits(memberships: str, mounts: Path) -> Iterator[int]:
                 yield int((mounts / controllers / level / name).read_text())
 
 
-def _amount(count: float) -> str:
+def amount(count: float) -> str:
     return f"{count / _GIB:.1f} GiB" if count >= _GIB else f"{count / 2**20:.1f} MiB"

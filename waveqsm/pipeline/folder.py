@@ -7,7 +7,7 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from waveqsm.io.atomic import write_text
-from waveqsm.io.derivative import refuse_foreign_dataset
+from waveqsm.io.derivative import Names, refuse_foreign_dataset
 from waveqsm.io.locks import locked
 from waveqsm.model.progress import Progress
 from waveqsm.pipeline.log import Log
@@ -41,16 +41,20 @@ class Folder:
                 shutil.rmtree(path) if path.is_dir() else path.unlink(missing_ok=True)
 
     def write_report(self, failures: Sequence[tuple[str, str]] = ()) -> None:
-        """Make report.html the one subject's page, or else a list of subjects and failures."""
+        """Write the tables, and as report.html the one subject's page or else the study's."""
+        from waveqsm.pipeline.summary import read_rows, write_tables
+        from waveqsm.qc.summary import Row
         from waveqsm.report.pages import overview_page
 
-        pages = sorted(self.root.glob("sub-*_report.html"))
-        if len(pages) == 1 and not failures:
-            text = pages[0].read_text(encoding="utf-8")
+        rows, redacted = read_rows(self.root), self.log.redacted
+        failures = [(redacted(what), redacted(why)) for what, why in failures]
+        write_tables(self.root, [*rows, *(Row(reasons=(why,)) for _, why in failures)])
+        reports = {row.stem: Names(self.root, row.stem).report for row in rows}
+        if len(rows) == 1 and rows[0].verdict != "error" and not failures:
+            text = reports[rows[0].stem].read_text(encoding="utf-8")
         else:
-            links = [(page.name.removesuffix("_report.html"), page.name) for page in pages]
-            redacted = self.log.redacted
-            text = overview_page(links, [(redacted(what), redacted(why)) for what, why in failures])
+            links = {stem: page.name for stem, page in reports.items() if page.exists()}
+            text = overview_page(rows, links, failures)
         write_text(self.report, text)
 
     def remove_if_unused(self) -> None:

@@ -7,41 +7,59 @@ from dataclasses import replace
 from pathlib import Path
 
 from waveqsm.io import images
+from waveqsm.io.annex import refuse_unfetched
 from waveqsm.io.fingerprint import digest
 from waveqsm.io.nifti import read_stored
 from waveqsm.io.raw import FORMATS, SUFFIXES, RawFile, assemble_scans
 from waveqsm.model.errors import InputError
 from waveqsm.model.identity import Identity
-from waveqsm.model.scan import ScanHeader
 from waveqsm.pipeline.folder import Folder
 from waveqsm.pipeline.pairing import is_reference, pair
-from waveqsm.pipeline.sources import OrientationInput, RawFiles, Size, Subject
+from waveqsm.pipeline.sources import (
+    OrientationInput,
+    RawFiles,
+    Size,
+    Subject,
+    Unreadable,
+    known_visit,
+)
+from waveqsm.pipeline.visits import Visit, open_visits
 from waveqsm.protocol import Protocol
 
 
 def find_subjects(
     inputs: Sequence[Path], protocol: Protocol, folder: Folder, scans: Sequence[str] = ()
-) -> list[Subject]:
+) -> list[Subject | Unreadable]:
     """Take raw files, and folders of raw, BIDS or DICOM files. `scans` chooses among images."""
     raw: list[Path] = []
     converted: list[images.ImageSession] = []
+    refused: list[Unreadable] = []
     for path in _distinct(inputs):
         if path.name.lower().endswith((".nii", ".nii.gz")):
             raise InputError(f"{path} is a NIfTI file. Give its folder, or use `waveqsm qsm`.")
-        if found := files_in(path, *SUFFIXES) if path.is_dir() else [path]:
+        if found := _entries_in(path, *SUFFIXES) if path.is_dir() else [path]:
             raw += found
-        else:
+            continue
+        try:
             converted += _images_in(path, folder, scans)
-    if scans and not converted:
+        except Exception as error:
+            refused.append(Unreadable(error, concealed=(path,)))
+    if scans and not converted and not refused:
         raise InputError("--scan chooses among images. To choose raw data, give its files.")
+    for one in converted:
+        folder.log.redact([], one.identity)
     of_images = _joined(converted, protocol, chosen=bool(scans))
-    return _of_raw_files(raw, set(inputs), protocol, folder) + of_images
+    return [*_of_raw_files(raw, set(inputs), protocol, folder), *of_images, *refused]
 
 
 def files_in(folder: Path, *suffixes: str) -> list[Path]:
-    """Leave out hidden files, which is how copying tools name their unfinished ones."""
+    return [path for path in _entries_in(folder, *suffixes) if path.is_file()]
+
+
+def _entries_in(folder: Path, *suffixes: str) -> list[Path]:
+    """Keep links that lead nowhere. Leave out hidden files: copying tools' unfinished ones."""
     found = (path for path in folder.glob("[!.]*") if path.suffix.lower() in suffixes)
-    return sorted(path for path in found if path.is_file())
+    return sorted(path for path in found if path.is_file() or not path.exists())
 
 
 def raw_sources(
@@ -71,23 +89,27 @@ def raw_sources(
 def image_source(
     files: images.ImageFiles, protocol: Protocol, identity: Identity
 ) -> OrientationInput:
+    refuse_unfetched(files.images)
     shapes = [read_stored(path).values.shape for path in files.images]
     voxels, values = math.prod(shapes[0][:3]), sum(map(math.prod, shapes))
     size = Size(voxels, echoes=max(1, values // (2 * voxels)), input_bytes=4 * values)
-    return OrientationInput(files, protocol, identity, size, digest(str(files.images[0].resolve())))
+    return OrientationInput(files, protocol, identity, size, _image_key(files))
 
 
 def _of_raw_files(
     paths: Sequence[Path], named: set[Path], protocol: Protocol, folder: Folder
-) -> list[Subject]:
-    patients: dict[tuple[str, ...], list[ScanHeader]] = {}
-    files = {path: folder.log.open_raw(path) for path in _with_named_references(paths)}
-    for header in (file.header() for file in files.values()):
-        patients.setdefault(header.identity.key, []).append(header)
-    subjects = []
-    for headers in patients.values():
-        if not named.intersection(header.path for header in headers):
-            headers.sort(key=lambda one: (one.identity.study_date, one.measurement_id))
+) -> list[Subject | Unreadable]:
+    visits = open_visits(_with_named_references(paths), folder.log)
+    return [_of_visit(visit, named, protocol) for visit in visits]
+
+
+def _of_visit(visit: Visit, named: set[Path], protocol: Protocol) -> Subject | Unreadable:
+    if visit.fault:
+        return Unreadable(visit.fault, key=visit.key, concealed=visit.concealed)
+    files, headers = visit.files, [file.header() for file in visit.files.values()]
+    if not named.intersection(files):
+        headers.sort(key=lambda one: (one.identity.study_date, one.measurement_id))
+    try:
         pairs = pair(headers)
         if not pairs:
             raise InputError(
@@ -101,24 +123,21 @@ def _of_raw_files(
                 files[one.scan.path], files[one.reference.path] if one.reference else None, protocol
             )
         ]
-        used = [header for one in pairs for header in (one.scan, one.reference)]
-        warnings = tuple(
-            f"{header.identity.redact(header.path.name)} looks like a reference scan, but belongs "
-            "to no imaging scan and was left out."
-            for header in headers
-            if is_reference(header) and header not in used
-        )
-        if len({source.identity.study_date for source in sources}) > 1:
-            warnings += (
-                "Scans of several days make this one map. For a map each, run them apart.",
-            )
-        subjects.append(Subject(tuple(sources), warnings=warnings))
-    return subjects
+    except Exception as error:
+        return Unreadable(error, key=visit.key)
+    used = [header for one in pairs for header in (one.scan, one.reference)]
+    warnings = tuple(
+        f"{header.identity.redact(header.path.name)} looks like a reference scan, but belongs "
+        "to no imaging scan and was left out."
+        for header in headers
+        if is_reference(header) and header not in used
+    )
+    return Subject(tuple(sources), warnings=warnings)
 
 
 def named_reference(scan: Path) -> Path | None:
     """Return X_ref.dat, in any case, if it lies beside X.dat."""
-    beside = files_in(scan.parent, scan.suffix.lower())
+    beside = _entries_in(scan.parent, scan.suffix.lower())
     named = [path for path in beside if path.stem.lower() == f"{scan.stem}_ref".lower()]
     return min(named, key=lambda path: not path.stem.startswith(scan.stem), default=None)
 
@@ -141,14 +160,23 @@ def _distinct(paths: Sequence[Path]) -> list[Path]:
 
 def _joined(
     found: Sequence[images.ImageSession], protocol: Protocol, chosen: bool
-) -> list[Subject]:
+) -> list[Subject | Unreadable]:
     """One study's scans may come in a folder each, and are then chosen among as if in one."""
     studies: dict[tuple[str, ...], list[tuple[images.ImageSession, Subject]]] = {}
-    for one in found:
+    faults: dict[tuple[str, ...], Unreadable] = {}
+    for index, one in enumerate(found):
         subject = _of_images(one, protocol)
-        studies.setdefault(subject.key, []).append((one, subject))
-    joined = []
-    for folders in studies.values():
+        visit = (*(subject.key or [str(index)]), one.identity.study_date)
+        folders = studies.setdefault(visit, [])
+        if isinstance(subject, Unreadable):
+            faults.setdefault(visit, subject)
+        else:
+            folders.append((one, subject))
+    joined: list[Subject | Unreadable] = []
+    for visit, folders in studies.items():
+        if visit in faults:
+            joined.append(faults[visit])
+            continue
         sources = tuple(source for _, subject in folders for source in subject.sources)
         warnings = tuple(text for one, _ in folders for text in one.warnings)
         notes = tuple(text for one, _ in folders for text in one.notes)
@@ -172,8 +200,22 @@ def _images_in(path: Path, folder: Folder, scans: Sequence[str]) -> list[images.
     )
 
 
-def _of_images(found: images.ImageSession, protocol: Protocol) -> Subject:
-    sources = tuple(image_source(files, protocol, found.identity) for files in found.orientations)
-    is_labelled = any(path.match("sub-*_part-*") for path in found.orientations[0].images)
+def _of_images(found: images.ImageSession, protocol: Protocol) -> Subject | Unreadable:
+    who, fault = found.identity, found.fault
+    first = found.orientations[0].images if found.orientations else ()
+    is_labelled = any(path.match("sub-*_part-*") for path in first) if first else bool(found.label)
     stem = f"sub-{found.label}" + (f"_ses-{found.session}" if found.session else "")
-    return Subject(sources, stem if is_labelled else "")
+    stem = stem if is_labelled else ""
+    if not fault:
+        try:
+            return Subject(
+                tuple(image_source(one, protocol, who) for one in found.orientations), stem
+            )
+        except Exception as error:
+            fault = error
+    by_file = (_image_key(found.orientations[0]),) if first else ()
+    return Unreadable(fault, stem, known_visit(who, is_raw=False) or by_file)
+
+
+def _image_key(files: images.ImageFiles) -> str:
+    return digest(str(files.images[0].resolve()))

@@ -17,9 +17,10 @@ from waveqsm.model.errors import PhaseError, blame
 from waveqsm.model.progress import Progress
 from waveqsm.model.results import ChiMap, ImageResult, OrientationResult
 from waveqsm.model.volume import Pose, TissueField, Volume
-from waveqsm.pipeline import sidecars
+from waveqsm.pipeline import sidecars, summary
 from waveqsm.pipeline.sources import OrientationInput, Subject
 from waveqsm.qc.assessment import Assessment, Findings, of_map, of_orientation
+from waveqsm.qc.summary import summarise
 from waveqsm.qc.verdicts import Level
 
 
@@ -57,11 +58,14 @@ def write_outputs(names: Names, subject: Subject, stored: Stored, progress: Prog
     """
     from waveqsm.report.orientations import Gallery
     from waveqsm.report.pages import subject_page, undrawn_page
+    from waveqsm.report.thumbnail import thumbnail
 
     sources, protocol = subject.sources, subject.sources[0].protocol
     mapped = store.load(stored.map, ChiMap) if stored.map else None
     table = _table(mapped, protocol.phase.labels) if mapped and protocol.phase.labels else None
     written = describe_dataset(names.root)
+    if not mapped:
+        summary.withdraw_map(names)
     by_run, gallery = {}, Gallery(len(sources))
     undrawn: list[str] = []
     for index, source in enumerate(sources):
@@ -82,14 +86,17 @@ def write_outputs(names: Names, subject: Subject, stored: Stored, progress: Prog
         written += _write_map(names, mapped, about_map, table)
 
     timings = [(name, store.seconds_taken(path)) for name, path in stored.stages]
+    picture = ""
     if not undrawn:
         with _drawing(undrawn, sources[0]):
             page = subject_page(names.stem, assessment, gallery.drawn, mapped, protocol, timings)
+            picture = thumbnail(mapped) if mapped else ""
     if undrawn:
         page = undrawn_page(names.stem, assessment, mapped, undrawn[0])
     write_text(names.report, page)
     progress("Writing", len(sources), len(sources))
-    files = [*written, names.report]
+    row = summarise(names.stem, assessment, has_map=bool(mapped), thumbnail=picture)
+    files = [*written, names.report, summary.record_row(names, row, written)]
     return Receipt(
         files={path.relative_to(names.root).as_posix(): fingerprint(path) for path in files},
         warnings=(*assessment.warnings, *undrawn[:1]),

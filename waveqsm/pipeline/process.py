@@ -9,6 +9,7 @@ from pathlib import Path
 from waveqsm.io import store
 from waveqsm.io.derivative import Names
 from waveqsm.io.nifti import read_stored
+from waveqsm.io.records import read_record
 from waveqsm.model.errors import InputError, NoRoomError
 from waveqsm.pipeline import budget
 from waveqsm.pipeline.folder import Folder
@@ -16,7 +17,9 @@ from waveqsm.pipeline.outputs import Receipt
 from waveqsm.pipeline.plan import Plan, plan
 from waveqsm.pipeline.sources import Subject
 from waveqsm.pipeline.subject_ids import enrol
-from waveqsm.pipeline.tasks import Runner, Task, outstanding, run_here
+from waveqsm.pipeline.summary import record_error, row_path
+from waveqsm.pipeline.tasks import Task, outstanding, run_here
+from waveqsm.qc.summary import Row
 
 
 @dataclass(frozen=True)
@@ -31,56 +34,49 @@ class Output:
     report: Path
     warnings: tuple[str, ...]
     notes: tuple[str, ...] = ()  # repairs and choices that are certain
+    verdict: str = ""  # "pass", "check" or "fail"; empty from a dry run
 
 
 @contextmanager
-def working_in(folder: Folder, *, failure_page: bool) -> Iterator[None]:
-    """Hold the folder, keep its log alive, and leave a page that says how the run ended."""
+def working_in(folder: Folder, *, failure_page: bool) -> Iterator[list[tuple[str, str]]]:
+    """Hold the folder, keep its log alive, and leave a page that says how the run ended.
+
+    The page also shows each (what, why) that is added to the list which this yields.
+    """
+    failures: list[tuple[str, str]] = []
     with folder.log.heartbeat(), folder.exclusive():
         try:
-            yield
+            yield failures
         except Exception as error:
             folder.log.record(explain(error))
             if failure_page:
                 with suppress(NoRoomError):
-                    folder.write_report([("The run", explain(error))])
+                    folder.write_report([*failures, ("The run", explain(error))])
             folder.remove_if_unused()
             raise
-        folder.write_report()
+        folder.write_report(failures)
 
 
 def explain(error: Exception) -> str:
     if isinstance(error, InputError):
         return str(error)
+    if isinstance(error, OSError) and error.filename:
+        return f"{Path(error.filename).name}: {error.strerror}. Check the path and its rights."
     return f"{type(error).__name__}: {error}. This is a fault in waveqsm; please report it."
 
 
 def process(
-    subjects: Sequence[Subject], folder: Folder, *, to_map: bool, runner: Runner = run_here
+    subjects: Sequence[Subject], folder: Folder, *, to_map: bool
 ) -> Iterator[tuple[Plan, Output]]:
-    """Yield each subject as it is finished. One that fails does not keep the others waiting."""
-    _check_given_regions(subjects, folder)
-    plans = [prepare(subject, folder, to_map=to_map) for subject in subjects]
-    _refuse_namesakes(plans)
-    for one in plans:
-        for run, source in zip(one.runs, one.subject.sources, strict=True):
-            folder.log.say(f"{one.names.stem} run-{run}: {source.description}")
-    work = [outstanding([one.outputs]) for one in plans]
-    afford([task for tasks in work for task in tasks], folder, here=runner is run_here)
-    failures = []
-    for one, tasks in zip(plans, work, strict=True):
-        if not tasks:
-            folder.log.say(f"{one.names.stem} is up to date.")
-        try:
-            runner(tasks, folder.log)
-        except InputError as error:
-            failures.append(error)
-        else:
-            yield one, _output(one, folder)
-    if len(failures) > 1:
-        raise InputError(" ".join(map(str, failures)))
-    if failures:
-        raise failures[0]
+    """Yield each subject as it is finished. `Study` does this for those that may fail apart."""
+    check_given_regions(subjects, folder)
+    for subject in subjects:
+        planned = prepare(subject, folder, to_map=to_map)
+        tasks = outstanding([planned.outputs])
+        announce(planned, tasks, folder)
+        afford(tasks, folder, here=True)
+        run_here(tasks, folder.log)
+        yield planned, finish(planned, folder)
 
 
 def prepare(subject: Subject, folder: Folder, *, to_map: bool) -> Plan:
@@ -91,10 +87,25 @@ def prepare(subject: Subject, folder: Folder, *, to_map: bool) -> Plan:
     names, runs = enrol(subject, folder.root)
     _refuse_overwriting(subject, names, runs)
     planned = plan(subject, names, runs, folder.work, to_map=to_map)
-    receipt = planned.outputs.path
-    if store.is_whole(receipt) and not store.load(receipt, Receipt).holds(folder.root):
-        receipt.unlink()
+    if not is_delivered(planned):
+        planned.outputs.path.unlink(missing_ok=True)
     return planned
+
+
+def is_delivered(planned: Plan) -> bool:
+    """Say whether the output files are there, as this plan would write them."""
+    receipt = planned.outputs.path
+    return store.is_whole(receipt) and store.load(receipt, Receipt).holds(planned.names.root)
+
+
+def announce(planned: Plan, tasks: Sequence[Task], folder: Folder) -> None:
+    stem = planned.names.stem
+    for run, source in zip(planned.runs, planned.subject.sources, strict=True):
+        folder.log.say(f"{stem} run-{run}: {source.description}")
+    if not tasks:
+        folder.log.say(f"{stem} is up to date.")
+    elif not planned.map and planned.names.map.exists():
+        folder.log.say(f"{stem}: the earlier map will be removed. `waveqsm run` brings it back.")
 
 
 def afford(tasks: Sequence[Task], folder: Folder, *, here: bool) -> None:
@@ -108,7 +119,7 @@ def _given_regions(subject: Subject) -> list[Path]:
     return list(filter(None, (phase.mask, phase.reference_region, phase.labels)))
 
 
-def _check_given_regions(subjects: Sequence[Subject], folder: Folder) -> None:
+def check_given_regions(subjects: Sequence[Subject], folder: Folder) -> None:
     for path in _given_regions(subjects[0]):
         folder.log.redact([path], *(one.sources[0].identity for one in subjects))
         read_stored(path)
@@ -116,16 +127,6 @@ def _check_given_regions(subjects: Sequence[Subject], folder: Folder) -> None:
             raise InputError(
                 f"{path} can be of one head only, and the input has {len(subjects)} subjects. "
                 "Run them one at a time."
-            )
-
-
-def _refuse_namesakes(plans: Sequence[Plan]) -> None:
-    stems = [one.names.stem for one in plans]
-    for index, stem in enumerate(stems):
-        if stem in stems[:index]:
-            raise InputError(
-                f"{plans[index].subject.sources[0].path} is of {stem}, as is an earlier input. "
-                "Give each data set an output folder of its own."
             )
 
 
@@ -141,8 +142,9 @@ def _refuse_overwriting(subject: Subject, names: Names, runs: Sequence[int]) -> 
             raise InputError(f"{path} would be overwritten. Give a copy of it, by another name.")
 
 
-def _output(done: Plan, folder: Folder) -> Output:
+def finish(done: Plan, folder: Folder) -> Output:
     receipt, names = store.load(done.outputs.path, Receipt), done.names
+    record_error(names, None)
     for text in receipt.notes:
         folder.log.say(f"note: {names.stem} {text}")
     for text in receipt.warnings:
@@ -157,4 +159,5 @@ def _output(done: Plan, folder: Folder) -> Output:
         report=names.report,
         warnings=receipt.warnings,
         notes=receipt.notes,
+        verdict=read_record(row_path(names), Row).verdict,
     )

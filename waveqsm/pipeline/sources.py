@@ -70,6 +70,23 @@ class OrientationInput:
 
 
 @dataclass(frozen=True)
+class Unreadable:
+    """Files that should have made a subject, and why they cannot."""
+
+    error: Exception
+    stem: str = ""
+    key: tuple[str, ...] = ()  # the Subject's, if the files say whose they are
+    concealed: tuple[Path, ...] = ()  # names that cannot be redacted: their patient is unknown
+
+
+def known_visit(identity: Identity, *, is_raw: bool) -> tuple[str, ...]:
+    """Return the key of a patient's visit, or nothing if neither patient nor study is named."""
+    if identity.is_anonymous and not identity.study:
+        return ()
+    return (*identity.key, identity.study, "raw" if is_raw else "images")
+
+
+@dataclass(frozen=True)
 class Subject:
     """The orientations that give one map. The first sets its grid and its protocol."""
 
@@ -83,10 +100,8 @@ class Subject:
         """Tells it from other patients and later visits. May name the patient, so is never kept."""
         first = self.sources[0]
         is_raw = isinstance(first.files, RawFiles)
-        if first.identity.is_anonymous and not first.identity.study:
-            return (first.content if is_raw else first.key,)
-        study = min(source.identity.study for source in self.sources)
-        return (*first.identity.key, study, "raw" if is_raw else "images")
+        visit = known_visit(first.identity, is_raw=is_raw)
+        return visit or (first.content if is_raw else first.key,)
 
     def without_copies(self) -> "Subject":
         """A scan that was exported twice is one orientation."""

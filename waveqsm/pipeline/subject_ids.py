@@ -8,6 +8,7 @@ import json
 import secrets
 from collections import Counter
 from dataclasses import replace
+from functools import lru_cache
 from itertools import count
 from pathlib import Path
 
@@ -16,7 +17,9 @@ from pydantic import Field
 from waveqsm.io.derivative import Names
 from waveqsm.io.records import Record, read_record, write_record
 from waveqsm.model.errors import InputError
-from waveqsm.pipeline.sources import RawFiles, Subject
+from waveqsm.pipeline.sources import RawFiles, Subject, Unreadable
+
+RECORD = ".subjects.json"
 
 
 class SubjectIds(Record):
@@ -25,17 +28,25 @@ class SubjectIds(Record):
     scans: dict[str, list[str]] = Field(default_factory=dict)  # by stem: source keys, run-1 first
 
 
-def enrol(subject: Subject, root: Path) -> tuple[Names, tuple[int, ...]]:
+def assign_stem(subject: Subject | Unreadable, root: Path, record_in: Path) -> str:
+    """Return the subject's stem, or nothing for files that do not say whose they are."""
+    if not (subject.stem or subject.key):
+        return ""
+    ids = read_record(record_in / RECORD, SubjectIds)
+    before, stem = ids.model_copy(deep=True), _stem(subject, ids, root)
+    ids.scans.setdefault(stem, [])
+    if ids != before:
+        write_record(record_in / RECORD, ids)
+    return stem
+
+
+def enrol(
+    subject: Subject, root: Path, record_in: Path | None = None
+) -> tuple[Names, tuple[int, ...]]:
     """Return the names of the subject's files, and the run number of each of its sources."""
-    path = root / ".subjects.json"
+    path = (record_in or root) / RECORD
     ids = read_record(path, SubjectIds)
-    before = ids.model_copy(deep=True)
-    if subject.stem in ids.stems.values():
-        raise InputError(
-            f"{subject.sources[0].path} is of {subject.stem}, and {root} has another subject of "
-            "that name. Choose another output folder."
-        )
-    stem = subject.stem or _stem(subject, ids, root)
+    before, stem = ids.model_copy(deep=True), _stem(subject, ids, root)
     known, seen, runs = ids.scans.setdefault(stem, []), Counter[str](), []
     for source in subject.sources:
         seen[source.key] += 1  # files from two folders may have one name and number
@@ -48,10 +59,19 @@ def enrol(subject: Subject, root: Path) -> tuple[Names, tuple[int, ...]]:
     return Names(root, stem), tuple(runs)
 
 
-def _stem(subject: Subject, ids: SubjectIds, root: Path) -> str:
+def _stem(subject: Subject | Unreadable, ids: SubjectIds, root: Path) -> str:
+    if subject.stem in ids.stems.values():
+        what = subject.sources[0].path if isinstance(subject, Subject) else "An input"
+        raise InputError(
+            f"{what} is of {subject.stem}, and {root} has another subject of that name. "
+            "Choose another output folder."
+        )
+    if subject.stem:
+        return subject.stem
     key = _pseudonymise(subject.key, ids.salt)
     if key not in ids.stems:
-        former = (_pseudonymise(one, ids.salt) for one in _keys_by_registration(subject))
+        earlier = _keys_by_registration(subject) if isinstance(subject, Subject) else []
+        former = (_pseudonymise(one, ids.salt) for one in earlier)
         known = next((one for one in former if one in ids.stems), None) if ids.stems else None
         ids.stems[key] = ids.stems.pop(known) if known else _free_stem(ids, root)
     return ids.stems[key]
@@ -67,6 +87,7 @@ def _keys_by_registration(subject: Subject) -> list[tuple[str, ...]]:
     return sorted({one.key for one in alone})
 
 
+@lru_cache(maxsize=1024)
 def _pseudonymise(key: tuple[str, ...], salt: str) -> str:
     """A slow, salted hash: patient numbers are few enough to try them all against a quick one."""
     text = json.dumps(key).encode()

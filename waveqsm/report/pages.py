@@ -3,6 +3,7 @@
 import os
 from collections.abc import Mapping, Sequence
 from functools import cache
+from typing import get_args
 from urllib.parse import quote
 
 import numpy as np
@@ -13,10 +14,11 @@ from waveqsm.model.results import ChiMap
 from waveqsm.protocol import Protocol
 from waveqsm.qc.assessment import Assessment
 from waveqsm.qc.chi_map import angle_degrees
+from waveqsm.qc.summary import Outcome, Outlier, Row, outliers
 from waveqsm.report.charts import Chart, line_chart
 from waveqsm.report.methods import describe_methods
 from waveqsm.report.orientations import OrientationFigures
-from waveqsm.report.slices import map_browser
+from waveqsm.report.slices import CHI_PPM, map_browser
 
 MAP_BYTES = 3e6
 
@@ -51,12 +53,23 @@ def undrawn_page(label: str, assessment: Assessment, mapped: ChiMap | None, reas
     return _writable(template.render(_verdicts(label, assessment, mapped), reason=reason))
 
 
-def overview_page(pages: Sequence[tuple[str, str]], failures: Sequence[tuple[str, str]]) -> str:
-    """Return a folder's report, from (subject, relative link) and (what failed, why)."""
-    links = [(label, quote(os.fsencode(link))) for label, link in pages]
-    return _writable(
-        _templates().get_template("overview.html").render(pages=links, failures=failures)
+def overview_page(
+    rows: Sequence[Row], links: Mapping[str, str], failures: Sequence[tuple[str, str]]
+) -> str:
+    """Return a study's front page. `links` are relative, by stem; `failures` are (what, why)."""
+    unlike: dict[str, list[Outlier]] = {row.stem: [] for row in rows}
+    for one in outliers([row for row in rows if row.has_map]):
+        unlike[one.stem].append(one)
+    template = _templates().get_template("overview.html")
+    page = template.render(
+        rows=rows,
+        groups={kind: [row for row in rows if row.verdict == kind] for kind in get_args(Outcome)},
+        outliers={stem: found for stem, found in unlike.items() if found},
+        links={stem: quote(os.fsencode(link)) for stem, link in links.items()},
+        failures=failures,
+        chi_ppm=CHI_PPM,
     )
+    return _writable(page)
 
 
 def _writable(page: str) -> str:

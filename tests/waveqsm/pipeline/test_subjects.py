@@ -73,14 +73,16 @@ def test_a_nameless_head_does_not_overwrite_the_last_at_the_same_path(tmp_path, 
     assert [one.names.stem for one in found] == ["sub-01", "sub-02"]
 
 
-def test_a_second_visit_overwrites_nothing_and_is_not_joined_in_silence(tmp_path, plans):
+def test_a_second_visit_overwrites_nothing_and_is_not_joined(tmp_path, plans):
     moments = enumerate(("20240206090000", "20250301090000"))
     files = [
         cartesian(tmp_path / one, identity=registered(ANNA, one), seed=n) for n, one in moments
     ]
     assert [plans(file)[0].names.stem for file in files] == ["sub-01", "sub-02"]
-    (both,) = plans(*files)
-    assert "several days" in both.subject.warnings[0]
+    assert [(one.names.stem, one.runs) for one in plans(*files)] == [
+        ("sub-01", (1,)),
+        ("sub-02", (1,)),
+    ]
 
 
 @pytest.mark.parametrize("names", [("A.DAT", "A_REF.DAT"), ("a b.DAT", "a b_ref.dat")])

@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 import shutil
 import subprocess
 import tempfile
@@ -13,7 +14,9 @@ import pytest
 from PIL import Image
 
 from tests.waveqsm.report.subjects import brain, html_of, mapped, marked_head, orientation
+from waveqsm.qc.summary import Measure, Row
 from waveqsm.report.pages import overview_page
+from waveqsm.report.thumbnail import thumbnail
 
 FLAGS = [
     "--headless",
@@ -39,6 +42,7 @@ addEventListener("load", () => {
     text: document.body.innerText,
     injected: Boolean(window.injected || document.getElementById("injected")),
     overflow: document.documentElement.scrollWidth - innerWidth,
+    pictures: all("img").length,
     broken: all("img").filter((image) => !image.naturalWidth).length,
     shown: all("input").map((slider) => slider.checkVisibility()),
     panes: all("#map .pane").map((pane) => {
@@ -139,6 +143,30 @@ def test_without_its_script_a_narrow_page_shows_central_slices(show, html):
 
 
 def test_markup_in_a_failure_stays_text(show):
-    found, _ = show(overview_page([(MARKUP, MARKUP)], [(MARKUP, MARKUP)]), size="500,600")
+    rows = [Row(stem=MARKUP, verdict="check", reasons=(MARKUP,))]
+    found, _ = show(overview_page(rows, {MARKUP: MARKUP}, [(MARKUP, MARKUP)]), size="500,600")
     assert not found["injected"]
-    assert found["text"].count(MARKUP) == 3
+    assert found["text"].count(MARKUP) == 4
+
+
+@pytest.mark.parametrize("size", ["1200,1400", "500,900"])
+def test_a_study_shows_the_worst_first_and_who_stands_out(show, size):
+    verdicts = {3: "check", 20: "fail", 25: "error"}
+    picture = thumbnail(mapped())
+    rows = [
+        Row(
+            stem=f"sub-{n:02}",
+            verdict=verdicts.get(n, "pass"),
+            reasons=("A reason. " * 30,) * (n in verdicts),
+            measures={"size": Measure(title="Size", value=ml, written=f"{ml} mL")},
+            has_map=n != 25,
+            thumbnail=picture * (n != 25),
+        )
+        for n, ml in enumerate([*range(1200, 1490, 10), 1999], 1)
+    ]
+    found, _ = show(overview_page(rows, {row.stem: "a.html" for row in rows}, []), size=size)
+    shown = [int(n) for n in re.findall(r"sub-(\d+)", found["text"])]
+    assert shown == [25, 20, 3, *(n for n in range(1, 31) if n not in verdicts), 30]
+    assert re.search(r"sub-30\s+Size\s+1999 mL\s+1340 mL", found["text"])
+    assert (found["pictures"], found["broken"]) == (29, 0)
+    assert found["overflow"] <= 0

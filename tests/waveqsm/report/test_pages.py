@@ -22,6 +22,7 @@ from waveqsm.model.results import ImageResult, OrientationResult
 from waveqsm.model.volume import Image, Pose, Sign
 from waveqsm.protocol import Protocol
 from waveqsm.protocol.phase import PhaseSettings
+from waveqsm.qc.summary import Row
 from waveqsm.report import methods
 from waveqsm.report.alignment import alignment_browser, landmark
 from waveqsm.report.browsers import Slicer
@@ -201,20 +202,26 @@ def test_a_curve_passes_through_its_ticks():
     assert (chart.x.ticks[-1], chart.y.ticks[-1]) == ((WIDTH, "10"), (0, "1"))
 
 
+PASSED = Row(stem="sub-01", verdict="pass")
+
+
 def test_a_failure_comes_before_all_else():
     failure = ("scan.dat", "It ends after 8113 of 11520 lines. Copy it again.")
-    assert "report This run failed" in Page(overview_page([], [failure])).text
-    text = Page(overview_page([("sub-01", "sub-01/report.html")], [failure])).text
+    assert "report This run failed" in Page(overview_page([], {}, [failure])).text
+    text = Page(overview_page([PASSED], {"sub-01": "sub-01/report.html"}, [failure])).text
     assert text.index("Part of this run failed") < text.index(failure[1]) < text.index("sub-01")
 
 
 def test_links_stay_relative_whatever_a_folder_is_called():
-    page = Page(overview_page([("a", "javascript:a #1?/report.html")], []))
-    assert [a["href"] for a in page.find("a")] == ["./javascript%3Aa%20%231%3F/report.html"]
+    page = Page(overview_page([PASSED], {"sub-01": "javascript:a #1?/report.html"}, []))
+    assert [a["href"] for a in page.find("a")] == [
+        "#pass",
+        "./javascript%3Aa%20%231%3F/report.html",
+    ]
     assert "failed" not in page.text.lower()
 
 
 def test_a_file_name_that_is_not_unicode_can_be_written():
     name = b"scan\xe9.dat".decode(errors="surrogateescape")
-    assert b"scan?.dat" in overview_page([(name, name)], [(name, name)]).encode()
+    assert b"scan?.dat" in overview_page([PASSED], {"sub-01": name}, [(name, name)]).encode()
     assert b"scan?.dat" in html_of([orientation()], label=name).encode()

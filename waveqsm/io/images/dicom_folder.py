@@ -21,7 +21,7 @@ from waveqsm.io.images.flat import choose_in_study, described_images, next_label
 from waveqsm.io.images.names import stem
 from waveqsm.io.images.sidecar import SEQUENCE_NAME_KEYS, SWI_PHASE, Sidecar, read_sidecar
 from waveqsm.io.images.studies import Study, dicom_files, sort_into_studies
-from waveqsm.io.images.subjects import ImageSession, with_scans
+from waveqsm.io.images.subjects import ImageSession, nothing_to_map, with_scans
 from waveqsm.model.errors import InputError
 from waveqsm.model.identity import Identity
 
@@ -46,24 +46,35 @@ def is_dicom(folder: Path) -> bool:
 
 
 def convert_dicom(folder: Path, scratch: Path, wanted: Sequence[str] = ()) -> list[ImageSession]:
-    """Convert each study that has phase images into `scratch`. A repeat leaves equal files be."""
+    """Convert each study that has phase images into `scratch`. A repeat leaves equal files be.
+
+    A study that cannot be used is returned with its fault, as is a patient who has no phase images.
+    """
     studies, unreadable = sort_into_studies(folder)
     faults = (f"{unreadable} DICOM files hold no readable image.",) if unreadable else ()
     subjects: list[ImageSession] = []
     for study in studies:
-        with tempfile.TemporaryDirectory(prefix="waveqsm-") as private:
-            choice = choose_in_study(folder, _convert(folder, study, Path(private)), wanted)
-            if not choice.scans:
-                subjects.append(ImageSession.of("", "", choice))
-                continue
-            label, identity = next_label(subjects), _identity(study, choice.scans[0].files)
-            kept = tuple(
-                replace(scan, files=_keep_scan(scan.files, scratch / f"sub-{label}"))
-                for scan in choice.scans
-            )
-            choice = replace(choice, scans=kept, warnings=faults + choice.warnings)
-            subjects.append(replace(ImageSession.of(label, "", choice), identity=identity))
+        who = next(iter(study.identities.values()))
+        try:
+            with tempfile.TemporaryDirectory(prefix="waveqsm-") as private:
+                choice = choose_in_study(folder, _convert(folder, study, Path(private)), wanted)
+                label = next_label(subjects) if choice.scans else ""
+                if choice.scans:
+                    who = _identity(study, choice.scans[0].files)
+                    kept = tuple(
+                        replace(scan, files=_keep_scan(scan.files, scratch / f"sub-{label}"))
+                        for scan in choice.scans
+                    )
+                    choice = replace(choice, scans=kept, warnings=faults + choice.warnings)
+            subjects.append(replace(ImageSession.of(label, "", choice), identity=who))
+        except Exception as error:
+            subjects.append(ImageSession("", "", (), who, fault=error))
     remedy = " ".join((*faults, "Export the phase series with the magnitude."))
+    if not wanted and (seen := {one.identity.key for one in subjects if one.label or one.fault}):
+        for index, one in enumerate(subjects):
+            if one.identity.key not in seen and not one.identity.is_anonymous:
+                fault = nothing_to_map("The patient's study", [one], remedy)
+                subjects[index] = replace(one, fault=fault)
     return with_scans(folder, subjects, remedy)
 
 

@@ -22,6 +22,7 @@ class ImageSession:
     warnings: tuple[str, ...] = ()
     notes: tuple[str, ...] = ()  # choices that are certain
     scans: tuple[Scan, ...] = field(default=(), repr=False, compare=False)  # one an orientation
+    fault: Exception | None = None  # why it has no orientations, though it should
 
     @classmethod
     def of(cls, label: str, session: str, choice: Choice) -> "ImageSession":
@@ -29,18 +30,20 @@ class ImageSession:
         return cls(label, session, files, Identity(), choice.warnings, choice.notes, choice.scans)
 
 
+def nothing_to_map(where: Path | str, empty: Sequence[ImageSession], remedy: str) -> InputError:
+    if unmatched := [text for subject in empty for text in subject.warnings]:
+        return InputError(f"{where}: {unmatched[0]} Give one of their names.")
+    if reasons := list(dict.fromkeys(text for subject in empty for text in subject.notes)):
+        remedy = f"{' '.join(reasons)} To map such a scan anyway, give its files to `waveqsm qsm`."
+    return InputError(f"{where} holds no gradient-echo phase images. {remedy}")
+
+
 def with_scans(folder: Path, subjects: Sequence[ImageSession], remedy: str) -> list[ImageSession]:
-    """Return the subjects that have a scan to map. The first warns of the others."""
-    usable = [subject for subject in subjects if subject.orientations]
-    empty = [subject for subject in subjects if not subject.orientations]
+    """Return the subjects that have a scan to map, or a fault. The first notes the others."""
+    usable = [subject for subject in subjects if subject.orientations or subject.fault]
+    empty = [subject for subject in subjects if not (subject.orientations or subject.fault)]
     if not usable:
-        if unmatched := [text for subject in empty for text in subject.warnings]:
-            raise InputError(f"{folder}: {unmatched[0]} Give one of their names.")
-        if reasons := list(dict.fromkeys(text for subject in empty for text in subject.notes)):
-            remedy = (
-                f"{' '.join(reasons)} To map such a scan anyway, give its files to `waveqsm qsm`."
-            )
-        raise InputError(f"{folder} holds no gradient-echo phase images. {remedy}")
+        raise nothing_to_map(folder, empty, remedy)
     skipped = tuple(
         " ".join(
             (f"{_title(one)} has no gradient-echo phase images to map.", *one.warnings, *one.notes)
@@ -48,7 +51,7 @@ def with_scans(folder: Path, subjects: Sequence[ImageSession], remedy: str) -> l
         for one in empty
         if one.label or one.warnings
     )
-    return [replace(usable[0], warnings=usable[0].warnings + skipped), *usable[1:]]
+    return [replace(usable[0], notes=usable[0].notes + skipped), *usable[1:]]
 
 
 def _title(subject: ImageSession) -> str:

@@ -39,7 +39,7 @@ def test_sessions_are_apart_and_each_scan_is_an_orientation(tmp_path):
         pair("sub-A_ses-1_run-2"),
         pair("sub-A_ses-1_run-10"),
     ]
-    assert "sub-C has no gradient-echo phase" in subjects[0].warnings[0]
+    assert "sub-C has no gradient-echo phase" in subjects[0].notes[-1]
 
 
 def test_other_images_with_phase_are_passed_over(tmp_path):
