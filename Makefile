@@ -1,13 +1,18 @@
 PYTHON ?= python3
 BIN := .venv/bin
+# Installed first, so that the range in the extra `learned` does not bring a newer GPU build.
+TORCH := torch==2.13.0
 
-.PHONY: demo test lint
+.PHONY: demo test test-lowest lint
 
 demo: .venv/.product
 	$(BIN)/waveqsm demo -o demo
 
 test: .venv/.development
 	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n 2 --dist loadfile
+
+test-lowest: .venv-lowest/.development
+	OPENBLAS_NUM_THREADS=1 .venv-lowest/bin/pytest -n 2 --dist loadfile
 
 lint: .venv/.development
 	$(BIN)/ruff check .
@@ -20,7 +25,18 @@ lint: .venv/.development
 	touch $@
 
 .venv/.development: pyproject.toml | $(BIN)/python
-	$(BIN)/python -m pip install --quiet --editable '.[dicom,cluster,learned,dev]'
+	$(BIN)/python -m pip install --quiet $(TORCH)
+	$(BIN)/python -m pip install --quiet --editable '.[dicom,cluster,learned,mrd,dev]'
+	touch $@
+
+# Each lower bound becomes a constraint. The test tools stay at their newest.
+.venv-lowest/.development: pyproject.toml
+	$(PYTHON) -m venv --clear $(@D)
+	sed -n '/^dependencies/,/^dev/p' $< | grep -o '"[^"]*>=[^",]*' \
+		| sed 's/"//; s/\[.*\]//; s/>=/==/' > $(@D)/constraints.txt
+	$(@D)/bin/python -m pip install --quiet $(TORCH)
+	$(@D)/bin/python -m pip install --quiet --constraint $(@D)/constraints.txt \
+		--editable '.[dicom,cluster,learned,dev]'
 	touch $@
 
 $(BIN)/python:

@@ -31,6 +31,7 @@ from recon.groups import fold
 from recon.kspace import Acquisition, Complex, Double, KSpace
 from recon.lattice import find_lattice
 from recon.unfold import unfold
+from waveqsm.io import bart
 from waveqsm.model.progress import silent
 
 ITERATIONS = 10
@@ -57,26 +58,13 @@ def by_sigpy(kspace: KSpace, coils: Coils, trajectory: Double) -> tuple[Complex,
 
 
 def by_bart(kspace: KSpace, coils: Coils, trajectory: Double) -> tuple[Complex, float]:
-    """BART encodes with the other Fourier sign, so it gets the conjugate of everything."""
-    from recon.operator import point_spread
-
-    spread = point_spread(kspace.grid, kspace.readout, trajectory)
-    filled = np.zeros((*spread.shape, coils.count), dtype=np.complex64, order="F")
-    y, z = (kspace.lines + np.array(spread.shape[1:]) // 2).T
-    filled[:, y, z] = all_samples(kspace, coils).transpose(2, 0, 1)
     with tempfile.TemporaryDirectory() as folder:
-        arrays = {"maps": np.moveaxis(coils.volume(), 0, -1), "wave": spread, "kspace": filled}
-        for name, array in arrays.items():
-            Path(folder, f"{name}.hdr").write_text(
-                f"# Dimensions\n{' '.join(map(str, array.shape))}\n"
-            )
-            np.asfortranarray(array.conj()).T.tofile(Path(folder, f"{name}.cfl"))
-        command = ["bart", "wave", "-i", str(ITERATIONS), "-e", "1", *arrays, "image"]
+        bart.write_wave_problem(Path(folder), kspace, coils, trajectory)
+        command = ["bart", "wave", "-i", str(ITERATIONS), "-e", "1", *bart.NAMES, "image"]
         start = time.perf_counter()
         subprocess.run(command, cwd=folder, check=True, capture_output=True)
         seconds = time.perf_counter() - start
-        image = np.fromfile(Path(folder, "image.cfl"), dtype=np.complex64)
-    return image.reshape(kspace.grid.shape, order="F").conj(), seconds
+        return bart.read_cfl(Path(folder, "image")), seconds
 
 
 def all_samples(kspace: KSpace, coils: Coils) -> Complex:
@@ -112,8 +100,8 @@ def main(matrix: list[int], scratch: Path) -> None:
     print("| | Seconds | Times faster than BART | than SigPy | Magnitude error |")
     print("| --- | --- | --- | --- | --- |")
     for name, (seconds, error) in rows.items():
-        bart, sigpy = (rows[peer][0] / seconds for peer in ("BART", "SigPy"))
-        print(f"| {name} | {seconds:.2f} | {bart:.1f} | {sigpy:.1f} | {error:.2f}% |")
+        over_bart, over_sigpy = (rows[peer][0] / seconds for peer in ("BART", "SigPy"))
+        print(f"| {name} | {seconds:.2f} | {over_bart:.1f} | {over_sigpy:.1f} | {error:.2f}% |")
 
 
 if __name__ == "__main__":

@@ -43,8 +43,8 @@ def point_spread(grid: Grid, readout: Readout, trajectory: Double | None) -> Com
     )
     along_y = np.zeros((readout.length, len(y)), dtype=np.complex64)
     along_z = np.zeros((readout.length, len(z)), dtype=np.complex64)
-    along_y[_kx_index(readout)] = np.exp(2j * np.pi * (np.outer(wy, y) + c[:, None]))
-    along_z[_kx_index(readout)] = np.exp(2j * np.pi * np.outer(wz, z))
+    along_y[kx_index(readout)] = np.exp(2j * np.pi * (np.outer(wy, y) + c[:, None]))
+    along_z[kx_index(readout)] = np.exp(2j * np.pi * np.outer(wz, z))
     return np.asarray(along_y[:, :, None] * along_z[:, None, :])
 
 
@@ -53,7 +53,7 @@ class Sample(linop.Linop):  # type: ignore[misc]
 
     def __init__(self, shape: tuple[int, ...], readout: Readout, lines: Index) -> None:
         ky, kz = ((lines + np.array(shape[2:]) // 2) % shape[2:]).T[:, :, None, None]
-        self.index = (np.arange(shape[0])[:, None], _kx_index(readout), ky, kz)
+        self.index = (np.arange(shape[0])[:, None], kx_index(readout), ky, kz)
         super().__init__((len(lines), shape[0], readout.samples), shape)
 
     def _apply(self, kspace: Complex) -> Complex:
@@ -79,5 +79,5 @@ class ZeroFill(linop.Linop):  # type: ignore[misc]
         return self.sample
 
 
-def _kx_index(readout: Readout) -> Index:
+def kx_index(readout: Readout) -> Index:
     return (np.arange(readout.samples) - readout.centre + readout.length // 2) % readout.length

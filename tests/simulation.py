@@ -35,4 +35,4 @@ def simulate_tiny(folder, *, wave=WAVE, orientations=None, **overrides):
     settings = TINY | {key: value for key, value in overrides.items() if key not in names}
     protocol = Protocol.model_validate({"wave": wave, "simulation": settings})
     simulate_session(protocol, folder, orientations, quirks)
-    return folder / "ori-1.dat"
+    return folder / ("ori-1.mrd" if settings.get("raw_format") == "mrd" else "ori-1.dat")

@@ -21,7 +21,7 @@ class WaveInfo:
     amplitude_mT_m: tuple[float, float]  # on the phase and slice axes
     cycles: float
     frequency_hz: float
-    source: str  # "protocol", "sWipMemBlock", "header" or "sequence"
+    source: str  # "protocol", "sWipMemBlock", "header", "sequence" or "trajectory"
 
 
 @dataclass(frozen=True)
@@ -126,7 +126,8 @@ def _wave(
     amplitude_mT_m = 2e3 * np.pi * wave.frequency_hz * radius_per_m / PROTON_HZ_PER_T
     phase, across = amplitude_mT_m.round(2).tolist()
     cycles = round(wave.frequency_hz * readout.samples * readout.dwell_s, 3)
-    source, warnings = (nominal.source, nominal.warnings) if nominal else ("sequence", ())
+    stored = "sequence" if layout.sequence else "trajectory"
+    source, warnings = (nominal.source, nominal.warnings) if nominal else (stored, ())
     return WaveInfo((phase, across), cycles, round(wave.frequency_hz, 1), source), warnings
 
 

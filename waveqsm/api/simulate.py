@@ -13,7 +13,7 @@ from waveqsm.model.errors import InputError
 from waveqsm.model.progress import Progress, silent
 
 MAX_ORIENTATIONS = 99
-_OUR_NAMES = re.compile(r"ori-\d+(_ref)?\.dat|protocol\.toml|(sequence|reference)\.seq|truth")
+_OUR_NAMES = re.compile(r"ori-\d+(_ref)?\.(dat|mrd)|protocol\.toml|(sequence|reference)\.seq|truth")
 
 
 @dataclass(frozen=True)
@@ -33,7 +33,7 @@ def simulate_scans(
     orientations: int | None = None,
     progress: Progress = silent,
 ) -> Simulation:
-    """Write twix files, their protocol and their truth to the folder `output`.
+    """Write raw files, their protocol and their truth to the folder `output`.
 
     `protocol` is a TOML file or the name of a preset. `orientations` defaults to the number of
     head rotations in it. An earlier simulation in the folder is replaced; other files are kept.
@@ -50,7 +50,7 @@ def simulate_scans(
         earlier = _earlier_simulation(folder, source)
         with _staging(folder) as scratch:
             simulate_session(settings, scratch, orientations, progress=progress)
-            count = len(list(scratch.glob("ori-*[0-9].dat")))
+            written = list(scratch.glob("ori-*[0-9].*"))
             for path in earlier:
                 path.rename(scratch / f".replaced-{path.name}")
             for path in sorted(scratch.glob("[!.]*"), reverse=True):  # references before scans
@@ -61,7 +61,7 @@ def simulate_scans(
             f"{folder} cannot be written: {error.strerror}. "
             "Free some space, or choose another output folder."
         ) from error
-    scans = tuple(folder / f"ori-{number + 1}.dat" for number in range(count))
+    scans = tuple(folder / f"ori-{n + 1}{path.suffix}" for n, path in enumerate(written))
     return Simulation(folder, scans, folder / "protocol.toml", folder / "truth")
 
 

@@ -12,7 +12,7 @@ from waveqsm.cli.terminal import say, say_where, showing
 
 
 def recon(
-    scan: Annotated[Path, Argument(metavar="SCAN.dat", help="A twix file.")],
+    scan: Annotated[Path, Argument(metavar="SCAN.dat", help="A twix or MRD file.")],
     output: options.Folder,
     ref: Annotated[
         Path | None,
@@ -20,17 +20,27 @@ def recon(
     ] = None,
     seq: options.Sequence = None,
     protocol: options.Protocol = None,
+    export_bart: Annotated[
+        Path | None,
+        Option(metavar="FOLDER", help="Also write k-space, coil maps and PSF for `bart wave`."),
+    ] = None,
 ) -> None:
     """A raw scan to magnitude and phase images."""
     with showing() as progress:
         done = waveqsm.reconstruct(
-            scan, reference=ref, sequence=seq, protocol=protocol, output=output, progress=progress
+            scan,
+            reference=ref,
+            sequence=seq,
+            protocol=protocol,
+            output=output,
+            export_bart=export_bart,
+            progress=progress,
         )
     say_where(done)
 
 
 def info(
-    file: Annotated[Path, Argument(help="A twix file.")],
+    file: Annotated[Path, Argument(help="A twix or MRD file.")],
     seq: options.Sequence = None,
     protocol: options.Protocol = None,
     as_json: options.Json = False,
@@ -51,7 +61,7 @@ def simulate(
         int | None, Option(metavar="N", help="Default: as many as the protocol has.")
     ] = None,
 ) -> None:
-    """Write simulated twix files, their protocol and their ground truth."""
+    """Write simulated raw files, their protocol and their ground truth."""
     with showing() as progress:
         done = waveqsm.simulate_scans(
             protocol, output, orientations=orientations, progress=progress

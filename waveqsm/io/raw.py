@@ -4,6 +4,7 @@ from pathlib import Path
 
 from waveqsm.io.kspace.reader import RawFile
 from waveqsm.io.kspace.scans import assemble_scans
+from waveqsm.io.mrd.open import MrdFile
 from waveqsm.io.twix.open import TwixFile
 from waveqsm.model.identity import Identity
 from waveqsm.model.scan import Scan, ScanHeader
@@ -14,15 +15,21 @@ __all__ = [
     "SUFFIXES",
     "RawFile",
     "assemble_scans",
+    "is_other_data",
     "open_raw",
     "read_header",
     "read_identity",
     "read_scans",
 ]
 
-READERS: dict[str, type[RawFile]] = {".dat": TwixFile}  # by suffix, in lower case
-SUFFIXES = tuple(READERS)
+READERS: dict[str, type[RawFile]] = {".dat": TwixFile, ".mrd": MrdFile, ".h5": MrdFile}
+SUFFIXES = tuple(READERS)  # in lower case
 FORMATS = ", ".join(f"{reader.format_name} ({suffix})" for suffix, reader in READERS.items())
+
+
+def is_other_data(path: Path) -> bool:
+    """Return whether a file only shares a raw format's suffix, as a work store's .h5 files do."""
+    return not _reader(path).claims(path)
 
 
 def open_raw(path: Path) -> RawFile:

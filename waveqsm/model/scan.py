@@ -18,6 +18,7 @@ class Scan:
     field_strength_t: float
     warnings: tuple[str, ...] = ()
     table_offset_mm: tuple[float, float, float] = (0, 0, 0)  # RAS; grid + this = patient position
+    sign_known: bool = True  # False where the phase may be -2 pi df TE
 
 
 @dataclass(frozen=True)

@@ -40,6 +40,7 @@ def stacked(scan: Scan, slabs: Sequence[Reconstruction], affine: Affine) -> Imag
         Image(echoes, affine, scan.echo_times_s, scan.field_strength_t),
         replace(slabs[len(slabs) // 2].diagnostics, warnings=(), unexplained=unexplained),
         tuple(dict.fromkeys(warnings)),
+        sign_known=scan.sign_known,
     )
 
 

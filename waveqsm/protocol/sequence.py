@@ -17,6 +17,7 @@ class SequenceSettings(Section):
     file: Path | None = None  # the .seq file that was played
     echo_times_ms: tuple[_Milliseconds, ...] | None = None  # in place of any others
     orientation_mode: OrientationMode | None = None  # of the Pulseq interpreter, as it was set
+    fourier_sign: Literal[1, -1] | None = None  # of an MRD file: a sample sums m exp(sign i k.r)
 
     # For a Pulseq scan whose .seq file is lost. Read, phase, slice.
     matrix: tuple[_Size, _Size, _Size] | None = None

@@ -86,6 +86,7 @@ class SimulationSettings(Section):
     coils: Annotated[int, Field(ge=1, le=128)] = 16
     snr: Annotated[float, Field(ge=0.01)] = 60.0
     seed: NonNegativeInt = 0
+    raw_format: Literal["twix", "mrd"] = "twix"
 
     head_rotations_deg: Annotated[tuple[Vector, ...], Field(min_length=1, max_length=99)] = (
         (0.0, 0.0, 0.0),

@@ -1,4 +1,4 @@
-"""Run one plan on the virtual scanner and store it as a twix file."""
+"""Run one plan on the virtual scanner and store it as a raw file."""
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -9,6 +9,7 @@ import numpy as np
 
 from waveqsm.io.twix_writer import Flag, Line, Measurement, write_twix, write_vb_twix
 from waveqsm.model.progress import Progress
+from waveqsm.protocol.wave import WaveSettings
 from waveqsm.simulate.encode import encode
 from waveqsm.simulate.header import text_buffers
 from waveqsm.simulate.living import Course
@@ -28,6 +29,7 @@ class Scanner:
     seed: int
     quirks: Quirks
     progress: Progress
+    stored_wave: WaveSettings | None = None  # what an MRD file gives as its trajectory
 
     @property
     def coils(self) -> int:
@@ -68,6 +70,9 @@ class Scanner:
         """VB keeps the noise among the image's lines, and the others in a measurement before it."""
         quirks, seed = self.quirks, (self.seed, index, 2)
         number = quirks.first_measurement_id + 4 * index + 3
+        if path.suffix == ".mrd":
+            self.store_mrd(path, plan, lines, number, seed)
+            return
         if quirks.software == "VB":
             if quirks.noise_dwell_s is not None:
                 lines = chain(noise_lines(self.noise, plan.first_echo.dwell_s, seed), lines)
@@ -83,6 +88,25 @@ class Scanner:
             measurements.append(self.measurement(adjustment, number - 1, noise, self.coils))
         measurements.append(self.measurement(plan, number, lines, self.coils))
         write_twix(path, measurements, quirks.zero_length)
+
+    def store_mrd(
+        self, path: Path, plan: ScanPlan, lines: Iterable[Line], number: int, seed: Sequence[int]
+    ) -> None:
+        """The quirks of how twix stores its lines do not apply."""
+        from waveqsm.simulate.mrd import store_mrd
+
+        dwell_s = self.quirks.noise_dwell_s or 0.0
+        noise = noise_lines(self.noise, dwell_s, seed) if dwell_s else ()
+        store_mrd(
+            path,
+            plan,
+            lines,
+            noise=((line, dwell_s, None) for line in noise),
+            number=number,
+            wave=self.stored_wave,
+            field_strength_t=self.field_strength_t,
+            who=self.quirks.identity,
+        )
 
     def frequency_adjustment(self, plan: ScanPlan, number: int, seed: Sequence[int]) -> Measurement:
         """Return what looks like a small image from the body coil."""

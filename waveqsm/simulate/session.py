@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 import psutil
 
+from waveqsm.io.mrd_extra import require_mrd
 from waveqsm.io.protocol import write_protocol
 from waveqsm.model.errors import InputError
 from waveqsm.model.progress import Progress, silent
@@ -43,6 +44,10 @@ def simulate_session(
     settings, quirks = protocol.simulation or SimulationSettings(), quirks or Quirks()
     if settings.sequence_file is None and protocol.sequence.file is not None:
         settings = settings.model_copy(update={"sequence_file": protocol.sequence.file})
+    suffix = {"twix": ".dat", "mrd": ".mrd"}[settings.raw_format]
+    if suffix == ".mrd":
+        require_mrd()
+    stored_wave = None if settings.sequence_file else protocol.wave
     plans, poses = plan_session(protocol, settings, quirks), head_poses(settings, orientations)
     check_room(plans, settings.coils, len(poses), folder)
     subject: Subject = phantom_subject
@@ -67,12 +72,12 @@ def simulate_session(
         if number == 0:
             write_truth(folder / "truth", scenes[first_echo.grid, False], first_echo, poses)
             noise = noise_for_snr(settings.snr, scenes[first_echo.grid, False], first_echo, coils)
-            scanner = Scanner(tesla, noise, settings.seed, quirks, progress)
+            scanner = Scanner(tesla, noise, settings.seed, quirks, progress, stored_wave)
         progress(step, 1, 1)
         for index, (ending, plan) in enumerate(plans.items(), start=number * len(plans)):
             name, seed = f"ori-{number + 1}{ending}", (settings.seed, index, 3)
             scan = course(plan, unmoved if ending else living, settings.offset_mm[2], seed)
-            scanner.acquire(folder / f"{name}.dat", scan, scenes, index)
+            scanner.acquire(folder / f"{name}{suffix}", scan, scenes, index)
             if living.changes and not ending:
                 write_trace(folder / "truth" / f"{name}_trace.tsv", scan)
         scenes.clear()

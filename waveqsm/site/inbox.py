@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from waveqsm.io.fingerprint import digest, fingerprint
-from waveqsm.io.raw import SUFFIXES
+from waveqsm.io.raw import SUFFIXES, is_other_data
 from waveqsm.model.scan import ScanHeader
 from waveqsm.pipeline.log import Log
 from waveqsm.pipeline.process import explain
@@ -81,7 +81,8 @@ class Inbox:
         ):
             parts = path.relative_to(self._folder).parts
             with suppress(OSError):  # it may have been moved since
-                if not any(part.startswith(".") for part in parts) and path.is_file():
+                is_hidden = any(part.startswith(".") for part in parts)
+                if not is_hidden and path.is_file() and not is_other_data(path):
                     status = path.stat()  # many tools give a copy the original's st_mtime
                     times = status.st_mtime_ns, status.st_ctime_ns
                     found[path] = digest(parts, status.st_size, times)

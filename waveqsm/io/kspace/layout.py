@@ -13,6 +13,7 @@ from waveqsm.io.pulseq.projections import Response
 from waveqsm.model.dtypes import Chosen, Complex, Double, Index
 from waveqsm.model.volume import Vector3
 
+MIN_NAVIGATOR_LINES = 16  # fewer are a calibration, and follow nothing
 _MIN_PEAK_RATIO = 1.1  # of the strongest central line to the strongest outer one
 
 
@@ -120,6 +121,7 @@ class ScanLayout:
     sequence: Path | None = None  # the .seq file that it was taken from
     noise: tuple[Chosen, float] | None = None  # that file's noise ADC windows, and their dwell time
     responses: tuple[Response, ...] = ()  # of the gradients, from its projection calibration
+    sign_known: bool = True  # False where the phase may be -2 pi df TE
 
     @property
     def first(self) -> Encoded:

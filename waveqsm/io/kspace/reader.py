@@ -39,6 +39,11 @@ class RawFile(ABC):
         self.path = path
 
     @staticmethod
+    def claims(path: Path) -> bool:
+        """Return whether a file with this format's suffix, found in a folder, is meant as one."""
+        return True
+
+    @staticmethod
     @abstractmethod
     def read_identity(path: Path) -> Identity:
         """Return whose file this is, even if it is truncated or of a kind that is refused."""

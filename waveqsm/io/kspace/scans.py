@@ -23,7 +23,8 @@ _MAX_TABLE_TRAVEL_MM = 3  # between a scan and its reference
 def assemble_scans(file: RawFile, reference: RawFile | None, protocol: Protocol) -> list[Scan]:
     """Return one Scan for each repetition. The samples stay on disk until they are asked for."""
     layout = file.layout(protocol.sequence)
-    settings = SequenceSettings(orientation_mode=protocol.sequence.orientation_mode)
+    mode, sign = protocol.sequence.orientation_mode, protocol.sequence.fourier_sign
+    settings = SequenceSettings(orientation_mode=mode, fourier_sign=sign)
     separate = reference.layout(settings, as_reference=True) if reference else None
     first, wave = layout.first, file.describe_wave(layout, protocol)
     noise = file.noise(layout, first.samples.coils)
@@ -69,6 +70,7 @@ def assemble_scans(file: RawFile, reference: RawFile | None, protocol: Protocol)
             file.field_strength_t(),
             tuple(dict.fromkeys(warnings)),
             first.samples.table.offset_mm,
+            layout.sign_known,
         )
         for slabs in layout.repetitions
     ]

@@ -28,7 +28,7 @@ class WaveDescription:
 def nominal_wave(settings: WaveSettings, readout: Readout) -> Wave:
     """Return a measured trajectory, or gamma times the integrals of G sin(wt + phase).
 
-    A sequence that does not centre the trajectory on its line adds only a linear phase to the image.
+    A trajectory that is not centred on its line adds only a linear phase to the image.
     """
     times_s = readout.times_s
     if settings.trajectory_file:

@@ -2,12 +2,12 @@
 
 import numpy as np
 
+from waveqsm.io.kspace.layout import MIN_NAVIGATOR_LINES
 from waveqsm.io.twix.coils import find_coils
 from waveqsm.io.twix.lines import Lines
 from waveqsm.io.twix.samples import TwixSamples
 
 _KINDS = ("PHASESTABSCAN", "noname60", "PHASCOR")  # the second marks FID navigators
-_MIN_LINES = 16  # fewer are a calibration, and follow nothing
 
 
 def navigator(lines: Lines, slice_number: int) -> TwixSamples | None:
@@ -17,6 +17,6 @@ def navigator(lines: Lines, slice_number: int) -> TwixSamples | None:
         sizes = chosen.field("SamplesInScan"), chosen.field("UsedChannels")
         traits = np.column_stack([chosen.counter("Eco"), chosen.flagged("REFLECT"), *sizes])
         chosen = chosen[(traits == traits[-1:]).all(axis=1)]
-        if len(chosen) >= _MIN_LINES:
+        if len(chosen) >= MIN_NAVIGATOR_LINES:
             return TwixSamples.of(chosen, find_coils(chosen))
     return None

@@ -1,0 +1,1 @@
+"""MRD (ISMRMRD) files, in their HDF5 form."""
