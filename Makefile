@@ -26,7 +26,7 @@ lint: .venv/.development
 
 .venv/.development: pyproject.toml | $(BIN)/python
 	$(BIN)/python -m pip install --quiet $(TORCH)
-	$(BIN)/python -m pip install --quiet --editable '.[dicom,cluster,learned,mrd,dev]'
+	$(BIN)/python -m pip install --quiet --editable '.[dicom,atlas,cluster,learned,mrd,dev]'
 	touch $@
 
 # Each lower bound becomes a constraint. The test tools stay at their newest.

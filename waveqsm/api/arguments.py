@@ -22,11 +22,14 @@ def map_protocol(
     weights: str | Path | None,
     device: str | None,
     b0_direction: Sequence[float] | None,
+    swi: bool = False,
+    atlas: str | Path | None = None,
 ) -> Protocol:
     """Return the protocol with what was given beside it. Another method brings its own settings."""
     settings = load_protocol(protocol).replacing(
         "phase", mask=optional_path(mask), labels=optional_path(labels)
     )
+    settings = settings.replacing("outputs", swi=bool(swi) or None, atlas=optional_path(atlas))
     if b0_direction is not None:
         settings = settings.replacing("phase", b0_direction=_direction(b0_direction))
     kept = settings.inversion.model_dump(exclude_unset=True)

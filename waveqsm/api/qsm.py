@@ -14,6 +14,7 @@ from waveqsm.pipeline.folder import Folder
 from waveqsm.pipeline.inputs import image_source
 from waveqsm.pipeline.models import check_model
 from waveqsm.pipeline.process import Output, process, working_in
+from waveqsm.pipeline.products import check_atlas
 from waveqsm.pipeline.sources import Subject
 
 
@@ -28,6 +29,8 @@ def qsm(
     b0_direction: Sequence[float] | None = None,
     mask: str | Path | None = None,
     labels: str | Path | None = None,
+    swi: bool = False,
+    atlas: str | Path | None = None,
     method: str | None = None,
     weights: str | Path | None = None,
     device: str | None = None,
@@ -43,12 +46,15 @@ def qsm(
     protocol's. So does `b0_direction`: B0 in the voxel axes of the first magnitude or real file,
     for images in which it does not lie along the affine's z.
 
+    `swi` adds SWI and its projection. `atlas` is a label image in MNI space, for regional values.
     `settings` overrides the protocol's keys, as in {"phase.background": "pdf"}.
     """
     resolved = map_protocol(
         protocol,
         mask=mask,
         labels=labels,
+        swi=swi,
+        atlas=atlas,
         method=method,
         weights=weights,
         device=device,
@@ -56,6 +62,7 @@ def qsm(
     )
     resolved = with_settings(resolved, settings or {})
     check_model(resolved.inversion)
+    check_atlas(resolved)
     times_ms = [te_ms] if isinstance(te_ms, int | float) else te_ms
     files = ImageFiles(
         as_paths(magnitude),

@@ -11,6 +11,7 @@ from waveqsm.model.errors import InputError
 from waveqsm.model.progress import Progress, silent
 from waveqsm.pipeline.folder import Folder
 from waveqsm.pipeline.models import check_model
+from waveqsm.pipeline.products import check_atlas
 from waveqsm.protocol import Protocol
 from waveqsm.site.inbox import Inbox
 from waveqsm.site.ledger import Ledger
@@ -76,4 +77,5 @@ def _protocol_for_all(name_or_path: str | Path | None) -> Protocol:
             "Remove them from a protocol that is watched for."
         )
     check_model(protocol.inversion)
+    check_atlas(protocol)
     return protocol

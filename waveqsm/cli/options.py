@@ -30,6 +30,10 @@ B0Direction = Annotated[
 Labels = Annotated[
     Path | None, Option("--labels", metavar="FILE", help="A label image, for regional values.")
 ]
+Atlas = Annotated[
+    Path | None, Option("--atlas", metavar="FILE", help="Labels in MNI space, for regional values.")
+]
+Swi = Annotated[bool, Option("--swi", help="Write SWI and its minimum-intensity projection too.")]
 Method = Annotated[
     str | None,
     Option(

@@ -23,6 +23,8 @@ _NOT_BIDS = (
     "/logs",
     "/*.tsv",
     "*_regions.tsv",
+    "*_swi.*",
+    "*_minIP.*",
     "*_desc-tissue_field.*",
 )
 
@@ -61,6 +63,22 @@ class Names:
     @property
     def map_mask(self) -> Path:
         return self._anat("desc-qsm_mask.nii.gz")
+
+    @property
+    def csf_mask(self) -> Path:
+        return self._anat("label-CSF_mask.nii.gz")
+
+    @property
+    def swi(self) -> Path:
+        return self._anat("swi.nii.gz")
+
+    @property
+    def minip(self) -> Path:
+        return self._anat("minIP.nii.gz")
+
+    @property
+    def labels(self) -> Path:
+        return self._anat("dseg.nii.gz")
 
     @property
     def regions(self) -> Path:

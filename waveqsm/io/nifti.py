@@ -22,6 +22,7 @@ _VOXEL_RANGE_MM = (0.005, 50.0)
 _GRID_TOLERANCE_VOXELS = 0.05
 _MAX_VALUES = 2**32  # 16 GiB as float32
 _MAX_PADDING_BYTES = 256 << 20  # of extensions before the voxels, and of anything after them
+_STORED_AS = {"bool": "uint8", "int32": "int32"}
 _SLAB = 16  # slices written at a time: one cache line of float32
 
 
@@ -93,11 +94,11 @@ def onto_grid(volume: Volume, shape: tuple[int, ...], affine: Affine) -> Volume:
 
 
 def write_volume(path: Path, volume: Volume) -> None:
-    """Write a mask as uint8 and anything else as float32. A name ending in .gz is compressed."""
+    """Write a mask as uint8, int32 labels as such, and the rest as float32. .gz is compressed."""
     from nibabel import Nifti1Header
 
     header = Nifti1Header()
-    header.set_data_dtype(np.uint8 if volume.data.dtype == bool else np.float32)
+    header.set_data_dtype(_STORED_AS.get(volume.data.dtype.name, "float32"))
     header.set_data_shape(volume.data.shape)
     header.set_qform(volume.affine, code="scanner")
     header.set_sform(volume.affine, code="scanner")

@@ -34,6 +34,7 @@ class ChiMap:
     model: Mapping[str, Any] | None = None  # which weights a learned method ran on
     negated: tuple[int, ...] = ()  # the orientations, from 0, whose sign the data reversed
     notes: tuple[str, ...] = ()
+    csf: Mask | None = None  # the ventricles, where they are the reference
 
 
 @dataclass(frozen=True, eq=False)

@@ -3,13 +3,11 @@
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy import ndimage
 
+from waveqsm.model.atlas import Labels
 from waveqsm.model.errors import PhaseError
 from waveqsm.model.volume import Affine, FloatVolume, Mask, Volume
-
-Labels = NDArray[np.int32]
 
 
 @dataclass(frozen=True)

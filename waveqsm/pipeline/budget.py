@@ -42,6 +42,14 @@ def map_cost(size: Size, positions: int, method: str = "ndi", *, learned: bool) 
     return Cost(_LIBRARIES + network + size.voxels * each, 5 * size.voxels)
 
 
+def swi_cost(size: Size) -> Cost:
+    return Cost(_LIBRARIES + size.voxels * (36 + 8 * size.echoes), 16 * size.voxels)
+
+
+def warp_cost(size: Size) -> Cost:
+    return Cost(2 * _LIBRARIES + 36 * size.voxels, 2e7)
+
+
 def output_cost(size: Size, positions: int) -> Cost:
     disk = size.voxels * positions * (6 * size.echoes + 2)
     return Cost(_LIBRARIES + size.voxels * (42 + 16 * size.echoes), disk)

@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Mapping
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
-from dataclasses import astuple, dataclass, fields, replace
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -12,12 +12,11 @@ from waveqsm.io import store
 from waveqsm.io.atomic import write_text
 from waveqsm.io.derivative import Names, describe_dataset, write_image
 from waveqsm.io.fingerprint import fingerprint
-from waveqsm.io.nifti import read_volume
-from waveqsm.model.errors import PhaseError, blame
 from waveqsm.model.progress import Progress
 from waveqsm.model.results import ChiMap, ImageResult, OrientationResult
 from waveqsm.model.volume import Pose, TissueField, Volume
 from waveqsm.pipeline import sidecars, summary
+from waveqsm.pipeline.products import Products, gather, write_products
 from waveqsm.pipeline.sources import OrientationInput, Subject
 from waveqsm.qc.assessment import Assessment, Findings, of_map, of_orientation
 from waveqsm.qc.summary import summarise
@@ -34,6 +33,8 @@ class Stored:
     poses: tuple[Path, ...]  # of the second orientation onwards
     map: Path | None
     stages: tuple[tuple[str, Path], ...]  # all of these, by name
+    swi: Path | None = None
+    warp: Path | None = None  # to the MNI template
 
 
 @dataclass(frozen=True)
@@ -58,11 +59,14 @@ def write_outputs(names: Names, subject: Subject, stored: Stored, progress: Prog
     """
     from waveqsm.report.orientations import Gallery
     from waveqsm.report.pages import subject_page, undrawn_page
+    from waveqsm.report.products import product_browsers
     from waveqsm.report.thumbnail import thumbnail
 
     sources, protocol = subject.sources, subject.sources[0].protocol
     mapped = store.load(stored.map, ChiMap) if stored.map else None
-    table = _table(mapped, protocol.phase.labels) if mapped and protocol.phase.labels else None
+    made = Products()
+    if mapped:
+        made = gather(protocol, mapped, stored.fields[0], stored.swi, stored.warp)
     written = describe_dataset(names.root)
     if not mapped:
         summary.withdraw_map(names)
@@ -80,16 +84,22 @@ def write_outputs(names: Names, subject: Subject, stored: Stored, progress: Prog
         del orientation  # or it would be held while the next one loads
 
     of_inputs = Findings(warnings=subject.warnings, notes=subject.notes)
-    assessment = Assessment(by_run, of_inputs + of_map(mapped) if mapped else of_inputs)
+    assessment = Assessment(
+        by_run, of_inputs + of_map(mapped) + made.findings if mapped else of_inputs
+    )
     if mapped:
         about_map = sidecars.for_map(sources, stored.runs, mapped, assessment)
-        written += _write_map(names, mapped, about_map, table)
+        written += write_products(names, sources[0], mapped, made)
+        written += _write_map(names, mapped, about_map)
 
     timings = [(name, store.seconds_taken(path)) for name, path in stored.stages]
     picture = ""
     if not undrawn:
         with _drawing(undrawn, sources[0]):
-            page = subject_page(names.stem, assessment, gallery.drawn, mapped, protocol, timings)
+            more = product_browsers(mapped, made.swi, made.labels) if mapped else {}
+            page = subject_page(
+                names.stem, assessment, gallery.drawn, mapped, protocol, timings, more
+            )
             picture = thumbnail(mapped) if mapped else ""
     if undrawn:
         page = undrawn_page(names.stem, assessment, mapped, undrawn[0])
@@ -118,15 +128,9 @@ def _drawing(faults: list[str], source: OrientationInput) -> Iterator[None]:
         )
 
 
-def _write_map(
-    names: Names, mapped: ChiMap, about: sidecars.Sidecar, table: str | None
-) -> list[Path]:
-    names.regions.unlink(missing_ok=True)
-    if table:
-        write_text(names.regions, table)
+def _write_map(names: Names, mapped: ChiMap, about: sidecars.Sidecar) -> list[Path]:
     about_mask = sidecars.for_mask("Where the susceptibility map is known")
     return [
-        *([names.regions] if table else []),
         *write_image(names.map_mask, Volume(mapped.mask, mapped.affine), about_mask),
         *write_image(names.map, Volume(mapped.chi_ppm, mapped.affine), about),
     ]
@@ -180,16 +184,3 @@ def _write_orientation(
         for path in set(earlier) - set(written):  # of echoes that the run no longer has
             path.unlink()
     return written
-
-
-def _table(mapped: ChiMap, labels: Path) -> str:
-    from waveqsm.phase.regions import Region, labels_on_grid, regional_values
-
-    with blame(labels, PhaseError):
-        on_grid = labels_on_grid(read_volume(labels), mapped.mask.shape, mapped.affine)
-        regions = regional_values(mapped.chi_ppm, mapped.mask, on_grid, mapped.affine)
-    rows = [
-        [field.name for field in fields(Region)],
-        *([str(round(value, 6)) for value in astuple(region)] for region in regions),
-    ]
-    return "".join("\t".join(row) + "\n" for row in rows)

@@ -1,6 +1,6 @@
 """A subject's graph of tasks. Each is keyed by its inputs and by the settings that it reads.
 
-    image -> field -> pose -> map -> outputs
+    image -> field -> pose -> map -> swi, warp -> outputs
 
 Settings that are at their defaults stay out of a key, so a later release's new ones change none.
 """
@@ -13,13 +13,14 @@ from pathlib import Path
 from waveqsm.io.derivative import Names
 from waveqsm.io.fingerprint import digest, fingerprint
 from waveqsm.io.images import ImageFiles
-from waveqsm.pipeline import budget, stages
+from waveqsm.io.label_names import table_beside
+from waveqsm.pipeline import budget, products, stages
 from waveqsm.pipeline.models import weights_file
 from waveqsm.pipeline.outputs import Stored, write_outputs
 from waveqsm.pipeline.sources import OrientationInput, Subject
 from waveqsm.pipeline.tasks import Task
 
-REVISIONS = {"image": 2, "field": 3, "pose": 1, "map": 2, "outputs": 2}
+REVISIONS = {"image": 2, "field": 3, "pose": 1, "map": 2, "swi": 1, "warp": 1, "outputs": 2}
 """Raise a stage's number when its result is corrected: stored results are then computed again."""
 RECONSTRUCTION_TABLES = {"wave", "wave_from_header", "sequence", "recon"}  # all that it reads
 
@@ -32,6 +33,7 @@ class Plan:
     fields: tuple[Task, ...]  # none when only images are asked for
     map: Task | None
     outputs: Task
+    swi: Task | None = None
 
 
 def plan(subject: Subject, names: Names, runs: Sequence[int], work: Path, *, to_map: bool) -> Plan:
@@ -44,7 +46,12 @@ def plan(subject: Subject, names: Names, runs: Sequence[int], work: Path, *, to_
         fields = list(map(partial(_field, work, images[0]), labels, sources, images, masks))
         poses = list(map(partial(_pose, work, fields[0]), labels[1:], sources[1:], fields[1:]))
         mapping = _map(work, names.stem, first, fields, poses)
-    needs = (*images, *fields, *poses, *([mapping] if mapping else []))
+    swi = warp = None
+    if mapping and first.protocol.outputs.swi:
+        swi = _swi(work, names.stem, first, (images[0], fields[0], mapping))
+    if mapping and first.protocol.outputs.atlas:
+        warp = _warp(work, names.stem, first, (fields[0], mapping))
+    needs = (*images, *fields, *poses, *filter(None, (mapping, swi, warp)))
     stored = Stored(
         runs=tuple(runs),
         images=_paths(images),
@@ -52,10 +59,14 @@ def plan(subject: Subject, names: Names, runs: Sequence[int], work: Path, *, to_
         poses=_paths(poses),
         map=mapping.path if mapping else None,
         stages=tuple((task.name.removeprefix(names.stem).strip(), task.path) for task in needs),
+        swi=swi.path if swi else None,
+        warp=warp.path if warp else None,
     )
     described = [(one.description, one.protocol.model_dump_json()) for one in sources]
     said = subject.warnings, subject.notes
-    labelled = _fingerprint(first.protocol.phase.labels)
+    atlas = first.protocol.outputs.atlas if warp else None
+    given = first.protocol.phase.labels, atlas, atlas and table_beside(atlas)
+    labelled = list(map(_fingerprint, given))
     outputs = Task(
         f"{names.stem} output files",
         _place(work, "outputs", needs, names.stem, runs, described, said, labelled),
@@ -63,7 +74,7 @@ def plan(subject: Subject, names: Names, runs: Sequence[int], work: Path, *, to_
         needs,
         budget.output_cost(first.size, len(sources)),
     )
-    return Plan(subject, names, tuple(runs), tuple(fields), mapping, outputs)
+    return Plan(subject, names, tuple(runs), tuple(fields), mapping, outputs, swi)
 
 
 def _image(work: Path, label: str, source: OrientationInput) -> Task:
@@ -99,8 +110,8 @@ def _field(
     image: Task,
     mask: Path | None,
 ) -> Task:
-    files = {"mask", "reference_region", "labels"}
-    settings = source.protocol.phase.model_dump(exclude=files, exclude_defaults=True)
+    unread = {"mask", "reference", "reference_region", "labels"}
+    settings = source.protocol.phase.model_dump(exclude=unread, exclude_defaults=True)
     # A given direction of B0 is in the first image's voxel axes.
     in_other_axes = source.protocol.phase.b0_direction and image is not first_image
     needs = (image, first_image) if in_other_axes else (image,)
@@ -130,7 +141,8 @@ def _map(
     settings = inversion.model_dump(exclude={"weights", "device"}, exclude_defaults=True)
     if weights := _fingerprint(weights_file(inversion.method, inversion.weights)):
         settings["weights"] = weights
-    region = _fingerprint(first.protocol.phase.reference_region)
+    phase = first.protocol.phase
+    region = "csf" if phase.reference == "csf" else _fingerprint(phase.reference_region)
     return Task(
         f"{label} inversion",
         _place(work, "map", [*fields, *poses], settings, region),
@@ -138,6 +150,17 @@ def _map(
         (*fields, *poses),
         budget.map_cost(first.size, len(fields), inversion.method, learned=weights is not None),
     )
+
+
+def _swi(work: Path, label: str, first: OrientationInput, needs: tuple[Task, Task, Task]) -> Task:
+    make, cost = partial(products.make_swi, *_paths(needs)), budget.swi_cost(first.size)
+    return Task(f"{label} SWI", _place(work, "swi", needs), make, needs, cost)
+
+
+def _warp(work: Path, label: str, first: OrientationInput, needs: tuple[Task, Task]) -> Task:
+    """The warp leads to the template, so it serves every atlas."""
+    make, cost = partial(products.make_warp, *_paths(needs)), budget.warp_cost(first.size)
+    return Task(f"{label} registration to MNI", _place(work, "warp", needs), make, needs, cost)
 
 
 def _place(work: Path, stage: str, needs: Sequence[Task], *rest: object) -> Path:

@@ -23,7 +23,7 @@ def for_echo(
         "SkullStripped": False,
         "Input": orientation.description,
         **(_reconstruction(diagnostics, echo) if diagnostics else {}),
-        "Settings": _settings(source, leave_out={"phase", "inversion"}),
+        "Settings": _settings(source, leave_out={"phase", "inversion", "outputs"}),
         "PhaseNegated": orientation.negated,
         "Warnings": of_image(orientation.imaged).all_warnings,
         "Notes": orientation.imaged.notes,
@@ -41,7 +41,7 @@ def for_field(source: OrientationInput, orientation: OrientationResult, units: s
         "PhaseNegated": orientation.negated,
         "B0Direction": orientation.field.b0_direction if orientation.field else None,
         "PoseFromFirstRun": orientation.pose.matrix.tolist() if orientation.pose else None,
-        "Settings": _settings(source, leave_out={"inversion"}),
+        "Settings": _settings(source, leave_out={"inversion", "outputs"}),
         "Warnings": of_field(orientation.field).all_warnings if orientation.field else (),
     }
 
@@ -57,13 +57,14 @@ def for_map(
     assessment: Assessment,
 ) -> Sidecar:
     protocol = sources[0].protocol
+    reference = "given region" if protocol.phase.reference_region else "whole-brain mean"
     return {
         "Units": "ppm",
         "SkullStripped": True,
         "Inputs": {f"run-{run}": one.description for run, one in zip(runs, sources, strict=True)},
         "B0Directions": mapped.b0_directions,
         "PhaseNegated": bool(mapped.negated or protocol.phase.flip_sign),
-        "Reference": "given region" if protocol.phase.reference_region else "whole-brain mean",
+        "Reference": reference if mapped.csf is None else "ventricular CSF",
         "Method": protocol.inversion.method,
         "MethodSettings": dict(mapped.settings),
         **({"Model": mapped.model} if mapped.model else {}),

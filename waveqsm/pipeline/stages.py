@@ -114,8 +114,10 @@ def make_map(
             problem.orientations[index].field_ppm[...] *= -1
     solution = inverter.solve(problem, first.path, progress)
     mask = problem.mask
+    csf, unfound = _csf(first, fields[0], mask)
+    zero = _region(region, mask.shape, affine) if csf is None else csf
     with blame(region or first.path, PhaseError):
-        chi_ppm = subtract_reference(solution.chi_ppm, mask, _region(region, mask.shape, affine))
+        chi_ppm = subtract_reference(solution.chi_ppm, mask, zero)
     return ChiMap(
         chi_ppm=chi_ppm,
         mask=mask,
@@ -124,11 +126,28 @@ def make_map(
         costs=solution.costs,
         settings=solution.settings,
         sign_warning=choice.warning,
-        warnings=solution.warnings,
+        warnings=(*solution.warnings, *unfound),
+        csf=csf,
         model=inverter.model.about if inverter.model else None,
         negated=choice.negated,
         notes=choice.notes,
     )
+
+
+def _csf(first: OrientationInput, field: Path, mapped: Mask) -> tuple[Mask | None, tuple[str, ...]]:
+    """Return the ventricles if they are to be the reference, or a warning if there are none."""
+    from waveqsm.phase.ventricles import find_ventricles
+
+    if first.protocol.phase.reference != "csf":
+        return None, ()
+    try:
+        return find_ventricles(store.load(field, TissueField), mapped), ()
+    except PhaseError as error:
+        return None, (
+            f"No ventricles were found: {error}. This map's zero is the brain's mean, not CSF, so "
+            "do not pool it with maps that are referenced to CSF. Draw the ventricles, and give "
+            "them as reference_region in the protocol's [phase] table.",
+        )
 
 
 def _read(files: ImageFiles) -> ImageResult:

@@ -5,6 +5,7 @@ from typing import Literal, Self
 from pydantic import Field
 
 from waveqsm.protocol.inversion import InversionSettings
+from waveqsm.protocol.outputs import OutputSettings
 from waveqsm.protocol.phase import PhaseSettings
 from waveqsm.protocol.recon import ReconSettings
 from waveqsm.protocol.section import Section
@@ -21,6 +22,7 @@ class Protocol(Section):
     recon: ReconSettings = Field(default_factory=ReconSettings)
     phase: PhaseSettings = Field(default_factory=PhaseSettings)
     inversion: InversionSettings = Field(default_factory=InversionSettings)
+    outputs: OutputSettings = Field(default_factory=OutputSettings)
     simulation: SimulationSettings | None = None
 
     def replacing(self, table: str, **keys: object) -> Self:

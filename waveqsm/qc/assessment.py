@@ -5,9 +5,12 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from recon.result import Diagnostics
+from waveqsm.model.atlas import Atlas, Warp
 from waveqsm.model.results import ChiMap, ImageResult, OrientationResult
 from waveqsm.model.volume import TissueField
 from waveqsm.qc import chi_map, pose, reconstruction
+from waveqsm.qc.atlas import CHECKS as ATLAS_CHECKS
+from waveqsm.qc.atlas import atlas_warnings
 from waveqsm.qc.field import CHECKS as FIELD_CHECKS
 from waveqsm.qc.verdicts import Check, Level, Result, Verdict
 
@@ -59,6 +62,10 @@ def of_orientation(orientation: OrientationResult) -> Findings:
 def of_map(mapped: ChiMap) -> Findings:
     warnings = tuple(filter(None, (mapped.sign_warning, *mapped.warnings)))
     return Findings(_measured(chi_map.CHECKS, mapped), warnings, mapped.notes)
+
+
+def of_atlas(atlas: Atlas, warp: Warp) -> Findings:
+    return Findings(_measured(ATLAS_CHECKS, warp), atlas_warnings(atlas))
 
 
 @dataclass(frozen=True)

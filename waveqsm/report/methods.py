@@ -97,7 +97,16 @@ def _inversion(mapped: ChiMap, protocol: Protocol) -> Iterator[str]:
         data = TRAINING_DATA.get(mapped.model["Training"].get("target"), "other data")
         yield f"The network (checksum {mapped.model['Checksum']}) was last trained on {data}."
     region = "a supplied region" if protocol.phase.reference_region else "the brain"
+    if mapped.csf is not None:
+        region = "the lateral ventricles' CSF, found by its low R2* [csf]"
     yield f"Values are relative to the mean in {region}."
+    if protocol.outputs.swi:
+        yield "For SWI, the bias-corrected magnitude was weighted by the high-passed map [tswi]."
+    if protocol.outputs.atlas:
+        yield (
+            "Regions were carried over from an atlas by affine and deformable registration of "
+            "the ICBM 2009a symmetric template [icbm]."
+        )
 
 
 def with_citations(text: str) -> Methods:

@@ -15,6 +15,7 @@ from waveqsm.protocol import Protocol
 from waveqsm.qc.assessment import Assessment
 from waveqsm.qc.chi_map import angle_degrees
 from waveqsm.qc.summary import Outcome, Outlier, Row, outliers
+from waveqsm.report.browsers import Browser
 from waveqsm.report.charts import Chart, line_chart
 from waveqsm.report.methods import describe_methods
 from waveqsm.report.orientations import OrientationFigures
@@ -30,6 +31,7 @@ def subject_page(
     mapped: ChiMap | None,
     protocol: Protocol,
     timings: Sequence[tuple[str, float]],
+    products: Mapping[str, Sequence[Browser]] | None = None,
 ) -> str:
     """Return a subject's report. `timings` are (stage, seconds)."""
     page = (
@@ -41,6 +43,7 @@ def subject_page(
             convergence=mapped and _convergence(mapped.costs),
             orientations=orientations,
             timings=timings,
+            products=products or {},
             methods=describe_methods(orientations, mapped, protocol),
         )
     )

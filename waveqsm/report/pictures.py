@@ -53,6 +53,14 @@ def outlined(grey: Pixels, *outlines: tuple[Mask, tuple[int, int, int]]) -> Pixe
     return picture
 
 
+def label_edges(grey: Pixels, labels: NDArray[Any], colour: tuple[int, int, int]) -> Pixels:
+    """Draw a thin line wherever two labels meet."""
+    zoom = -(-400 // max(grey.shape))
+    picture, fine = np.stack([_enlarged(grey, zoom)] * 3, axis=-1), _enlarged(labels, zoom)
+    picture[(fine != np.roll(fine, 1, 0)) | (fine != np.roll(fine, 1, 1))] = colour
+    return picture
+
+
 def phase_as_hue(values: NDArray[np.complex64]) -> Pixels:
     """Show phase as hue, with red at zero, and magnitude as brightness."""
     angle = np.angle(values)[..., None] - np.array([0, 2, 4]) * np.pi / 3

@@ -79,7 +79,7 @@ def mask_browser(field: TissueField, budget_bytes: float) -> Browser:
     return Browser(
         "Masks",
         "Amber: the brain, which should leave out skull and scalp. Blue: where the field is known.",
-        _brain_slicer(field.brain_mask, field.affine).panes(paint, budget_bytes, MAX_OVERLAYS),
+        brain_slicer(field.brain_mask, field.affine).panes(paint, budget_bytes, MAX_OVERLAYS),
         (),
     )
 
@@ -98,9 +98,9 @@ def _ppm_browser(
         grey = Window(-limit_ppm, limit_ppm).grey(view.cut(volume.values, index))
         return np.where(view.cut(volume.mask, index), grey, np.uint8(0))
 
-    panes = _brain_slicer(volume.mask, volume.affine).panes(paint, budget_bytes)
+    panes = brain_slicer(volume.mask, volume.affine).panes(paint, budget_bytes)
     return Browser(title, caption, panes, (f"\N{MINUS SIGN}{limit_ppm}", "0", f"+{limit_ppm} ppm"))
 
 
-def _brain_slicer(mask: Mask, affine: Affine) -> Slicer:
+def brain_slicer(mask: Mask, affine: Affine) -> Slicer:
     return Slicer(affine, around(mask, affine, MARGIN_MM), around(mask, affine))

@@ -9,6 +9,7 @@ from waveqsm.io import dicom, store
 from waveqsm.io.fingerprint import digest
 from waveqsm.io.records import Record, read_record, write_record
 from waveqsm.model.results import ChiMap
+from waveqsm.model.swi import Swi
 from waveqsm.model.volume import TissueField, Volume
 from waveqsm.pipeline.folder import Folder
 from waveqsm.pipeline.outputs import Receipt
@@ -28,7 +29,7 @@ class Parcel(Record):
 def export(
     plan: Plan, folder: Folder, destination: dicom.Destination | None, accession: str = ""
 ) -> None:
-    """Write the map and its magnitude, and put them in the destination's outbox."""
+    """Write the map, its magnitude and any SWI, and put them in the destination's outbox."""
     assert plan.map is not None
     run_here(outstanding([plan.map, plan.fields[0]]), folder.log)  # if the store was damaged
     first, count = plan.subject.sources[0], len(plan.runs)
@@ -43,6 +44,13 @@ def export(
         ("map", Volume(mapped.chi_ppm, mapped.affine), f"{alarm}QSM {orientations}"),
         ("magnitude", Volume(magnitude, mapped.affine), f"QSM magnitude {orientations}"),
     ]
+    if plan.swi:
+        run_here(outstanding([plan.swi]), folder.log)
+        swi = store.load(plan.swi.path, Swi)
+        kinds += [
+            ("swi", Volume(swi.image, swi.affine), f"{alarm}SWI {orientations}"),
+            ("minip", Volume(swi.minip, swi.affine), f"{alarm}SWI minIP {swi.slab_mm:.3g} mm"),
+        ]
     for kind, volume, description in kinds:
         series = folder.root / "dicom" / plan.names.stem / f"{count}-{key[:8]}-{kind}"
         dicom.write_series(series, volume, kind, first.identity, description, key, accession)

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from waveqsm.model.volume import Volume, voxel_size_mm
+from waveqsm.model.volume import Affine, Volume, voxel_size_mm
 
 _RAS_TO_LPS = np.diag([-1.0, -1.0, 1.0, 1.0])
 
@@ -25,13 +25,22 @@ class Stack:
     slice_spacing: float
 
 
+def slice_axis(affine: Affine) -> int:
+    """Return the voxel axis through the slices: axial, unless thick slices lie otherwise."""
+    from nibabel import orientations
+
+    sizes = np.array(voxel_size_mm(affine))
+    if sizes.max() > 1.2 * np.median(sizes):
+        return int(sizes.argmax())
+    return int(np.argmax(orientations.io_orientation(affine)[:, 0] == 2))
+
+
 def stack_slices(volume: Volume) -> Stack:
-    """Swap and reverse axes, without interpolation: axial, unless thick slices lie otherwise."""
+    """Swap and reverse axes, without interpolation."""
     from nibabel import orientations
 
     stored = orientations.io_orientation(volume.affine)
-    sizes = np.array(voxel_size_mm(volume.affine))
-    normal = int(stored[sizes.argmax(), 0]) if sizes.max() > 1.2 * np.median(sizes) else 2
+    normal = int(stored[slice_axis(volume.affine), 0])
     wanted = orientations.axcodes2ornt(tuple((_SAGITTAL, _CORONAL, _AXIAL)[normal]))
     change = orientations.ornt_transform(stored, wanted)
     data = orientations.apply_orientation(volume.data, change)

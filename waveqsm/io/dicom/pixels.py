@@ -6,8 +6,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from waveqsm.model.swi import SWI_WHITE
+
 _FINEST_STEP_PPM = 1e-4
 _MAP_WINDOW_PPM = 0.3
+_ARBITRARY = ("[arb'U]", "arbitrary unit")
 _TOP = np.iinfo(np.int16).max
 
 
@@ -30,8 +33,13 @@ def magnitude_pixels(magnitude: NDArray[Any]) -> Pixels:
     top = float(np.abs(magnitude).max()) or 1.0
     slope = float(f"{2 ** np.ceil(np.log2(top / (_TOP - 1))):.9g}")
     white = float(np.percentile(np.abs(magnitude[:, ::2, ::2]), 99.5)) or top
-    unit = ("[arb'U]", "arbitrary unit")
-    return Pixels(_quantise(magnitude, slope), slope, (white / 2, white), unit)
+    return Pixels(_quantise(magnitude, slope), slope, (white / 2, white), _ARBITRARY)
+
+
+def swi_pixels(swi: NDArray[Any]) -> Pixels:
+    """Store whole numbers, so that a viewer that ignores the rescale shows the same image."""
+    window = (SWI_WHITE / 2, SWI_WHITE)
+    return Pixels(_quantise(swi.clip(0, _TOP), 1.0), 1.0, window, _ARBITRARY)
 
 
 def _quantise(values: NDArray[Any], slope: float) -> NDArray[np.int16]:

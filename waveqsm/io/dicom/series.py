@@ -10,7 +10,7 @@ from waveqsm.io.dicom import attributes
 from waveqsm.io.dicom.extra import require_dicom
 from waveqsm.io.dicom.folder import replacing_folder
 from waveqsm.io.dicom.geometry import stack_slices
-from waveqsm.io.dicom.pixels import magnitude_pixels, map_pixels
+from waveqsm.io.dicom.pixels import magnitude_pixels, map_pixels, swi_pixels
 from waveqsm.model.errors import blame
 from waveqsm.model.identity import Identity
 from waveqsm.model.volume import Volume
@@ -18,9 +18,14 @@ from waveqsm.model.volume import Volume
 if TYPE_CHECKING:
     from pydicom import Dataset
 
-Kind = Literal["map", "magnitude"]
+Kind = Literal["map", "magnitude", "swi", "minip"]
 
-_KINDS = {"map": ("QSM", map_pixels), "magnitude": ("MAGNITUDE", magnitude_pixels)}
+_KINDS = {
+    "map": ("QSM", map_pixels),
+    "magnitude": ("MAGNITUDE", magnitude_pixels),
+    "swi": ("SWI", swi_pixels),
+    "minip": ("MIN_IP", swi_pixels),
+}
 
 
 def write_series(
@@ -32,7 +37,7 @@ def write_series(
     key: str,
     accession: str = "",
 ) -> list[Path]:
-    """Write a 3D map (ppm) or magnitude, a file a slice. The folder appears whole or not at all.
+    """Write a 3D volume (a map in ppm), a file a slice. The folder appears whole or not at all.
 
     The UIDs follow from `kind`, `identity` and `key`: a repeat gives the same instances, and a
     map that differs needs another key. Give a map and its magnitude the same key.

@@ -1,0 +1,1 @@
+"""Registration of the MNI template to a subject, whatever the scan's contrast. Start at `warp`."""
