@@ -1,5 +1,6 @@
 PYTHON ?= python3
 BIN := .venv/bin
+EXTRAS := dicom,atlas,cluster,learned,mrd,dev
 # Installed first, so that the range in the extra `learned` does not bring a newer GPU build.
 TORCH := torch==2.13.0
 
@@ -26,7 +27,7 @@ lint: .venv/.development
 
 .venv/.development: pyproject.toml | $(BIN)/python
 	$(BIN)/python -m pip install --quiet $(TORCH)
-	$(BIN)/python -m pip install --quiet --editable '.[dicom,atlas,cluster,learned,mrd,dev]'
+	$(BIN)/python -m pip install --quiet --editable '.[$(EXTRAS)]'
 	touch $@
 
 # Each lower bound becomes a constraint. The test tools stay at their newest.
@@ -36,7 +37,7 @@ lint: .venv/.development
 		| sed 's/"//; s/\[.*\]//; s/>=/==/' > $(@D)/constraints.txt
 	$(@D)/bin/python -m pip install --quiet $(TORCH)
 	$(@D)/bin/python -m pip install --quiet --constraint $(@D)/constraints.txt \
-		--editable '.[dicom,cluster,learned,dev]'
+		--editable '.[$(EXTRAS)]'
 	touch $@
 
 $(BIN)/python:
