@@ -82,3 +82,9 @@ def test_a_subject_that_fails_keeps_no_other_from_the_pacs(scans, finished, tmp_
         with pytest.raises(waveqsm.InputError, match="wave"):
             waveqsm.run([bad, scans], output=finished, **options)
         assert len(pacs.received()) == 2 * 40
+
+
+@pytest.mark.parametrize("number", ["1" * 17, "A\\1", "Ä1", "A1\n"])
+def test_an_accession_number_that_dicom_cannot_hold_is_refused_not_cut(tmp_path, number):
+    with pytest.raises(waveqsm.InputError, match="16 ASCII characters"):
+        waveqsm.run(tmp_path, dicom=True, accession=number, output=tmp_path / "out")
