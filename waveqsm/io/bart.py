@@ -2,6 +2,9 @@
 
 BART encodes with the forward FFT, and the scanner with the inverse. So k-space is written with k
 reversed, and BART's image has the axes and the phase of ours.
+
+`bart wave` centres its FFTs by modulating maps and k-space, in a way that is right, but for a
+constant, only for even sizes. The files make up for the difference.
 """
 
 from collections.abc import Callable, Iterator
@@ -31,11 +34,13 @@ def write_wave_problem(
 
     grid, readout = kspace.grid, kspace.readout
     (_, ny, nz), length = grid.shape, readout.length
+    padded = np.arange(grid.shape[0]) + length // 2 - grid.shape[0] // 2
+    along_x = _modulation(length)[padded] / _modulation(grid.shape[0])
     with _cfl(folder / "maps", (*grid.shape, coils.count)) as put:
         for z in range(nz):
             maps, _ = coils.rows(np.arange(ny), np.full(ny, z))
             for coil in range(coils.count):
-                put((0, 0, z, coil), maps[:, coil])
+                put((0, 0, z, coil), maps[:, coil] * along_x)
 
     wy, wz, c = np.zeros((3, readout.samples)) if trajectory is None else trajectory
     one_slice = replace(grid, shape=(*grid.shape[:2], 1))
@@ -47,11 +52,12 @@ def write_wave_problem(
 
     kx, mixing = _reversed(kx_index(readout), length), coils.mixing / sample_scale(grid, readout)
     places = (np.array([ny, nz]) // 2 - kspace.lines) % (ny, nz)
+    of_kx, of_ky, of_kz = (_modulation(size) ** -2 for size in (length, ny, nz))
     line = np.zeros((coils.count, length), np.complex64)
     with _cfl(folder / "kspace", (length, ny, nz, coils.count)) as put:
         for rows in np.array_split(np.arange(len(places)), 1 + len(places) // _LINES_AT_ONCE):
             for (ky, kz), samples in zip(places[rows], mixing @ kspace.read(rows), strict=True):
-                line[:, kx] = samples
+                line[:, kx] = samples * (of_kx[kx] * of_ky[ky] * of_kz[kz])
                 for coil in range(coils.count):
                     put((0, ky, kz, coil), line[coil])
 
@@ -62,6 +68,12 @@ def read_cfl(stem: Path) -> Complex:
     while len(shape) > 3 and shape[-1] == 1:
         shape.pop()
     return np.fromfile(f"{stem}.cfl", "<c8").reshape(shape, order="F")
+
+
+def _modulation(size: int) -> Complex:
+    """Return BART's fftmod: a centred FFT is this times the FFT of this times the signal."""
+    centre = size // 2
+    return np.exp(2j * np.pi * centre / size * (np.arange(size) - centre / 2)).astype(np.complex64)
 
 
 def _reversed(index: Index, size: int) -> Index:

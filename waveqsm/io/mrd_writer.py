@@ -27,7 +27,7 @@ _FLAGS = {
 def write_mrd(
     path: Path, header: Any, number: int, lines: Iterable[tuple[Line, float, Double | None]]
 ) -> None:
-    """Write measurement `number`. Each line comes with its dwell time and k (samples, 3), if any."""
+    """A line comes with its dwell time, and k (samples, 3) or None."""
     with replacing(path) as scratch, ismrmrd.Dataset(scratch) as dataset:
         dataset.write_xml_header(ismrmrd.xsd.ToXML(header, "utf-8").encode())
         for count, (line, dwell_s, k) in enumerate(lines):
