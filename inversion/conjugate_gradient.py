@@ -21,7 +21,7 @@ class Descent:
     """A search from chi = 0. Each call of `step` improves `chi`."""
 
     def __init__(self, grid: MaskGrid, terms: Sequence[DataTerm], penalty: FloatVolume) -> None:
-        self.grid, self.terms, self.penalty = grid, terms, penalty
+        self.grid, self.terms, self.penalty = grid, list(terms), penalty
         coverage = sum(t.squared_weight.mean() * (t.kernel**2 + FLOOR) for t in terms)
         self.preconditioner = 1 / (coverage + penalty)
         self.chi, self.direction, self.gradient = np.zeros((3, *grid.half_shape), np.complex64)
@@ -42,6 +42,12 @@ class Descent:
             _move_residual(term, residual, length, change)
             for term, residual, change in zip(self.terms, self.residuals, changes, strict=True)
         )
+
+    def split_penalty(self, everywhere: FloatVolume, in_mask: DataTerm) -> None:
+        """Go on with a new P and, as the last of `terms`, a penalty that differs by voxel."""
+        self.penalty, self.gradient_norm = everywhere, 0.0
+        self.terms.append(in_mask)
+        self.residuals.append(to_values(self.grid, self.chi, in_mask.kernel))
 
     def hold(self, values: FloatVolume) -> None:
         """Move these values out of `chi` and the penalty. They stay in the model of the field."""

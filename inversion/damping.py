@@ -27,13 +27,21 @@ def estimate_damping(grid: MaskGrid, terms: Sequence[DataTerm]) -> float:
     """Return a fraction of N / S, the median over the orientations."""
     band = _band(grid)
     ratio = statistics.median(_noise_to_signal(grid, term, band) for term in terms)
-    return float(f"{np.clip(WIENER_FRACTION * ratio, MIN_DAMPING, MAX_DAMPING):.3g}")
+    return rounded(WIENER_FRACTION * ratio, MIN_DAMPING, MAX_DAMPING)
+
+
+def rounded(weight: float, least: float, most: float) -> float:
+    """Return it within its limits, in the three digits that a user would copy from a sidecar."""
+    return float(f"{np.clip(weight, least, most):.3g}")
 
 
 def _band(grid: MaskGrid) -> FloatVolume:
-    """Return how often each point of the half spectrum counts in a shell of the full one."""
     highest = 0.499 / max(grid.voxel_size_mm)
-    lowest = min(0.999 / LONGEST_WAVE_MM, highest / 2)
+    return shell(grid, min(0.999 / LONGEST_WAVE_MM, highest / 2), highest)
+
+
+def shell(grid: MaskGrid, lowest: float, highest: float) -> FloatVolume:
+    """Return how often each point of the half spectrum counts between two |k|, in cycles/mm."""
     k_squared = squared_frequency(grid.frequencies())
     counts = ((k_squared > lowest**2) & (k_squared < highest**2)).astype(np.float32)
     counts[..., 1:] *= 2

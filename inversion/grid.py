@@ -17,6 +17,9 @@ Frequencies = tuple[FloatVolume, ...]
 MARGIN = 0.1
 """The least gap between the mask and its periodic copy, as a fraction of its longest side."""
 
+ADULT_MM = 165.0
+"""The length of an adult's brain, for which every default length in mm is stated."""
+
 
 @dataclass(frozen=True, eq=False)
 class MaskGrid:
@@ -43,6 +46,11 @@ class MaskGrid:
     def half_shape(self) -> tuple[int, int, int]:
         """The shape of a real FFT's half spectrum."""
         return self.shape[0], self.shape[1], self.shape[2] // 2 + 1
+
+    @property
+    def scale(self) -> float:
+        """This brain's length over an adult's. Default lengths are multiplied by it."""
+        return float(max(np.multiply(self.inside.shape, self.voxel_size_mm))) / ADULT_MM
 
     @property
     def voxel_count(self) -> int:

@@ -17,7 +17,9 @@ class Method:
 
 
 METHODS = {
-    "ndi": Method(ndi.ndi, ("damping", "iterations")),
+    "ndi": Method(
+        ndi.ndi, ("damping", "thermal_damping", "sparing_per_ppm", "outside_share", "iterations")
+    ),
     "ndi-smooth": Method(ndi.ndi_smooth, ("damping", "smoothing_mm2", "iterations")),
     "ndi-gradient": Method(gradient_descent.ndi_gradient, ("damping", "iterations")),
     "tkd": Method(direct.tkd, ("threshold",)),

@@ -121,9 +121,9 @@ def test_a_bleed_of_several_turns_is_recovered_as_well_as_a_faint_source(method)
     problem, truth = balls(sources=[((0, 0, 0), 6, 2.0)])
     assert np.abs(problem.orientations[0].field_ppm).max() * 20.06 > 4 * np.pi
     faint, faint_truth = balls(sources=[((0, 0, 0), 6, 0.1)], noise_ppm=0.00005)
-    assert slope(solve(problem, method).chi_ppm, truth, problem.mask) == pytest.approx(
-        slope(solve(faint, method).chi_ppm, faint_truth, problem.mask), abs=0.03
-    )
+    found = slope(solve(problem, method).chi_ppm, truth, problem.mask)
+    assert found > slope(solve(faint, method).chi_ppm, faint_truth, problem.mask) - 0.03
+    assert found == pytest.approx(1, abs=0.03)
 
 
 def test_scattered_errors_of_unwrapping_do_not_matter():

@@ -14,6 +14,9 @@ class InversionSettings(Section):
 
     method: str = "ndi"
     damping: float | None = None
+    thermal_damping: float | None = None
+    sparing_per_ppm: float | None = None
+    outside_share: float | None = None
     smoothing_mm2: float | None = None
     variation_ppm_mm: float | None = None
     threshold: float | None = None
