@@ -79,6 +79,8 @@ class TissueField:
     warnings: tuple[str, ...] = ()
     sign: Sign = Sign(0.0)
     given_b0_direction: Vector3 | None = None  # None where B0 lies along the affine's z
+    noise_ppm: float | None = None  # the total field's thermal noise, in a voxel of median weight
+    echo_residual_rad: float | None = None  # typical RMS about the line over three or more echoes
 
     @property
     def b0_direction(self) -> Vector3:

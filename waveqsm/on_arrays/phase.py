@@ -16,6 +16,7 @@ from waveqsm.phase.background import BACKGROUND
 from waveqsm.phase.brain_mask import find_brain
 from waveqsm.phase.checks import check_image, check_signal
 from waveqsm.phase.grids import embed
+from waveqsm.phase.head_size import adult_voxel_mm
 from waveqsm.pipeline.inverting import phase_scale
 from waveqsm.qc.assessment import Findings
 from waveqsm.qc.field import coverage
@@ -108,7 +109,8 @@ def combine_echoes(
         check_signal(magnitude, inside)
         measured = np.ascontiguousarray(inside[box] & (magnitude[box] > 0))
         cropped = field.cropped_echoes(given, box, magnitude[box][measured], flip_sign=False)
-        total = field.total_field(cropped, times_s, b0_t, measured, voxel_mm, unwrapping)
+        adult_mm = adult_voxel_mm(magnitude, voxel_mm)
+        total = field.total_field(cropped, times_s, b0_t, measured, adult_mm, unwrapping)
     kept = np.count_nonzero(total.trusted) / np.count_nonzero(inside)
     arguments.tell(Findings({coverage: float(kept)}).all_warnings)
     r2star = total.r2star_per_s

@@ -7,6 +7,7 @@ from waveqsm.model.errors import PhaseError
 from waveqsm.model.volume import Affine, FloatVolume, Mask, Vector3, b0_direction, voxel_size_mm
 from waveqsm.phase.bet_surface import Points, fit_surface
 from waveqsm.phase.grids import coarse_voxel_mm, coarsen, coarsening, local_mean, refine
+from waveqsm.phase.head_size import above_noise, adult_voxel_mm, noise_floor
 from waveqsm.phase.morphology import close, depth_mm, dilate, erode, fill_holes, largest_part
 
 GRID_MM = 2.0
@@ -16,6 +17,7 @@ BRAIN_LEVEL = 0.57  # and so is bone that shares its voxel with tissue
 BRIDGE_MM = 5.0  # bridges from brain to scalp are thinner than twice this
 CLEFT_MM = 6.0  # veins, fissures and bleeds at the surface are narrower than twice this
 CRANIUM_MM = 100.0  # this much of the top of a head is mostly brain
+SKULL_MM = 100.0  # a dark hollow that is wider than this on two axes is the skull
 
 
 def find_brain(magnitude: FloatVolume, affine: Affine) -> Mask:
@@ -24,10 +26,11 @@ def find_brain(magnitude: FloatVolume, affine: Affine) -> Mask:
     A deformable surface says roughly where the brain is. The tissue in it is eroded until its
     bridges to the scalp break, and grown back through tissue alone, which gives the edge detail.
     """
-    factors = coarsening(voxel_size_mm(affine), GRID_MM)
-    voxel_mm = coarse_voxel_mm(voxel_size_mm(affine), factors)
+    fine_mm = adult_voxel_mm(magnitude, voxel_size_mm(affine))
+    factors = coarsening(fine_mm, GRID_MM)
+    voxel_mm = coarse_voxel_mm(fine_mm, factors)
     corrected = correct_bias_field(coarsen(magnitude, factors), voxel_mm)
-    tissue = fill_holes(corrected > TISSUE_LEVEL)
+    tissue = fill_ventricles(corrected > TISSUE_LEVEL, voxel_mm)
     thick = erode(tissue, voxel_mm, BRIDGE_MM)
     if not thick.any():
         raise PhaseError(
@@ -51,12 +54,22 @@ def find_brain(magnitude: FloatVolume, affine: Affine) -> Mask:
 
 def correct_bias_field(magnitude: FloatVolume, voxel_mm: Vector3) -> FloatVolume:
     """Return the magnitude over that of the tissue nearby, which frees it of the bias field."""
-    noise, bright = np.percentile(ndimage.uniform_filter(magnitude)[magnitude > 0], [10, 99])
-    tissue = signal = magnitude > np.clip(2.5 * noise, 0.04 * bright, 0.1 * bright)
+    tissue = signal = above_noise(magnitude)
+    # Noise adds in quadrature, and would make bone look like dim tissue.
+    magnitude = np.sqrt(np.maximum(magnitude**2 - noise_floor(magnitude)[0] ** 2, 0))
     for sigma_mm in BIAS_MM:
         corrected = magnitude / local_mean(magnitude, tissue, voxel_mm, sigma_mm)
         tissue = signal & (corrected > BRAIN_LEVEL)
     return corrected
+
+
+def fill_ventricles(tissue: Mask, voxel_mm: Vector3) -> Mask:
+    """Add the hollows that the tissue encloses, but not a skull that the scalp closes off."""
+    hollows, _ = ndimage.label(fill_holes(tissue) & ~tissue)
+    sides = [[side.stop - side.start for side in box] for box in ndimage.find_objects(hollows)]
+    widths_mm = np.median(np.reshape(sides, (-1, 3)) * voxel_mm, axis=1)
+    filled: Mask = tissue | np.append(False, widths_mm < SKULL_MM)[hollows]
+    return filled
 
 
 def brain_centre_mm(thick: Mask, voxel_mm: Vector3, up: Vector3) -> Points:

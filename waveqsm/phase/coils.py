@@ -4,8 +4,8 @@ import numpy as np
 
 from recon.phasor import phasor
 from waveqsm.model.volume import Vector3
-from waveqsm.phase.echoes import Complex
 from waveqsm.phase.grids import smooth
+from waveqsm.phase.noise import Complex
 
 SENSITIVITY_MM = 6.0
 SAMPLES = 20_000

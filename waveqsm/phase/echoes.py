@@ -4,18 +4,18 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
-from scipy import ndimage
 
 from recon.phasor import phasor
 from waveqsm.model.volume import FloatVolume, Mask, Vector3
-from waveqsm.phase.grids import smooth
+from waveqsm.phase.grids import refine, smooth
+from waveqsm.phase.noise import Complex, Voxels, sample, strides, thermal_noise
 
-Complex = NDArray[np.complex64]
 Unwrap = Callable[[FloatVolume, FloatVolume, Mask], FloatVolume]
 """Takes wrapped phase, magnitude and a mask."""
 
 OFFSET_MM = 4.0  # the phase at TE = 0 is smooth on this scale
+NOISE_POWER = 4.0  # in variances: seven in eight voxels of pure noise have less
+SURE_RAD = 0.4  # a prediction with no more noise than this tells the wrap
 
 
 class LineFit:
@@ -45,11 +45,21 @@ class LineFit:
         value: FloatVolume = self.mean_value + self.slope() * (time - self.mean_time)
         return value
 
+    def variance_at(self, time: float, voxels: Voxels) -> FloatVolume:
+        """Return the variance of `at` in these voxels, over that of a value of weight one."""
+        weight, mean_time, spread = (
+            volume.ravel()[voxels] for volume in (self.weight, self.mean_time, self.spread)
+        )
+        variance: FloatVolume = 1 / weight + (time - mean_time) ** 2 / spread
+        return variance
+
 
 @dataclass(frozen=True, eq=False)
 class Frequency:
     radians_per_s: FloatVolume
-    precision: FloatVolume  # 1 / standard deviation, on any scale
+    precision: FloatVolume  # the image's noise over the frequency's
+    noise_radians_per_s: float  # the thermal noise of a typical voxel
+    residual_rad: float | None  # how far its phases lie from their line; needs three echoes
 
 
 def fit_frequency(
@@ -59,48 +69,109 @@ def fit_frequency(
 
     The echoes' magnitude is of order one. With one echo the offset stays in the result.
     """
+    noise, voxels = thermal_noise(echoes[0], mask), sample(mask)
+    residual_rad = None
     if len(echoes) == 1:
         magnitude = abs(echoes[0])
-        return Frequency(unwrap(np.angle(echoes[0]), magnitude, mask) / times_s[0], magnitude)
-    line = follow_echoes(echoes, times_s, mask, unwrap)
-    free = Frequency(line.slope(), np.sqrt(line.spread))
-    pinned = pin_to_smooth_offset(line, echoes[0], mask, voxel_mm)
-    # Some coil combinations leave an offset that is not smooth. Pinning then adds noise.
-    helps = roughness(pinned.radians_per_s, mask) < 0.9 * roughness(free.radians_per_s, mask)
-    return pinned if helps else free
+        rate = unwrap(np.angle(echoes[0]), magnitude, mask) / times_s[0]
+        precision = magnitude * times_s[0]
+    else:
+        line, residual_rad = follow_echoes(echoes, times_s, mask, unwrap, noise)
+        rate, precision = line.slope(), np.sqrt(line.spread)
+        pinned = pin_to_smooth_offset(line, echoes[0], mask, voxel_mm)
+        # Some coil combinations leave an offset that is not smooth. Pinning then adds noise.
+        if roughness(pinned[0], voxels) < 0.9 * roughness(rate, voxels):
+            rate, precision = pinned
+    return Frequency(
+        rate, precision, noise / (typical(precision.ravel()[voxels]) or 1), residual_rad
+    )
 
 
-def follow_echoes(echoes: Complex, times_s: Sequence[float], mask: Mask, unwrap: Unwrap) -> LineFit:
-    """Fit a line to the phase gained since the first echo, weighted by magnitude squared.
+def follow_echoes(
+    echoes: Complex, times_s: Sequence[float], mask: Mask, unwrap: Unwrap, noise: float
+) -> tuple[LineFit, float | None]:
+    """Fit a line to the phase gained since the first echo. Return it and its typical residual.
 
-    Only the second echo is unwrapped in space. Each later one takes the wrap nearest to the line
-    so far, after losing the plane by which it departs from that line. That plane is the odd-even
-    shift of a bipolar readout, or any other shift of an echo in k-space.
+    The second echo is unwrapped in space. Each later one takes the wrap nearest to the line so
+    far, after losing the plane by which it departs from that line. That plane is the odd-even
+    shift of a bipolar readout, or any other shift of an echo in k-space. After a long gap the
+    line is too noisy to tell the wrap, so it is smoothed and the departure is unwrapped in space.
     """
-    line = LineFit(mask.shape)
+    line, voxels, reference = LineFit(mask.shape), sample(mask), echoes[0].conj()
     line.add(times_s[0], np.zeros(mask.shape, np.float32), abs(echoes[0]) ** 2)
-    gained = echoes[1] * echoes[0].conj()
-    phase = unwrap(np.angle(gained), np.sqrt(abs(gained)), mask)
-    phase -= 2 * np.pi * round(float(np.median(phase[mask])) / (2 * np.pi))
-    line.add(times_s[1], phase, abs(echoes[1]) ** 2)
+    gained = echoes[1] * reference
+    power = abs(echoes[1]) ** 2
+    line.add(times_s[1], centred(unwrap, gained, mask), power)
+    gradient = steepness(gained, mask) / np.float32(times_s[1] - times_s[0])
+    misfit = np.zeros(len(voxels))
     for time_s, echo in zip(times_s[2:], echoes[2:], strict=True):
-        expected = line.at(time_s)
-        departure = echo * echoes[0].conj() * phasor(-expected) * mask
-        line.add(time_s, expected + np.angle(without_plane(departure)), abs(echo) ** 2)
-    return line
+        expected, variance = line.at(time_s), line.variance_at(time_s, voxels)
+        own_variance = 1 / (typical(abs(echo.ravel()[voxels]) ** 2) + 1e-12)
+        is_sure = noise**2 * typical(variance) < max(SURE_RAD**2, 6 * noise**2 * own_variance)
+        guide = expected if is_sure else blurred(expected, line.spread * mask)
+        departure = without_plane(echo * reference * phasor(-guide) * mask)
+        phase = guide + (np.angle(departure) if is_sure else centred(unwrap, departure, mask))
+        # Signal only decays: once a voxel has sunk into the noise, no later echo counts.
+        np.minimum(power, abs(echo) ** 2 - NOISE_POWER * noise**2, out=power, where=echo != 0)
+        weight = np.maximum(power, 0) * (echo != 0) * in_k_space(gradient * time_s)
+        surprise = phase.ravel()[voxels] - expected.ravel()[voxels]
+        misfit += weight.ravel()[voxels] * surprise**2 / (1 + weight.ravel()[voxels] * variance)
+        line.add(time_s, phase, weight)
+    if len(echoes) < 3:
+        return line, None
+    return line, typical(np.sqrt(misfit / line.weight.ravel()[voxels]))
+
+
+def steepness(signal: Complex, mask: Mask) -> FloatVolume:
+    """Return the phase's local mean gradient along its steepest axis, in radians a voxel.
+
+    Every second voxel serves, for the gradients that matter are those of the background.
+    """
+    signal, pairs = signal * mask, (2, 2, 2)
+    even = signal[::2, ::2, ::2]
+    steepest = np.zeros(even.shape, np.float32)
+    for axis in range(3):
+        odd = signal[*(slice(int(other == axis), None, 2) for other in range(3))]
+        shared, turn = tuple(map(slice, odd.shape)), np.zeros(even.shape, np.complex64)
+        turn[shared] = odd * even[shared].conj()
+        np.maximum(steepest, abs(np.angle(smooth(turn, (1, 1, 1), 0.7))), out=steepest)
+    return refine(steepest, pairs, mask.shape)
+
+
+def in_k_space(gradient_rad: FloatVolume) -> FloatVolume:
+    """Return an echo's share of its weight, given the phase's gradient across a voxel.
+
+    At pi the echo has left the sampled k-space, and a voxel shows its neighbours' ringing.
+    """
+    share: FloatVolume = np.clip(2 - gradient_rad * np.float32(2 / np.pi), 0, 1) ** 2
+    return share
+
+
+def centred(unwrap: Unwrap, signal: Complex, mask: Mask) -> FloatVolume:
+    """Return the unwrapped phase, with the whole wraps that bring its median nearest to zero."""
+    phase = unwrap(np.angle(signal), np.sqrt(abs(signal)), mask)
+    phase -= 2 * np.pi * round(typical(phase.ravel()[sample(mask)]) / (2 * np.pi))
+    return phase
+
+
+def blurred(values: FloatVolume, weight: FloatVolume) -> FloatVolume:
+    """Return the weighted mean over a voxel's neighbours."""
+    total, weights = (smooth(volume, (1, 1, 1), 1) for volume in (values * weight, weight))
+    mean: FloatVolume = total / (weights + np.float32(1e-20))
+    return mean
 
 
 def pin_to_smooth_offset(
     line: LineFit, first_echo: Complex, mask: Mask, voxel_mm: Vector3
-) -> Frequency:
-    """Refit the line through a smoothed offset, which lengthens its lever and lowers its noise."""
+) -> tuple[FloatVolume, FloatVolume]:
+    """Return the slope and its precision through a smoothed offset, which lengthens the lever."""
     offset = first_echo * phasor(line.at(0.0)) * mask
     rough = without_plane(offset)
     for _ in range(2):  # the second pass takes out the first one's bias at the mask's edge
         rough *= phasor(-np.angle(smooth(rough, voxel_mm, OFFSET_MM)))
     leverage = line.spread + line.weight * line.mean_time**2
     correction = np.angle(rough) * line.weight * line.mean_time / leverage
-    return Frequency(line.slope() + correction, np.sqrt(leverage))
+    return line.slope() + correction, np.sqrt(leverage)
 
 
 def fit_r2star(echoes: Complex, times_s: Sequence[float]) -> FloatVolume:
@@ -124,5 +195,11 @@ def without_plane(signal: Complex) -> Complex:
     return signal
 
 
-def roughness(values: FloatVolume, mask: Mask) -> float:
-    return float(np.median(abs(ndimage.laplace(values)[mask])))
+def roughness(values: FloatVolume, voxels: Voxels) -> float:
+    flat = values.ravel()
+    around = sum(flat[voxels + step] + flat[voxels - step] for step in strides(values.shape))
+    return typical(abs(around - 6 * flat[voxels]))
+
+
+def typical(values: FloatVolume) -> float:
+    return float(np.median(values)) if values.size else 0.0

@@ -20,12 +20,16 @@ from waveqsm.model.volume import (
 from waveqsm.phase.background import BACKGROUND, remove_residual_background
 from waveqsm.phase.brain_mask import find_brain
 from waveqsm.phase.checks import check_image, check_signal, check_usable
-from waveqsm.phase.echoes import Complex, Unwrap, fit_frequency, fit_r2star
+from waveqsm.phase.echoes import Unwrap, fit_frequency, fit_r2star
 from waveqsm.phase.grids import Box, embed, local_mean
+from waveqsm.phase.head_size import adult_voxel_mm
 from waveqsm.phase.laplacian_unwrap import unwrap_by_laplacian
+from waveqsm.phase.noise import Complex
+from waveqsm.phase.outliers import drop_blank_phase, mend_outliers
 from waveqsm.phase.path_unwrap import unwrap_by_path
 from waveqsm.phase.quality import phase_quality, trust, trusted_region
 from waveqsm.phase.sign import measure_sign
+from waveqsm.phase.slice_offsets import remove_slice_offsets
 from waveqsm.protocol.phase import PhaseSettings
 
 UNWRAPPING: dict[str, Unwrap] = {"path": unwrap_by_path, "laplacian": unwrap_by_laplacian}
@@ -39,6 +43,8 @@ class TotalField:
     trusted: Mask
     weight: FloatVolume
     r2star_per_s: FloatVolume | None
+    noise_ppm: float
+    residual_rad: float | None
 
 
 def tissue_field(
@@ -64,14 +70,14 @@ def tissue_field(
     check_signal(magnitude, brain_mask)
     if brain_mask is None:
         brain_mask = find_brain(magnitude, image.affine)
-    box = bounding_box(brain_mask)
+    box, adult_mm = bounding_box(brain_mask), adult_voxel_mm(magnitude, voxel_mm)
     measured = np.ascontiguousarray(brain_mask[box] & (magnitude[box] > 0))
     echoes = cropped_echoes(image.echoes, box, magnitude[box][measured], bool(settings.flip_sign))
     progress("Finding the brain", 1, 1)
 
     progress("Unwrapping", 0, 1)
     total = total_field(
-        echoes, times_s, image.field_strength_t, measured, voxel_mm, settings.unwrapping
+        echoes, times_s, image.field_strength_t, measured, adult_mm, settings.unwrapping
     )
     progress("Unwrapping", 1, 1)
 
@@ -85,7 +91,7 @@ def tissue_field(
         settings.background,
         has_offset=len(times_s) == 1,
     )
-    sign = measure_sign(field_ppm, mask, abs(echoes[-1]), voxel_mm, b0)
+    sign = measure_sign(field_ppm, mask, abs(echoes[-1]), adult_mm, b0)
     progress("Removing the background", 1, 1)
 
     return TissueField(
@@ -99,6 +105,8 @@ def tissue_field(
         radians_per_ppm=radians_per_ppm(image.field_strength_t, echo_time_s),
         sign=replace(sign, is_known=sign_known or settings.flip_sign is not None),
         given_b0_direction=given_b0_direction,
+        noise_ppm=total.noise_ppm,
+        echo_residual_rad=total.residual_rad,
     )
 
 
@@ -106,20 +114,31 @@ def total_field(
     echoes: Complex,
     times_s: Sequence[float],
     b0_t: float,
-    measured: Mask,
+    brain: Mask,
     voxel_mm: Vector3,
     unwrapping: str,
 ) -> TotalField:
-    """Unwrap and combine the echoes, which are as `cropped_echoes` returns them."""
+    """Unwrap and combine the echoes, which are as `cropped_echoes` returns them, and are mended.
+
+    `voxel_mm` is from `adult_voxel_mm`.
+    """
+    drop_blank_phase(echoes, brain)
+    remove_slice_offsets(echoes, brain, voxel_mm)
+    mend_outliers(echoes, times_s, brain)
+    measured = brain & (echoes[:2] != 0).all(axis=0)
+    check_usable(measured)
     frequency = fit_frequency(echoes, times_s, measured, voxel_mm, UNWRAPPING[unwrapping])
     r2star = fit_r2star(echoes, times_s) * measured if len(times_s) > 1 else None
-    quality = phase_quality(frequency.radians_per_s * float(np.mean(times_s)), measured)
-    field_ppm = bridge_gaps(
-        frequency.radians_per_s / radians_per_ppm(b0_t, 1.0), measured, voxel_mm
-    )
-    trusted = trusted_region(quality, field_ppm, voxel_mm)
+    # Over the time that was unwrapped in space, so that no added echo can shrink the mask.
+    unwrapped_s = times_s[1] - times_s[0] if len(times_s) > 1 else times_s[0]
+    quality = phase_quality(frequency.radians_per_s * unwrapped_s, measured)
+    per_ppm = radians_per_ppm(b0_t, 1.0)
+    field_ppm = bridge_gaps(frequency.radians_per_s / per_ppm, measured, voxel_mm)
+    trusted = trusted_region(quality, field_ppm, measured, voxel_mm)
     check_usable(trusted)
-    return TotalField(field_ppm, trusted, frequency.precision * trust(quality), r2star)
+    weight = frequency.precision * trust(quality)
+    noise_ppm = frequency.noise_radians_per_s / per_ppm
+    return TotalField(field_ppm, trusted, weight, r2star, noise_ppm, frequency.residual_rad)
 
 
 def without_background(

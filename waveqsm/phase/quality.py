@@ -4,10 +4,13 @@ import numpy as np
 from scipy import ndimage
 
 from waveqsm.model.volume import FloatVolume, Mask, Vector3
-from waveqsm.phase.grids import local_mean, smooth
-from waveqsm.phase.morphology import fill_holes, without_specks
+from waveqsm.phase.grids import coarse_voxel_mm, coarsen, coarsening, local_mean, refine, smooth
+from waveqsm.phase.morphology import close, erode, fill_holes, without_specks
 
 MIN_QUALITY = 0.5
+GRID_MM = 2.0
+CHANNEL_MM = 12.0  # a cleft of poor phase narrower than twice this is kept
+CHANNEL_DEPTH_MM = 3.0  # from this far under the surface
 RIM_MM = 4.0
 BEND_MM = 1.5
 SHARPEST_BEND_PPM = 0.04  # the second difference over BEND_MM, or over a voxel if that is larger
@@ -36,9 +39,27 @@ def trust(quality: FloatVolume) -> FloatVolume:
     return fraction
 
 
-def trusted_region(quality: FloatVolume, field_ppm: FloatVolume, voxel_mm: Vector3) -> Mask:
+def trusted_region(
+    quality: FloatVolume, field_ppm: FloatVolume, measured: Mask, voxel_mm: Vector3
+) -> Mask:
     """Return the brain less the bad parts of its rim. Bleeds and veins inside it are kept."""
-    return trim_rim(field_ppm, fill_holes(without_specks(quality > MIN_QUALITY)), voxel_mm)
+    good = trim_rim(field_ppm, fill_holes(without_specks(quality > MIN_QUALITY)), voxel_mm)
+    if np.count_nonzero(good) < np.count_nonzero(measured) / 2:
+        return good  # the mask is not a brain's, so its clefts may be skull
+    return fill_holes(good | channels(good, measured, voxel_mm))
+
+
+def channels(good: Mask, measured: Mask, voxel_mm: Vector3) -> Mask:
+    """Return the clefts of poor phase that run into the brain, as along a vein at a long echo time.
+
+    Left open, they would be taken for the outside, and the sources around them for background.
+    """
+    factors = coarsening(voxel_mm, GRID_MM)
+    voxel_mm = coarse_voxel_mm(voxel_mm, factors)
+    solid, brain = (coarsen(mask.astype(np.float32), factors) > 0.5 for mask in (good, measured))
+    deep = erode(np.pad(fill_holes(brain), 1), voxel_mm, CHANNEL_DEPTH_MM)[1:-1, 1:-1, 1:-1]
+    closed = close(solid, voxel_mm, CHANNEL_MM) & deep
+    return refine(closed.astype(np.float32), factors, good.shape) > 0.5
 
 
 def trim_rim(field_ppm: FloatVolume, mask: Mask, voxel_mm: Vector3) -> Mask:

@@ -39,7 +39,7 @@ def echoes(shape=SHAPE, voxel_mm=(3.5, 3.5, 3.5)):
     ras = positions(shape, grid(shape, voxel_mm))
     ppm = sum(sphere_field_ppm(ras, *sphere) for sphere in [*SPHERES, AIR]) + 0.004 * ras[..., 0]
     depth = np.linalg.norm(ras / [56, 66, 50], axis=-1)
-    scalp = (depth > 1.12) & (depth < 1.2) & (ras[..., 2] > -30)
+    scalp = (depth > 1.12) & (depth < 1.2)
     density = 1000.0 * (depth < 1) + 700 * scalp
     times = np.array(TIMES_S)
     phase = 0.02 * ras[..., 1:2] + 2 * np.pi * 42.577478 * FIELD_T * ppm[..., None] * times
