@@ -20,6 +20,12 @@ class Scan:
     table_offset_mm: tuple[float, float, float] = (0, 0, 0)  # RAS; grid + this = patient position
     sign_known: bool = True  # False where the phase may be -2 pi df TE
 
+    @property
+    def readout_hz_per_voxel(self) -> tuple[float, ...]:
+        """Each echo's bandwidth, negative where it was read backward."""
+        readouts = (echo.readout for echo in self.slabs[0].echoes)
+        return tuple((-1 if r.backward else 1) / (r.length * r.dwell_s) for r in readouts)
+
 
 @dataclass(frozen=True)
 class ScanHeader:

@@ -6,6 +6,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from waveqsm.model.readout import Distortion
+
 Affine = NDArray[np.float64]
 FloatVolume = NDArray[np.float32]
 Mask = NDArray[np.bool_]
@@ -53,6 +55,9 @@ class Image:
     affine: Affine
     echo_times_s: tuple[float, ...]  # empty where the raw file does not give them
     field_strength_t: float
+    # Each echo's bandwidth along the first axis, negative where the readout gradient points to
+    # falling indices. Empty where that is not known.
+    readout_hz_per_voxel: tuple[float, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -81,6 +86,7 @@ class TissueField:
     given_b0_direction: Vector3 | None = None  # None where B0 lies along the affine's z
     noise_ppm: float | None = None  # the total field's thermal noise, in a voxel of median weight
     echo_residual_rad: float | None = None  # typical RMS about the line over three or more echoes
+    distortion: Distortion | None = None  # None where the readout is not known
 
     @property
     def b0_direction(self) -> Vector3:

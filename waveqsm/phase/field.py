@@ -28,6 +28,7 @@ from waveqsm.phase.noise import Complex
 from waveqsm.phase.outliers import drop_blank_phase, mend_outliers
 from waveqsm.phase.path_unwrap import unwrap_by_path
 from waveqsm.phase.quality import phase_quality, trust, trusted_region
+from waveqsm.phase.readout import corrected_total_field
 from waveqsm.phase.sign import measure_sign
 from waveqsm.phase.slice_offsets import remove_slice_offsets
 from waveqsm.protocol.phase import PhaseSettings
@@ -76,8 +77,13 @@ def tissue_field(
     progress("Finding the brain", 1, 1)
 
     progress("Unwrapping", 0, 1)
-    total = total_field(
-        echoes, times_s, image.field_strength_t, measured, adult_mm, settings.unwrapping
+
+    def measure(some: Complex, at_s: Sequence[float]) -> TotalField:
+        b0_t = image.field_strength_t
+        return total_field(some, at_s, b0_t, measured, adult_mm, settings.unwrapping)
+
+    total, brain, magnitude[box], distortion = corrected_total_field(
+        image, echoes, brain_mask[box], magnitude[box], measure, settings
     )
     progress("Unwrapping", 1, 1)
 
@@ -97,7 +103,7 @@ def tissue_field(
     return TissueField(
         field_ppm=embed(field_ppm, box, shape),
         mask=embed(mask, box, shape),
-        brain_mask=brain_mask,
+        brain_mask=embed(brain, box, shape),
         magnitude=magnitude,
         weight=embed(total.weight * mask, box, shape),
         r2star_per_s=None if total.r2star_per_s is None else embed(total.r2star_per_s, box, shape),
@@ -105,6 +111,7 @@ def tissue_field(
         radians_per_ppm=radians_per_ppm(image.field_strength_t, echo_time_s),
         sign=replace(sign, is_known=sign_known or settings.flip_sign is not None),
         given_b0_direction=given_b0_direction,
+        distortion=distortion,
         noise_ppm=total.noise_ppm,
         echo_residual_rad=total.residual_rad,
     )

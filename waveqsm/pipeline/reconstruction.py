@@ -37,7 +37,7 @@ def stacked(scan: Scan, slabs: Sequence[Reconstruction], affine: Affine) -> Imag
     warnings = [*scan.warnings, *(text for slab in slabs for text in slab.diagnostics.warnings)]
     unexplained = max(slab.diagnostics.unexplained or 0.0 for slab in slabs)
     return ImageResult(
-        Image(echoes, affine, scan.echo_times_s, scan.field_strength_t),
+        Image(echoes, affine, scan.echo_times_s, scan.field_strength_t, scan.readout_hz_per_voxel),
         replace(slabs[len(slabs) // 2].diagnostics, warnings=(), unexplained=unexplained),
         tuple(dict.fromkeys(warnings)),
         sign_known=scan.sign_known,
