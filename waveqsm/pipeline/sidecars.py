@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from recon.result import Diagnostics, WaveFit
+from waveqsm.model.readout import Distortion
 from waveqsm.model.results import ChiMap, OrientationResult
 from waveqsm.pipeline.sources import OrientationInput
 from waveqsm.qc.assessment import Assessment, of_field, of_image
@@ -20,6 +21,7 @@ def for_echo(
         "Units": units,
         **({"EchoTime": image.echo_times_s[echo]} if image.echo_times_s else {}),
         "MagneticFieldStrength": image.field_strength_t,
+        **({"ReadoutHzPerVoxel": hz[echo]} if (hz := image.readout_hz_per_voxel) else {}),
         "SkullStripped": False,
         "Input": orientation.description,
         **(_reconstruction(diagnostics, echo) if diagnostics else {}),
@@ -40,9 +42,21 @@ def for_field(source: OrientationInput, orientation: OrientationResult, units: s
         "Input": orientation.description,
         "PhaseNegated": orientation.negated,
         "B0Direction": orientation.field.b0_direction if orientation.field else None,
+        **_distortion(orientation.field.distortion if orientation.field else None),
         "PoseFromFirstRun": orientation.pose.matrix.tolist() if orientation.pose else None,
         "Settings": _settings(source, leave_out={"inversion", "outputs"}),
         "Warnings": of_field(orientation.field).all_warnings if orientation.field else (),
+    }
+
+
+def _distortion(found: Distortion | None) -> Sidecar:
+    if found is None:
+        return {}
+    return {
+        "DistortionUndone": found.is_undone,
+        "LargestDisplacementMm": found.largest_mm,
+        "PileUp": found.pile_up,
+        "FatRemovedMl": found.fat_ml,
     }
 
 

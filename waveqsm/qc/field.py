@@ -4,6 +4,7 @@ from math import inf
 
 import numpy as np
 
+from waveqsm.model.readout import MIN_PILE_UP
 from waveqsm.model.volume import CLEAR_SIGN, TissueField
 from waveqsm.qc.verdicts import check
 
@@ -46,4 +47,17 @@ def sign_evidence(field: TissueField) -> float:
     return field.sign.evidence
 
 
-CHECKS = (brain_volume_ml, coverage, sign_evidence)
+@check(
+    "Distortion",
+    "largest displacement along the readout",
+    "{:.1f} mm",
+    good=(-inf, 10),
+    advice="Signal that has piled up this far cannot be put back. Look at the brain near the "
+    "sinuses; a better shim or a higher bandwidth would help.",
+)
+def displacement_mm(field: TissueField) -> float | None:
+    found = field.distortion
+    return found.largest_mm if found and (found.is_undone or found.pile_up > MIN_PILE_UP) else None
+
+
+CHECKS = (brain_volume_ml, coverage, displacement_mm, sign_evidence)

@@ -84,6 +84,11 @@ def _phase(
     yield f"Phase was {negated}unwrapped {UNWRAPPING[settings.unwrapping]}."
     if any(orientation.echo_count > 1 for orientation in orientations):
         yield "Frequency was fitted over the echoes."
+    distortions = [one.distortion for one in orientations if one.distortion]
+    if any(one.fat_ml for one in distortions):
+        yield "Fat that was shifted along the readout was left out of the mask."
+    if any(one.is_undone for one in distortions):
+        yield "The distortion along the readout was undone with the scan's own field map."
     yield f"The background field was removed by {BACKGROUND[settings.background]}."
     if len(orientations) > 1:
         yield "orientations were registered rigidly to the first with SimpleITK [simpleitk]."

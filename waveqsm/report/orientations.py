@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 from recon.result import Diagnostics
+from waveqsm.model.readout import Distortion
 from waveqsm.model.results import OrientationResult
 from waveqsm.model.volume import Image, Volume, voxel_size_mm
 from waveqsm.report.browsers import Browser
@@ -21,6 +22,7 @@ class OrientationFigures:
     echo_count: int
     browsers: list[Browser]
     encoding: EncodingFigures | None
+    distortion: Distortion | None = None
 
 
 class Gallery:
@@ -67,6 +69,7 @@ def _figures(
         echo_count=len(imaged.image.echoes),
         browsers=browsers,
         encoding=describe_encoding(diagnostics) if diagnostics else None,
+        distortion=field.distortion if field else None,
     )
 
 

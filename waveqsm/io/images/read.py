@@ -69,10 +69,18 @@ def read_image(files: ImageFiles) -> LoadedImage:
             raise count_mismatch(path, second_arrays, other.echo_times_s)
         notes.append(f"{path.name} was read as {len(coils)} uncombined coils.")
     field = field_strength_t([*second, *first], files.field_strength_t, warnings)
-    image = Image(coils if len(coils) > 1 else coils[0], affine, other.echo_times_s, field)
+    times_s, readout = other.echo_times_s, _readout_hz_per_voxel(second, len(other.echo_times_s))
+    image = Image(coils if len(coils) > 1 else coils[0], affine, times_s, field, readout)
     warnings += filter_warnings(second[0])
     sign_known = any(file.is_siemens for file in (*second, *first))
     return LoadedImage(image, tuple(dict.fromkeys(warnings)), tuple(notes), sign_known)
+
+
+def _readout_hz_per_voxel(files: Sequence[Sidecar], echoes: int) -> tuple[float, ...]:
+    """Only waveqsm's own sidecars give the readout's polarity. BIDS has no field for it."""
+    in_time = sorted(files, key=lambda file: file.echo_times_s)
+    stated = tuple(hz for file in in_time for hz in file.numbers("ReadoutHzPerVoxel"))
+    return stated if len(stated) == echoes and all(1 < abs(hz) < 1e6 for hz in stated) else ()
 
 
 def _sidecars(files: ImageFiles) -> tuple[list[Sidecar], list[Sidecar], bool]:
