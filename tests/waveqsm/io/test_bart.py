@@ -23,7 +23,7 @@ def exported(folder, **settings):
 @pytest.mark.skipif(not shutil.which("bart"), reason="needs BART")
 @pytest.mark.parametrize(
     "settings",
-    [{}, {"matrix": (29, 25, 23), "acceleration": (2, 1), "reflected": True}],
+    [{}, {"matrix": (29, 27, 21), "acceleration": (3, 1), "reflected": True}],
     ids=["even", "odd"],
 )
 def test_bart_wave_gives_our_image_with_its_phase(tmp_path, settings):
@@ -34,7 +34,6 @@ def test_bart_wave_gives_our_image_with_its_phase(tmp_path, settings):
     magnitude, phase = (nibabel.load(p[0]).get_fdata() for p in (done.magnitudes, done.phases))
     ours = magnitude * np.exp(1j * phase)
     theirs *= np.linalg.norm(ours) / np.linalg.norm(theirs)  # BART normalises k-space
-    print("bart", np.linalg.norm(theirs - ours) / np.linalg.norm(ours))
     assert np.linalg.norm(theirs - ours) < 0.02 * np.linalg.norm(ours)
 
 
