@@ -33,5 +33,5 @@ class Warp:
     matrix: Affine
     displacement_mm: FloatVolume  # (3, x, y, z); zero where the affine fit was the better one
     affine: Affine  # of the displacement's grid
-    similarity: float  # correlation of subject and template inside the brain
+    similarity: float  # correlation with the template deep in the brain, after the affine fit
     overlap: float  # Dice coefficient of the two brains in the field of view, after the affine fit

@@ -17,7 +17,7 @@ _SIDES = {"l": -1, "lh": -1, "left": -1, "r": 1, "rh": 1, "right": 1}
     "correlation with the MNI template",
     "{:.2f}",
     good=(0.3, inf),
-    usable=(0.2, inf),
+    usable=(0.22, inf),
     advice=f"The image's axes may be mislabelled, or the anatomy unusual. {_ADVICE}",
 )
 def template_correlation(warp: Warp) -> float:

@@ -1,8 +1,10 @@
 """A scan with the MNI template's anatomy and an atlas's deep nuclei, under a known smooth warp."""
 
+import os
 from pathlib import Path
 
 import numpy as np
+import pytest
 from scipy import ndimage
 from scipy.spatial.transform import Rotation
 
@@ -19,6 +21,13 @@ NUCLEI = {
     "pallidum": (75, 0.15, 38),
     "thalamus": (77, 0.01, 21),
 }
+
+
+def aal():
+    """Return the AAL atlas's file. Without it a test skips, but in CI it fails."""
+    if not AAL.is_file():
+        (pytest.fail if os.environ.get("CI") else pytest.skip)("install mricron-data")
+    return AAL
 
 
 def warped_head(atlas, voxel_mm=2.0, bend_mm=4.0, seed=0, turn_deg=(12, -5, 6), echoes=True):
@@ -65,3 +74,17 @@ def dice(found, truth):
         return 2 * (a & b).sum() / (a.sum() + b.sum())
 
     return {name: float(min(one(left), one(left + 1))) for name, (left, *_) in NUCLEI.items()}
+
+
+def pallidus_errors_mm(labels, drawn):
+    """Return the distances from AAL's left and right pallidum to the halves of a drawn one."""
+
+    def points(volume, where):
+        return np.argwhere(where) @ volume.affine[:3, :3].T + volume.affine[:3, 3]
+
+    both, left = points(drawn, drawn.data > 0), NUCLEI["pallidum"][0]
+    is_left = both[:, 0] < both[:, 0].mean()
+    return [
+        float(np.linalg.norm(points(labels, labels.data == label).mean(0) - half.mean(0)))
+        for label, half in ((left, both[is_left]), (left + 1, both[~is_left]))
+    ]

@@ -10,18 +10,18 @@ from scipy import ndimage
 from waveqsm.model.volume import FloatVolume, Mask, Vector3, voxel_size_mm
 from waveqsm.phase.grids import smooth
 from waveqsm.phase.mni.contrast import Channels, canonical_variates, detail, mix
+from waveqsm.phase.morphology import erode
 
 STEPS = 12
 WINDOW_MM = 7.0
 STIFFNESS_MM = 2.0
 DAMPING = 0.02  # in 1/mm^2: where the gradients are weaker than this, little moves
 OUTLINE_SD = 3.0
+DEEP_MM = 20.0
 
 
-def fit_deformation(
-    subject: Channels, template: Channels, matched: Mask
-) -> tuple[FloatVolume, float]:
-    """Return the displacement (3, x, y, z) in mm along the voxel axes, and the correlation.
+def fit_deformation(subject: Channels, template: Channels, matched: Mask) -> FloatVolume:
+    """Return the displacement (3, x, y, z), in mm along the voxel axes.
 
     The template is on the subject's grid. A deformation that folds, or fits no better, is dropped.
     """
@@ -32,11 +32,14 @@ def fit_deformation(
         pairs, correlation = _pairs(subject, displaced(template, displacement), matched)
         correlations.append(correlation)
         displacement = _smoothed(displacement + _step(pairs, voxel_mm), voxel_mm, STIFFNESS_MM)
-    if not correlations:
-        return none, _pairs(subject, template, matched)[1]
-    if correlations[-1] > correlations[0] and not folds(displacement, subject.brain > 0, voxel_mm):
-        return displacement, correlations[-1]
-    return none, correlations[0]
+    helps = bool(correlations) and correlations[-1] > correlations[0]
+    return displacement if helps and not folds(displacement, subject.brain > 0, voxel_mm) else none
+
+
+def deep_correlation(subject: Channels, template: Channels, matched: Mask) -> float:
+    """Return the canonical correlation deep inside. Near the surface even a wrong fit agrees."""
+    deep = matched & erode(subject.brain > 0.5, voxel_size_mm(subject.affine), DEEP_MM)
+    return _pairs(subject, template, deep if deep.sum() > 100 else matched)[1]
 
 
 def displaced(template: Channels, displacement: FloatVolume) -> Channels:

@@ -10,7 +10,7 @@ from waveqsm.model.volume import Affine, Mask, TissueField, Volume, voxel_size_m
 from waveqsm.phase.grids import box_affine, embed
 from waveqsm.phase.mni.affine import fit_affine
 from waveqsm.phase.mni.contrast import subject_channels, template_channels
-from waveqsm.phase.mni.deformation import fit_deformation
+from waveqsm.phase.mni.deformation import deep_correlation, fit_deformation
 from waveqsm.phase.registration import itk_image
 
 
@@ -19,14 +19,14 @@ def fit_warp(field: TissueField, mapped: ChiMap, template: Template) -> Warp:
     (subject, matched), standard = subject_channels(field, mapped), template_channels(template)
     matrix = fit_affine(subject, standard, matched)
     moved = standard.on_grid_of(subject, matrix)
-    along_axes_mm, similarity = fit_deformation(subject, moved, matched)
+    along_axes_mm = fit_deformation(subject, moved, matched)
     axes = (subject.affine[:3, :3] / voxel_size_mm(subject.affine)).astype(np.float32)
     shared = np.minimum(subject.brain, moved.brain).sum()
     return Warp(
         matrix=matrix,
         displacement_mm=np.tensordot(axes, along_axes_mm, 1),
         affine=subject.affine,
-        similarity=similarity,
+        similarity=deep_correlation(subject, moved, matched),
         overlap=float(2 * shared / (subject.brain.sum() + moved.brain.sum())),
     )
 
