@@ -11,7 +11,6 @@ from waveqsm.io.kspace.counters import (
     acs_grid,
     fitted,
     refuse_incomplete,
-    refuse_mixed_images,
 )
 from waveqsm.io.kspace.layout import Encoded, EncodedSlab, ScanLayout
 from waveqsm.io.kspace.placement import stack_slices
@@ -26,8 +25,6 @@ from waveqsm.io.twix.navigator import navigator
 from waveqsm.io.twix.samples import TwixSamples
 from waveqsm.model.dtypes import Index
 from waveqsm.model.errors import InputError
-
-_OTHER_COUNTERS = ("Set", "Phs", "Ida", "Idb", "Idc", "Idd", "Ide")
 
 
 def product_layout(lines: Lines, as_reference: bool) -> ScanLayout:
@@ -96,7 +93,7 @@ def _echo(lines: Lines, axes: Axes) -> Encoded:
     header, path = lines.measurement.header, lines.measurement.path
     steps, shape = _steps(lines), [axis.size for axis in axes]
     refuse_incomplete(path, steps, axes)
-    refuse_mixed_images(path, steps, {name: lines.counter(name) for name in _OTHER_COUNTERS})
+    unsupported.refuse_mixed_images(lines, steps)
     samples = TwixSamples.of(lines, find_coils(lines), lines.flagged("REFLECT"))
     first_ns = header.within("sRXSPEC.alDwellTime[0]", 10, 1e7)
     key = f"sRXSPEC.alDwellTime[{lines.counter('Eco')[0]}]"

@@ -4,9 +4,11 @@ import re
 
 import numpy as np
 
+from waveqsm.io.kspace import counters
 from waveqsm.io.kspace.limits import SUPPORTED
 from waveqsm.io.twix.header import Header
 from waveqsm.io.twix.lines import Lines
+from waveqsm.model.dtypes import Index
 from waveqsm.model.errors import InputError
 
 _EPI, _TURBO_SPIN_ECHO = 4, 8  # ucSequenceType
@@ -55,3 +57,9 @@ def refuse_echo_trains(lines: Lines) -> None:
     if alternating and np.array_equal(reflected, image.counter("Seg") % 2 == 1):
         path = lines.measurement.path
         raise InputError(f"{path} holds EPI data, which are not supported. {SUPPORTED}")
+
+
+def refuse_mixed_images(lines: Lines, steps: Index) -> None:
+    names = ("Set", "Phs", "Ida", "Idb", "Idc", "Idd", "Ide")
+    values = {name: lines.counter(name) for name in names}
+    counters.refuse_mixed_images(lines.measurement.path, steps, values)
