@@ -13,7 +13,7 @@ AT_7T = 1.5, (144, 174, 54), (15,), 7.0
 def test_veins_stand_out_more_than_in_homodyne_swi():
     tissues, image, swi = weighted(*AT_7T)
     cnr = vein_cnr(tissues, image.affine)
-    assert cnr(swi.image) > 1.5 * best_homodyne_cnr(image, cnr) > 0
+    assert cnr(swi.image) > 1.5 * best_homodyne_cnr(image, tissues.brain, cnr) > 0
 
 
 def test_white_matter_shows_neither_the_bias_field_nor_wraps():

@@ -11,7 +11,7 @@ from waveqsm.model.results import ChiMap
 from waveqsm.model.volume import voxel_size_mm
 from waveqsm.phase.field import tissue_field
 from waveqsm.phase.morphology import dilate, erode
-from waveqsm.phase.swi import susceptibility_weighted
+from waveqsm.phase.swi import susceptibility_weighted, without_bias
 from waveqsm.protocol.phase import PhaseSettings
 from waveqsm.simulate.anatomy import LABELS
 
@@ -55,6 +55,8 @@ def vein_cnr(tissues, affine):
     return lambda image: float((image[near].mean() - image[veins].mean()) / image[near].std())
 
 
-def best_homodyne_cnr(image, cnr):
-    """Give the peer the echo and the filter that score best."""
-    return max(cnr(homodyne_swi(e, width)) for e in image.echoes for width in (0.125, 0.25, 0.5))
+def best_homodyne_cnr(image, brain, cnr):
+    """Give the peer our bias correction, and the echo and the filter that score best."""
+    voxel_mm = voxel_size_mm(image.affine)
+    flat = (without_bias(abs(e), brain, voxel_mm) * np.exp(1j * np.angle(e)) for e in image.echoes)
+    return max(cnr(homodyne_swi(echo, width)) for echo in flat for width in (0.125, 0.25, 0.5))
