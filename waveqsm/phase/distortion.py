@@ -12,6 +12,9 @@ from waveqsm.phase.grids import local_mean, smooth
 
 SMOOTH_MM, BEYOND_MM = 2.0, 6.0  # the blur of the shift in the brain, and its reach outside
 DETAIL_MM = 2.0  # anatomy and coils shade the magnitude on larger scales than this
+# In voxels. At the highest kx, which an asymmetric echo has on one side only, magnitude leaks into
+# phase, and would pass for pile-up.
+ASYMMETRY_BLUR = 0.8
 MIN_VOXELS = 500
 
 
@@ -59,7 +62,8 @@ def pile_up(shift: FloatVolume, magnitude: FloatVolume, known: Mask, voxel_mm: V
 
     def detail(values: FloatVolume) -> FloatVolume:
         sigma_mm = max(DETAIL_MM, min(voxel_mm))
-        return np.asarray((values - local_mean(values, inner, voxel_mm, sigma_mm))[inner])
+        fine = (values - local_mean(values, inner, voxel_mm, sigma_mm)) * inner
+        return np.asarray(ndimage.gaussian_filter1d(fine, ASYMMETRY_BLUR, axis=0)[inner])
 
     gradients = np.gradient(shift)
     terms = np.stack([detail(-gradients[0]), detail(sum(g**2 for g in gradients))]).astype(float)

@@ -74,11 +74,14 @@ def corrected_total_field(
     undistort = is_off_resonant and settings.undistort is not False
     shift = smooth_shift(shift, known, voxel_mm)
 
-    if not alike.all():
-        for echo in np.flatnonzero(~alike & undistort).tolist():
+    if undistort and not alike.all():
+        scale = magnitude.max() / np.linalg.norm(echoes, axis=0).max()
+        for echo in np.flatnonzero(~alike).tolist():
             apart = fine(shift * (factors[0] * (bandwidths_hz[0] / bandwidths_hz[echo] - 1)))
             cycles = fine(shift * (factors[0] * bandwidths_hz[0] * times_s[echo]))
             echoes[echo] = moved_echo(echoes[echo], apart, 2 * np.pi * cycles)
+        magnitude = scale * np.linalg.norm(echoes, axis=0)
+    if not alike.all():
         total = measure(echoes, times_s)
 
     fat_ml = 0.0

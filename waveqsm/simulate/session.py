@@ -29,7 +29,7 @@ from waveqsm.simulate.scene import Subject, own_subject, phantom_subject, stage
 from waveqsm.simulate.truth import write_trace, write_truth
 
 SEQUENCE, REFERENCE_SEQUENCE = "sequence.seq", "reference.seq"
-BYTES_PER_FINE_VOXEL = 45
+BYTES_PER_FINE_VOXEL, BYTES_PER_MOVED_VOXEL = 45, 18
 FURTHER_TILT_DEG = 15.0
 
 
@@ -49,7 +49,7 @@ def simulate_session(
         require_mrd()
     stored_wave = None if settings.sequence_file else protocol.wave
     plans, poses = plan_session(protocol, settings, quirks), head_poses(settings, orientations)
-    check_room(plans, settings.coils, len(poses), folder)
+    check_room(plans, settings, len(poses), folder)
     subject: Subject = phantom_subject
     if settings.chi_file and settings.magnitude_file:
         subject = own_subject(settings.chi_file, settings.magnitude_file)
@@ -118,16 +118,21 @@ def head_poses(settings: SimulationSettings, count: int | None) -> list[Affine]:
     return [pose(rotation, settings.offset_mm) for rotation in rotations]
 
 
-def check_room(plans: Mapping[str, ScanPlan], coils: int, orientations: int, folder: Path) -> None:
+def check_room(
+    plans: Mapping[str, ScanPlan], settings: SimulationSettings, orientations: int, folder: Path
+) -> None:
     grid = plans[""].first_echo.grid
-    needed, memory = BYTES_PER_FINE_VOXEL * math.prod(grid.shape), psutil.virtual_memory().total
+    per_voxel = BYTES_PER_FINE_VOXEL + BYTES_PER_MOVED_VOXEL * settings.subject.moves
+    needed, memory = per_voxel * math.prod(grid.shape), psutil.virtual_memory().total
     if needed > memory:
         raise InputError(
             f"A matrix of {grid.scan_matrix} needs {needed / 1e9:.0f} GB of memory to simulate, "
             f"and this machine has {memory / 1e9:.0f} GB. Choose a smaller matrix."
         )
     samples = sum(p.blocks[event.block].samples for p in plans.values() for event in p.events)
-    needed = 8 * coils * samples * (orientations + 1)  # one more for the samples in waiting
+    needed = (
+        8 * settings.coils * samples * (orientations + 1)
+    )  # one more for the samples in waiting
     folder.mkdir(parents=True, exist_ok=True)
     if needed > (free := shutil.disk_usage(folder).free):
         raise InputError(
