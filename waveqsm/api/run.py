@@ -105,13 +105,13 @@ def run(
 
     if dry_run:
         with scratch_folder(root, progress) as scratch:
-            study = Study(scratch)
+            study = Study(scratch, paths)
             rehearse(study, subjects_of(study), root, jobs)
         study.raise_failures()
         return tuple(study.outputs)
 
     folder = Folder(Path(output), progress)
-    study = Study(folder)
+    study = Study(folder, paths)
 
     def export(plan: Plan) -> None:
         if dicom or destination:

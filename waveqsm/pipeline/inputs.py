@@ -43,7 +43,7 @@ def find_subjects(
         try:
             converted += _images_in(path, folder, scans)
         except Exception as error:
-            refused.append(Unreadable(error, concealed=(path,)))
+            refused.append(Unreadable(error))
     if scans and not converted and not refused:
         raise InputError("--scan chooses among images. To choose raw data, give its files.")
     for one in converted:

@@ -1,6 +1,8 @@
 """Many subjects in one run, of which none can stop another."""
 
+import os
 import re
+from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager, suppress
@@ -32,6 +34,7 @@ class Study:
     """What has become of each subject of a run so far."""
 
     folder: Folder
+    inputs: Sequence[Path]
     outputs: list[Output] = field(default_factory=list)
     failures: list[Failure] = field(default_factory=list)
 
@@ -95,6 +98,10 @@ class Study:
                     output = finish(plan, folder)
                     then(plan)
                     self.outputs.append(output)
+        verdicts = [one.verdict for one in self.outputs] + ["error"] * len(self.failures)
+        if len(verdicts) > 1:
+            tally = ", ".join(f"{count} {name}" for name, count in Counter(verdicts).items())
+            folder.log.say(f"Verdicts: {tally}. report.html and summary.tsv have each subject.")
 
     def affordable_jobs(self, work: Sequence[Sequence[Task]], asked: int) -> int:
         """Return how many subjects may run at once, should the largest stages coincide."""
@@ -130,12 +137,10 @@ class Study:
     def _fail(self, stem: str, error: Exception, concealed: Sequence[Path] = ()) -> None:
         reason = explain(error)
         for path in concealed:
-            if path.is_dir():
-                reason = re.sub(f"^{re.escape(str(path))}", "An input folder", reason)
-            else:
-                reason = reason.replace(str(path), path.name).replace(
-                    path.name, f"***{path.suffix}"
-                )
+            reason = reason.replace(str(path), path.name).replace(path.name, f"***{path.suffix}")
+        for path in filter(Path.is_dir, self.inputs):  # people name folders after patients
+            reason = re.sub(rf"(?<!\S){re.escape(f'{path}{os.sep}')}", "", reason)
+            reason = re.sub(rf"^{re.escape(str(path))}(?=[ :])", "An input folder", reason)
         reason = self.folder.log.redacted(reason)
         self.failures.append(Failure(stem, error, reason))
         self.folder.log.record(f"{stem or 'An input'} gave no map. {reason}")

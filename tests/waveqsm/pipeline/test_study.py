@@ -43,7 +43,7 @@ def everything_in(folder):
 
 @pytest.fixture(scope="module")
 def study(tmp_path_factory):
-    return write_study(tmp_path_factory.mktemp("study"), 5, broken=(1, 3, 4))
+    return write_study(tmp_path_factory.mktemp("Quixotte"), 5, broken=(1, 3, 4))
 
 
 @pytest.fixture(scope="module")
@@ -69,7 +69,7 @@ def test_each_broken_subject_is_a_row_and_the_others_are_mapped(mapped):
         assert row["brain_volume_ml"] == row["session_id"] == "n/a"
     assert list(maps_in(mapped)) == ["sub-2", "sub-5"]
     assert float(rows[1]["brain_volume_ml"]) == pytest.approx(4.19e-3 * 56 * 66 * 50, rel=0.15)
-    assert "sub-1" not in rows[1]["reasons"]
+    assert "Quixotte" not in (mapped / "report.html").read_text() + str(rows)
 
 
 def test_two_jobs_give_the_same_maps_and_table(study, mapped, tmp_path):
@@ -83,7 +83,7 @@ def test_two_jobs_give_the_same_maps_and_table(study, mapped, tmp_path):
 def test_jobs_stay_within_memory(tmp_path, monkeypatch):
     monkeypatch.setattr(budget, "available_memory", lambda: 10e9)
     work = [[Task("", tmp_path, id, (), Cost(gb * 1e9, 0))] for gb in (1, 5, 1, 4, 3)]
-    study = Study(Folder(tmp_path, silent))
+    study = Study(Folder(tmp_path, silent), ())
     assert [study.affordable_jobs(work, asked) for asked in (1, 2, 8)] == [1, 2, 2]
 
 

@@ -14,6 +14,7 @@ from waveqsm.io.images.subjects import ImageSession
 from waveqsm.model.errors import InputError
 
 _STUDY_KEYS = ("PatientID", "PatientName", "StudyInstanceUID", "DeviceSerialNumber")
+_STUDY_MARKS = re.compile(r"^sub-[^_]+|_ses-[^_]+|_\d{14}_")  # the last is dcm2niix's study time
 _ONE_ECHO_TRAIN_S = 2
 
 
@@ -21,11 +22,15 @@ def find_flat(folder: Path, wanted: Sequence[str]) -> list[ImageSession]:
     """Return a subject for each study that the sidecars or the file names tell apart."""
     studies: dict[tuple[str, ...], list[Sidecar]] = {}
     for sidecar in described_images(folder):
-        marks = re.findall(r"^sub-[^_]+|_\d{14}_", sidecar.image.name)  # dcm2niix's study time
+        marks = _STUDY_MARKS.findall(sidecar.image.name)
         studies.setdefault((*map(sidecar.text, _STUDY_KEYS), *marks), []).append(sidecar)
     subjects: list[ImageSession] = []
     for sidecars in studies.values():
-        choice = choose_in_study(folder, sidecars, wanted)
+        try:
+            choice = choose_in_study(folder, sidecars, wanted)
+        except Exception as error:
+            subjects.append(ImageSession("", "", (), fault=error))
+            continue
         subjects.append(ImageSession.of(next_label(subjects) if choice.scans else "", "", choice))
     return subjects
 

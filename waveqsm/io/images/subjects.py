@@ -51,7 +51,8 @@ def with_scans(folder: Path, subjects: Sequence[ImageSession], remedy: str) -> l
         for one in empty
         if one.label or one.warnings
     )
-    return [replace(usable[0], notes=usable[0].notes + skipped), *usable[1:]]
+    first = next((one for one in usable if not one.fault), None)
+    return [replace(one, notes=one.notes + skipped) if one is first else one for one in usable]
 
 
 def _title(subject: ImageSession) -> str:

@@ -129,7 +129,7 @@ def test_a_damaged_scan_is_not_passed_over_for_a_lesser_one(tmp_path, layout):
 def test_an_inversion_with_one_echo_is_refused_with_its_reason(tmp_path, layout):
     write(tmp_path, layout, 3, "a", te=(3,), InversionTime=2.7)
     with pytest.raises(InputError, match=r"follows an inversion.*waveqsm qsm"):
-        find_bids(tmp_path)
+        raise find_bids(tmp_path)[0].fault
 
 
 def test_dicom_coils_beside_their_combination_are_paired_with_each_other(tmp_path):

@@ -2,6 +2,7 @@ import numpy as np
 import pydicom
 import pytest
 
+import waveqsm
 from tests.waveqsm.io.images.head import AFFINE, SHAPE, TIMES_S, coil_echoes, echoes
 from tests.waveqsm.io.images.scanner import export_scan, export_series
 from waveqsm.io.images import convert_dicom, is_bids, is_dicom, read_image
@@ -87,8 +88,25 @@ def test_a_missing_or_truncated_slice_is_refused(tmp_path, capfd, files, kept_by
         if kept_bytes:
             path.write_bytes(content[:kept_bytes])
     with pytest.raises(InputError, match=r"lacks some|different grid") as error:
-        read_image(*convert_dicom(tmp_path / "in", tmp_path / "scratch")[0].orientations)
+        waveqsm.run(tmp_path / "in", output=tmp_path / "out")
     assert "Erika" not in str(error.value) + capfd.readouterr().err
+
+
+def test_visits_stay_apart_and_each_broken_study_is_its_own_failure(tmp_path, caplog):
+    folder = tmp_path / "Erika"
+    export_scan(folder / "cut", "Other^Person", "P0999", z=THIN[..., :1])
+    for path in folder.glob("cut/*.[56].0003.IMA"):
+        path.unlink()
+    who = {"PatientName": "A^B", "PatientID": "1", "StudyInstanceUID": "1.2.9"}
+    export_series(folder / "magnitude", np.abs(THIN), "M", 5, **who)
+    export_scan(folder, z=THIN)
+    export_scan(folder, study="1.2.4", z=3 * THIN)
+    caplog.set_level("INFO", "waveqsm")
+    with pytest.raises(InputError, match="lacks some"):
+        waveqsm.run(folder, dry_run=True, output=tmp_path / "out")
+    assert (caplog.text.count("would run"), caplog.text.count("would give no map")) == (2, 2)
+    assert "joined" not in caplog.text
+    assert "Erika" not in caplog.text
 
 
 def test_magnitude_alone_is_refused(tmp_path):
