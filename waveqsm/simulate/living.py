@@ -11,7 +11,7 @@ from waveqsm.protocol.simulation import SubjectSettings
 from waveqsm.simulate.breathing import Trace, components, field_trace
 from waveqsm.simulate.encode import Component
 from waveqsm.simulate.geometry import Doubles, pose
-from waveqsm.simulate.plan import ScanPlan
+from waveqsm.simulate.plan import ReadoutBlock, ScanPlan
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,7 +40,8 @@ def course(
     groups: dict[tuple[int, bool], list[int]] = defaultdict(list)
     for number, event in enumerate(plan.events):
         groups[event.block, bool(has_moved[number])].append(number)
-    blocks, terms, events = [], [], list(plan.events)
+    blocks: list[ReadoutBlock] = []
+    terms, events = [], list(plan.events)
     for (original, _), members in groups.items():
         block = plan.blocks[original]
         block = replace(block, lines=block.lines[[events[number].row for number in members]])
