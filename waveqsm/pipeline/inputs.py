@@ -10,7 +10,7 @@ from waveqsm.io import images
 from waveqsm.io.annex import refuse_unfetched
 from waveqsm.io.fingerprint import digest
 from waveqsm.io.nifti import read_stored
-from waveqsm.io.raw import FORMATS, SUFFIXES, RawFile, assemble_scans
+from waveqsm.io.raw import FORMATS, SUFFIXES, RawFile, assemble_scans, is_other_data
 from waveqsm.model.errors import InputError
 from waveqsm.model.identity import Identity
 from waveqsm.pipeline.folder import Folder
@@ -37,7 +37,7 @@ def find_subjects(
     for path in _distinct(inputs):
         if path.name.lower().endswith((".nii", ".nii.gz")):
             raise InputError(f"{path} is a NIfTI file. Give its folder, or use `waveqsm qsm`.")
-        if found := _entries_in(path, *SUFFIXES) if path.is_dir() else [path]:
+        if found := _raw_files_in(path) if path.is_dir() else [path]:
             raw += found
             continue
         try:
@@ -60,6 +60,10 @@ def _entries_in(folder: Path, *suffixes: str) -> list[Path]:
     """Keep links that lead nowhere. Leave out hidden files: copying tools' unfinished ones."""
     found = (path for path in folder.glob("[!.]*") if path.suffix.lower() in suffixes)
     return sorted(path for path in found if path.is_file() or not path.exists())
+
+
+def _raw_files_in(folder: Path) -> list[Path]:
+    return [path for path in _entries_in(folder, *SUFFIXES) if not is_other_data(path)]
 
 
 def raw_sources(
