@@ -17,7 +17,7 @@ from waveqsm.pipeline.study import Study
 from waveqsm.pipeline.subject_ids import RECORD, enrol
 from waveqsm.pipeline.tasks import Task, outstanding
 
-# Rounded from runs with the default methods on two cores: seconds for a million voxels.
+# Rough seconds for a million voxels, with the default methods on two cores.
 _RECONSTRUCTION_S, _READING_S, _FIELD_S, _OUTPUTS_S = 1.5, 0.05, 0.3, 0.1  # each echo
 _POSE_S, _MAP_S = 0.5, 0.5  # each orientation
 _STAGE_S = 0.5  # whatever its size
