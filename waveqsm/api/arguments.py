@@ -22,8 +22,8 @@ def map_protocol(
     weights: str | Path | None,
     device: str | None,
     b0_direction: Sequence[float] | None,
-    swi: bool = False,
-    atlas: str | Path | None = None,
+    swi: bool,
+    atlas: str | Path | None,
 ) -> Protocol:
     """Return the protocol with what was given beside it. Another method brings its own settings."""
     settings = load_protocol(protocol).replacing(

@@ -17,6 +17,7 @@ from waveqsm.pipeline.inputs import find_subjects
 from waveqsm.pipeline.models import check_model
 from waveqsm.pipeline.plan import Plan
 from waveqsm.pipeline.process import Output, working_in
+from waveqsm.pipeline.products import check_atlas
 from waveqsm.pipeline.sources import Subject
 from waveqsm.pipeline.study import Study
 from waveqsm.pipeline.tasks import run_here
@@ -32,6 +33,8 @@ def run(
     b0_direction: Sequence[float] | None = None,
     mask: str | Path | None = None,
     labels: str | Path | None = None,
+    swi: bool = False,
+    atlas: str | Path | None = None,
     method: str | None = None,
     weights: str | Path | None = None,
     device: str | None = None,
@@ -57,6 +60,7 @@ def run(
     it does not lie along the affine's z. `scans` names the scans to take from a folder of images,
     in place of those that suit QSM best. `accession` is the DICOM accession number of one subject.
 
+    `swi` adds SWI and its projection. `atlas` is a label image in MNI space, for regional values.
     `settings` overrides the protocol's keys, as in {"phase.background": "pdf"}.
     `participant_labels` chooses subjects, and up to `jobs` of them are mapped at once. A subject
     that fails stops no other: its error is raised at the end. `strict` raises VerdictError if a
@@ -68,6 +72,8 @@ def run(
         protocol,
         mask=mask,
         labels=labels,
+        swi=swi,
+        atlas=atlas,
         method=method,
         weights=weights,
         device=device,
@@ -75,6 +81,7 @@ def run(
     )
     resolved = with_settings(resolved, settings or {})
     check_model(resolved.inversion, here=not scheduler)
+    check_atlas(resolved)
     resolved = resolved.replacing("sequence", file=optional_path(sequence))
     destination = None if send is None else parse_destination(send)
     if dicom or destination:
