@@ -15,6 +15,7 @@ Unwrap = Callable[[FloatVolume, FloatVolume, Mask], FloatVolume]
 
 OFFSET_MM = 4.0  # the phase at TE = 0 is smooth on this scale
 NOISE_POWER = 4.0  # in variances: seven in eight voxels of pure noise have less
+EARLY_RATIO = 2.0  # a first echo is early if the second follows this many times later
 SURE_RAD = 0.4  # a prediction with no more noise than this tells the wrap
 
 
@@ -101,7 +102,7 @@ def follow_echoes(
     line.add(times_s[0], np.zeros(mask.shape, np.float32), abs(echoes[0]) ** 2)
     gained = echoes[1] * reference
     power = abs(echoes[1]) ** 2
-    line.add(times_s[1], centred(unwrap, gained, mask), power)
+    line.add(times_s[1], first_gain(echoes[0], gained, times_s, mask, unwrap), power)
     gradient = steepness(gained, mask) / np.float32(times_s[1] - times_s[0])
     misfit = np.zeros(len(voxels))
     for time_s, echo in zip(times_s[2:], echoes[2:], strict=True):
@@ -120,6 +121,23 @@ def follow_echoes(
     if len(echoes) < 3:
         return line, None
     return line, typical(np.sqrt(misfit / line.weight.ravel()[voxels]))
+
+
+def first_gain(
+    first: Complex, gained: Complex, times_s: Sequence[float], mask: Mask, unwrap: Unwrap
+) -> FloatVolume:
+    """Return the unwrapped phase that the second echo has gained on the first.
+
+    An early first echo still follows a field that is too steep for the pair, as above the sinuses.
+    Scaled up, it guides the unwrapping, unless its offset is so rough that it would mislead.
+    """
+    ratio, voxels = times_s[1] / times_s[0] - 1, sample(mask)
+    if ratio > EARLY_RATIO:
+        guide = ratio * blurred(centred(unwrap, first, mask), abs(first) * mask)
+        rest = gained * phasor(-guide)
+        if coherence(rest, voxels) > 0.95 * coherence(gained, voxels):
+            return without_whole_wraps(guide + centred(unwrap, rest, mask), mask)
+    return centred(unwrap, gained, mask)
 
 
 def steepness(signal: Complex, mask: Mask) -> FloatVolume:
@@ -149,7 +167,10 @@ def in_k_space(gradient_rad: FloatVolume) -> FloatVolume:
 
 def centred(unwrap: Unwrap, signal: Complex, mask: Mask) -> FloatVolume:
     """Return the unwrapped phase, with the whole wraps that bring its median nearest to zero."""
-    phase = unwrap(np.angle(signal), np.sqrt(abs(signal)), mask)
+    return without_whole_wraps(unwrap(np.angle(signal), np.sqrt(abs(signal)), mask), mask)
+
+
+def without_whole_wraps(phase: FloatVolume, mask: Mask) -> FloatVolume:
     phase -= 2 * np.pi * round(typical(phase.ravel()[sample(mask)]) / (2 * np.pi))
     return phase
 
@@ -165,7 +186,7 @@ def pin_to_smooth_offset(
     line: LineFit, first_echo: Complex, mask: Mask, voxel_mm: Vector3
 ) -> tuple[FloatVolume, FloatVolume]:
     """Return the slope and its precision through a smoothed offset, which lengthens the lever."""
-    offset = first_echo * phasor(line.at(0.0)) * mask
+    offset = np.sign(first_echo) * phasor(line.at(0.0)) * (np.sqrt(line.spread) * mask)
     rough = without_plane(offset)
     for _ in range(2):  # the second pass takes out the first one's bias at the mask's edge
         rough *= phasor(-np.angle(smooth(rough, voxel_mm, OFFSET_MM)))
@@ -199,6 +220,13 @@ def roughness(values: FloatVolume, voxels: Voxels) -> float:
     flat = values.ravel()
     around = sum(flat[voxels + step] + flat[voxels - step] for step in strides(values.shape))
     return typical(abs(around - 6 * flat[voxels]))
+
+
+def coherence(signal: Complex, voxels: Voxels) -> float:
+    """Return the mean cosine of the phase's steps, each axis's mean step aside."""
+    flat = signal.ravel()
+    turns = np.sign(flat[voxels + strides(signal.shape)[:, None]] * flat[voxels].conj())
+    return float(abs(turns.sum(axis=1)).mean()) / max(len(voxels), 1)
 
 
 def typical(values: FloatVolume) -> float:

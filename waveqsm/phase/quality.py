@@ -5,12 +5,13 @@ from scipy import ndimage
 
 from waveqsm.model.volume import FloatVolume, Mask, Vector3
 from waveqsm.phase.grids import coarse_voxel_mm, coarsen, coarsening, local_mean, refine, smooth
-from waveqsm.phase.morphology import close, erode, fill_holes, without_specks
+from waveqsm.phase.morphology import close, dilate, erode, fill_holes, without_specks
 
 MIN_QUALITY = 0.5
 GRID_MM = 2.0
-CHANNEL_MM = 12.0  # a cleft of poor phase narrower than twice this is kept
-CHANNEL_DEPTH_MM = 3.0  # from this far under the surface
+VERGE_MM = 4.1  # poor phase lowers the quality of good phase this far from it
+CLEFT_MM = 8.0  # poor phase narrower than twice this, between its verges, is kept
+CLEFT_DEPTH_MM = 4.1  # from this far under the surface; nearer, it may be bone
 RIM_MM = 4.0
 BEND_MM = 1.5
 SHARPEST_BEND_PPM = 0.04  # the second difference over BEND_MM, or over a voxel if that is larger
@@ -46,20 +47,20 @@ def trusted_region(
     good = trim_rim(field_ppm, fill_holes(without_specks(quality > MIN_QUALITY)), voxel_mm)
     if np.count_nonzero(good) < np.count_nonzero(measured) / 2:
         return good  # the mask is not a brain's, so its clefts may be skull
-    return fill_holes(good | channels(good, measured, voxel_mm))
+    return fill_holes(good | deep_clefts(good, measured, voxel_mm))
 
 
-def channels(good: Mask, measured: Mask, voxel_mm: Vector3) -> Mask:
-    """Return the clefts of poor phase that run into the brain, as along a vein at a long echo time.
+def deep_clefts(good: Mask, measured: Mask, voxel_mm: Vector3) -> Mask:
+    """Return the poor phase that runs into the brain, along veins and above the sinuses.
 
-    Left open, they would be taken for the outside, and the sources around them for background.
+    Left out, it would be taken for the outside, and the sources around it for background.
     """
     factors = coarsening(voxel_mm, GRID_MM)
     voxel_mm = coarse_voxel_mm(voxel_mm, factors)
     solid, brain = (coarsen(mask.astype(np.float32), factors) > 0.5 for mask in (good, measured))
-    deep = erode(np.pad(fill_holes(brain), 1), voxel_mm, CHANNEL_DEPTH_MM)[1:-1, 1:-1, 1:-1]
-    closed = close(solid, voxel_mm, CHANNEL_MM) & deep
-    return refine(closed.astype(np.float32), factors, good.shape) > 0.5
+    deep = erode(np.pad(fill_holes(brain), 1), voxel_mm, CLEFT_DEPTH_MM)[1:-1, 1:-1, 1:-1]
+    kept = deep & close(dilate(solid, voxel_mm, VERGE_MM), voxel_mm, CLEFT_MM)
+    return refine(kept.astype(np.float32), factors, good.shape) > 0.5
 
 
 def trim_rim(field_ppm: FloatVolume, mask: Mask, voxel_mm: Vector3) -> Mask:

@@ -42,10 +42,13 @@ class Score:
     mapped: float  # the fraction of the inner brain
 
 
+def default_map(field):
+    return invert(align([field], [IDENTITY]), "ndi", {}, silent).chi_ppm
+
+
 def score(scan, field=None):
     field = field or scan.field()
-    chi = invert(align([field], [IDENTITY]), "ndi", {}, silent).chi_ppm
-    against_truth = (chi, scan.chi_ppm, scan.inner)
+    against_truth = (default_map(field), scan.chi_ppm, scan.inner)
     mapped = float(field.mask[scan.inner].mean())
     return Score(nrmse_percent(*against_truth), slope(*against_truth), mapped)
 
@@ -57,6 +60,11 @@ def clean(times_ms, tesla=3.0, snr=60.0, voxel_mm=3, seed=0):
     image = scan(model, times_ms, tesla, snr, seed=seed)
     inner = erode(brain, (voxel_mm,) * 3, 5)
     return Scan(image, model.tissues.chi_ppm, model.tissue_ppm, brain, inner)
+
+
+def first_echoes(scan, count):
+    echoes, times_s = scan.image.echoes[:count], scan.image.echo_times_s[:count]
+    return replace(scan, image=replace(scan.image, echoes=echoes, echo_times_s=times_s))
 
 
 def lone_bad_voxels(scan, fraction, *, empty=False, seed=0):
@@ -86,6 +94,10 @@ def resized(scan, factor):
     """Shrink the head with its voxels. The physics has no scale, so the truth stays."""
     affine = np.diag([factor, factor, factor, 1]) @ scan.image.affine
     return replace(scan, image=replace(scan.image, affine=affine))
+
+
+def newborn(scan):
+    return thin_skull(resized(scan, 0.62), skull_mm=1.5, scalp_mm=4)
 
 
 def thin_skull(scan, skull_mm, scalp_mm, snr=60.0, seed=0):

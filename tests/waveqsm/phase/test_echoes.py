@@ -67,3 +67,11 @@ def test_the_running_line_is_weighted_least_squares(count, seed):
         line.add(time, value, weight)
     expected = np.polyfit(times, values[:, 0], 1, w=np.sqrt(weights[:, 0]))
     assert (line.slope()[0], line.at(0)[0]) == pytest.approx(expected, abs=1e-3)
+
+
+def test_an_early_first_echo_guides_a_pair_whose_phase_is_too_steep_to_unwrap():
+    times_s, frequency = (0.003, 0.013), FREQUENCY / 5 + 1500 * np.exp(-(((X - 0.6) / 0.2) ** 2))
+    fit = fit_frequency(
+        echoes(times_s, 0.2 * OFFSET, frequency), times_s, MASK, (3, 3, 3), unwrap_by_path
+    )
+    assert np.ptp(fit.radians_per_s - frequency) < 50

@@ -1,0 +1,121 @@
+"""Each ordinary flaw leaves nearly the field of the clean twin."""
+
+from functools import cache
+
+import numpy as np
+import pytest
+
+from inversion.metrics import nrmse_percent
+from tests.waveqsm.phase import spoiled
+from tests.waveqsm.phase.heads import head
+from waveqsm.model.volume import voxel_size_mm
+from waveqsm.phase.brain_mask import find_brain
+from waveqsm.phase.field import combined_magnitude, tissue_field
+from waveqsm.phase.head_size import adult_voxel_mm
+from waveqsm.phase.morphology import dilate
+from waveqsm.phase.outliers import mend_outliers
+from waveqsm.phase.quality import trusted_region
+from waveqsm.phase.slice_offsets import remove_slice_offsets
+from waveqsm.protocol.phase import PhaseSettings
+
+ONE, FOUR = (20,), (5, 11, 17, 23)
+clean = cache(spoiled.clean)
+
+
+@cache
+def field_of(scan):
+    return tissue_field(scan.image, PhaseSettings(), brain_mask=scan.brain)
+
+
+def error(scan):
+    return nrmse_percent(field_of(scan).field_ppm, scan.tissue_ppm, scan.inner)
+
+
+def found_brain(scan):
+    return find_brain(combined_magnitude(scan.image.echoes), scan.image.affine)
+
+
+@pytest.mark.parametrize(
+    ("times_ms", "flaw", "points"),
+    [
+        pytest.param(FOUR, lambda s: spoiled.lone_bad_voxels(s, 0.002), 2, id="outliers"),
+        pytest.param(ONE, lambda s: spoiled.lone_bad_voxels(s, 0.002), 2, id="outliers, one echo"),
+        pytest.param(FOUR, lambda s: spoiled.lone_bad_voxels(s, 0.002, empty=True), 2, id="empty"),
+        pytest.param(FOUR, lambda s: spoiled.slice_offsets(s, 3), 2, id="slices"),
+        pytest.param(ONE, lambda s: spoiled.slice_offsets(s, 0.3), 12, id="slices, one echo"),
+        pytest.param(ONE, lambda s: spoiled.slice_offsets(s, 3, axis=0), 12, id="sagittal slices"),
+        pytest.param(FOUR, lambda s: spoiled.resized(s, 0.07), 2, id="mouse"),
+    ],
+)
+def test_a_flaw_costs_little(times_ms, flaw, points):
+    assert error(flaw(clean(times_ms))) < error(clean(times_ms)) + points
+
+
+def test_phase_that_is_blanked_is_left_out_or_taken_from_the_other_echoes():
+    scan = clean(FOUR)
+    top = np.indices(scan.brain.shape)[2] > 40
+    assert error(spoiled.blank_phase(scan, top, slice(3, 4))) < error(scan) + 4
+    mask = field_of(spoiled.blank_phase(scan, top, value_rad=-np.pi)).mask
+    assert not mask[top].any()
+    assert mask[scan.inner & ~top].mean() > 0.9
+
+
+@pytest.mark.parametrize(
+    ("times_ms", "tesla", "snr", "fewer"),
+    [((4, 5, 25), 3, 25, 2), ((4, 25, 26), 3, 25, 2), (tuple(range(4, 71, 6)), 7, 12, 4)],
+    ids=["long gap", "long first gap", "echoes that sink into noise"],
+)
+def test_added_echoes_do_no_harm(times_ms, tesla, snr, fewer):
+    scan = clean(times_ms, tesla, snr)
+    assert error(scan) < error(spoiled.first_echoes(scan, fewer))
+
+
+def test_a_clean_scan_is_not_corrected_and_a_lone_frequency_is_kept():
+    scan = clean(FOUR)
+    echoes, times_s = scan.image.echoes.copy(), scan.image.echo_times_s
+    remove_slice_offsets(echoes, scan.brain, (3, 3, 3))
+    assert np.array_equal(echoes, scan.image.echoes)
+    echoes[:, 20, 36, 40] *= np.exp(100j * np.array(times_s))
+    before = echoes.copy()
+    mend_outliers(echoes, times_s, scan.brain)
+    assert np.array_equal(echoes[:, 20, 36, 40], before[:, 20, 36, 40])
+    assert np.mean(echoes[:, scan.inner] != before[:, scan.inner]) < 1e-3
+
+
+def test_the_stored_noise_and_residual_are_the_scans():
+    scan, other = clean(FOUR), spoiled.clean(FOUR, seed=1)
+    field, inner = field_of(scan), scan.inner
+    difference = (field.field_ppm - field_of(other).field_ppm)[inner] / np.sqrt(2)
+    assert field.noise_ppm == pytest.approx(1.4826 * np.median(abs(difference)), rel=0.35)
+    phase_noise = 1 / 60 / np.median(abs(scan.image.echoes[:, inner]))
+    assert 0.4 * phase_noise < field.echo_residual_rad < phase_noise
+
+
+def test_a_visible_noise_floor_is_not_taken_for_tissue():
+    scan = clean(tuple(range(4, 71, 6)), 7, 12)
+    found = found_brain(scan)
+    assert found[scan.brain].mean() > 0.97
+    assert found.sum() < 1.15 * scan.brain.sum()
+
+
+@pytest.mark.parametrize("shrink", [spoiled.newborn, lambda scan: spoiled.resized(scan, 0.07)])
+def test_a_small_brain_is_found_without_its_closed_scalp(shrink):
+    scan = shrink(clean((8,), voxel_mm=2))
+    found = found_brain(scan)
+    assert found[scan.brain].mean() > 0.97
+    assert (found & ~dilate(scan.brain, (1, 1, 1), 2.5)).sum() < 0.02 * scan.brain.sum()
+
+
+@pytest.mark.parametrize("part", [np.s_[:], np.s_[:, :, 28:38], np.s_[20:40, 25:45, 30:42]])
+def test_no_slab_or_crop_of_an_adult_is_taken_for_a_small_head(part):
+    voxel_mm = voxel_size_mm(head().affine)
+    assert adult_voxel_mm(abs(clean(ONE).image.echoes[0])[part], voxel_mm) == voxel_mm
+
+
+def test_a_channel_of_noise_that_reaches_the_surface_is_kept_in_the_depth():
+    x, y, z = np.mgrid[-60:61:3, -60:61:3, -60:61:3]
+    brain, channel = x**2 + y**2 + z**2 < 57**2, (np.hypot(x, y) < 7) & (z < 0)
+    quality = (brain & ~channel).astype(np.float32)
+    trusted = trusted_region(quality, 0 * quality, brain, (3, 3, 3))
+    assert trusted[channel & (z > -45)].all()
+    assert not trusted[~brain].any()
