@@ -78,6 +78,8 @@ def outliers(rows: Sequence[Row]) -> Iterator[Outlier]:
         centre, _, typical = found[len(found) // 2]
         deviation = median(abs(value - centre) for value, _, _ in found)
         spread = max(_SD_PER_MAD * deviation, LEAST_SPREAD * abs(centre))
+        if not spread:  # most are exactly zero, which gives no scale
+            continue
         for value, stem, measure in found:
             if abs(value - centre) > OUTLIER_SCORE * spread and measure.written != typical.written:
                 yield Outlier(stem, measure, typical)
