@@ -3,8 +3,6 @@
 from importlib.util import find_spec
 from pathlib import Path
 
-import numpy as np
-
 from waveqsm.io.nifti import read_volume
 from waveqsm.model.atlas import Template
 from waveqsm.model.errors import InputError
@@ -13,8 +11,9 @@ from waveqsm.model.errors import InputError
 def read_template() -> Template:
     """Read the files directly: importing nilearn would take longer than reading them."""
     t1, grey, white = (read_volume(template_file(kind)) for kind in ("t1", "gm", "wm"))
-    fractions = (np.asarray(one.data / one.data.max(), np.float32) for one in (grey, white))
-    return Template(t1.data > 0, *fractions, affine=t1.affine)
+    return Template(
+        t1.data > 0, grey.data / grey.data.max(), white.data / white.data.max(), t1.affine
+    )
 
 
 def template_file(kind: str) -> Path:

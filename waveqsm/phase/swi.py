@@ -8,12 +8,12 @@ doi:10.1002/jmri.24413.
 from collections.abc import Sequence
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy import ndimage
 
 from waveqsm.model.results import ChiMap
 from waveqsm.model.swi import SWI_TISSUE, Swi
 from waveqsm.model.volume import FloatVolume, Image, Mask, Vector3, voxel_size_mm
-from waveqsm.phase.echoes import Complex
 from waveqsm.phase.grids import local_mean
 
 BIAS_MM = (25.0, 8.0)  # the wide estimate reaches the scalp, and the narrow one 7 T's dark spots
@@ -32,7 +32,7 @@ def susceptibility_weighted(image: Image, brain: Mask, mapped: ChiMap, axis: int
     return Swi(swi, minip, image.affine, axis, slices * voxel_mm[axis])
 
 
-def late_magnitude(echoes: Complex, times_s: Sequence[float]) -> FloatVolume:
+def late_magnitude(echoes: NDArray[np.complex64], times_s: Sequence[float]) -> FloatVolume:
     """Return the root sum of TE |echo|^2, since T2* contrast grows with the echo time."""
     magnitude = np.zeros(echoes.shape[1:], np.float32)
     for echo, time_s in zip(echoes, times_s, strict=True):
@@ -60,4 +60,5 @@ def vein_weight(chi_ppm: FloatVolume, mask: Mask, voxel_mm: Vector3) -> FloatVol
 def sliding_minimum(swi: FloatVolume, brain: Mask, axis: int, slices: int) -> FloatVolume:
     """Project the slab round each slice. The skull's darkness is kept from covering the cortex."""
     of_brain = ndimage.minimum_filter1d(np.where(brain, swi, swi.max()), slices, axis)
-    return np.where(brain, of_brain, ndimage.minimum_filter1d(swi, slices, axis))
+    minip: FloatVolume = np.where(brain, of_brain, ndimage.minimum_filter1d(swi, slices, axis))
+    return minip

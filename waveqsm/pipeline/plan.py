@@ -153,13 +153,15 @@ def _map(
 
 
 def _swi(work: Path, label: str, first: OrientationInput, needs: tuple[Task, Task, Task]) -> Task:
-    make, cost = partial(products.make_swi, *_paths(needs)), budget.swi_cost(first.size)
+    image, field, mapped = _paths(needs)
+    make, cost = partial(products.make_swi, image, field, mapped), budget.swi_cost(first.size)
     return Task(f"{label} SWI", _place(work, "swi", needs), make, needs, cost)
 
 
 def _warp(work: Path, label: str, first: OrientationInput, needs: tuple[Task, Task]) -> Task:
     """The warp leads to the template, so it serves every atlas."""
-    make, cost = partial(products.make_warp, *_paths(needs)), budget.warp_cost(first.size)
+    field, mapped = _paths(needs)
+    make, cost = partial(products.make_warp, field, mapped), budget.warp_cost(first.size)
     return Task(f"{label} registration to MNI", _place(work, "warp", needs), make, needs, cost)
 
 

@@ -1,6 +1,7 @@
 """The affine fit: first of the brain's outline, then of what lies inside it too."""
 
 from contextlib import suppress
+from typing import Any
 
 import numpy as np
 import SimpleITK as sitk
@@ -43,7 +44,7 @@ def match_outlines(subject: Channels, template: Channels) -> Affine:
 
 def improved(
     matrix: Affine,
-    change: sitk.AffineTransform | sitk.Similarity3DTransform,
+    change: Any,  # a new AffineTransform or Similarity3DTransform
     target: Volume,
     source: Volume,
     level: PyramidLevel,

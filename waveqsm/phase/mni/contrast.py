@@ -6,6 +6,7 @@ and white matter, so no contrast is assumed.
 """
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -66,7 +67,7 @@ def subject_channels(field: TissueField, mapped: ChiMap) -> tuple[Channels, Mask
     voxel_mm = voxel_size_mm(affine)
     box = bounding_box(coarsen(field.brain_mask.astype(np.float32), factors) > 0, margin=6)
 
-    def coarse(values: FloatVolume | Mask) -> FloatVolume:
+    def coarse(values: NDArray[Any]) -> FloatVolume:
         return coarsen(values.astype(np.float32, copy=False), factors)[box]
 
     brain, magnitude, chi_ppm = map(coarse, (field.brain_mask, field.magnitude, mapped.chi_ppm))

@@ -77,7 +77,7 @@ def _step(pairs: list[Pair], voxel_mm: Vector3) -> FloatVolume:
     """Return <w (ours - theirs) g> / <w g^2> for each axis: g is the gradient, <> a local mean."""
     force, curvature = np.zeros((2, 3, *pairs[0][0].shape), np.float32)
     for ours, theirs, weight in pairs:
-        gradient = np.stack(np.gradient(theirs, *voxel_mm))
+        gradient = np.array(np.gradient(theirs, *voxel_mm))
         force += weight * (ours - theirs) * gradient
         curvature += weight * gradient**2
     force, curvature = (_smoothed(one, voxel_mm, WINDOW_MM) for one in (force, curvature))

@@ -37,6 +37,8 @@ def carry_labels(atlas: Atlas, warp: Warp, brain: Mask, affine: Affine) -> Label
     grid = itk_image(Volume(brain[box].astype(np.uint8), box_affine(affine, box)))
     steps = sitk.Compose([itk_image(Volume(one, warp.affine)) for one in warp.displacement_mm])
     deformation = sitk.DisplacementFieldTransform(sitk.Cast(steps, sitk.sitkVectorFloat64))
-    labels = itk_image(Volume(atlas.labels, np.linalg.solve(warp.matrix, atlas.affine)))
+    labels = itk_image(
+        Volume(atlas.labels, np.linalg.solve(warp.matrix, atlas.affine).astype(float))
+    )
     carried = sitk.Resample(labels, grid, deformation, sitk.sitkNearestNeighbor)
     return embed(sitk.GetArrayFromImage(carried).T * brain[box], box, brain.shape)
