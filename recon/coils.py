@@ -23,6 +23,7 @@ from recon.calibration.whiten_compress import choose_whitening, compression
 from recon.kspace import Acquisition, Complex, DataError, Double, Float, Index
 
 UNACCELERATED = 1.3  # below this there is little to unfold, and the support is everything
+KNOT_SPACING = 0.4  # in nodes of the small grid
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,7 +51,22 @@ class Coils:
 
         Coil vectors have length 1 in the support and are zero outside. Rows may lie between voxels.
         """
-        return self._interpolate(self.maps, y, z)
+        maps, depths = self._interpolate(self.maps, y, z, range(self.shape[0]))
+        return maps, depths > 0
+
+    @property
+    def knot_step(self) -> int:
+        """The voxels along the readout across which the maps are as good as linear."""
+        return max(int(KNOT_SPACING / np.linalg.norm(self.to_small_grid[:3, 0])), 1)
+
+    def knots(self, y: Double, z: Double) -> tuple[Complex, Mask]:
+        """Return `rows`, but with maps only at every `knot_step`, and beyond the support too."""
+        step, size = self.knot_step, self.shape[0]
+        floor = -np.inf if step > 1 else 0.0
+        maps, depths = self._interpolate(self.maps, y, z, range(0, size + step, step), floor)
+        beyond = np.arange(step, dtype=np.float32) / step
+        depths = depths[:, :-1, None] + np.diff(depths)[..., None] * beyond
+        return maps, depths.reshape(len(maps), -1)[:, :size] > 0
 
     def volume(self) -> Complex:
         """Return all maps, (virtual, x, y, z). Only the whole-volume solver can afford them."""
@@ -63,8 +79,8 @@ class Coils:
     def support(self) -> Mask:
         """Return the support on the scan's grid, (x, y, z)."""
         y, z = np.indices(self.shape[1:]).reshape(2, -1)
-        _, inside = self._interpolate(self.maps[..., :0], y, z)
-        return inside.T.reshape(self.shape)
+        _, depths = self._interpolate(self.maps[..., :0], y, z, range(self.shape[0]))
+        return depths.T.reshape(self.shape) > 0
 
     def preview(self) -> Complex:
         """Return the maps' central slice, (virtual, x, y), about 64 voxels wide."""
@@ -74,15 +90,15 @@ class Coils:
         return maps[..., ::step].transpose(1, 2, 0).copy()
 
     def _interpolate(
-        self, maps: Complex, y: Index | Double, z: Index | Double
-    ) -> tuple[Complex, Mask]:
-        step, along_y, along_z, origin = self.to_small_grid[:3].T.copy()
+        self, maps: Complex, y: Index | Double, z: Index | Double, x: range, floor: float = 0.0
+    ) -> tuple[Complex, Float]:
+        along_x, along_y, along_z, origin = self.to_small_grid[:3].T.copy()
         starts = origin + np.outer(y, along_y) + np.outer(z, along_z)
-        out = np.zeros((len(starts), maps.shape[-1], self.shape[0]), dtype=np.complex64)
-        inside = np.zeros((len(starts), self.shape[0]), dtype=bool)
-        pairs = np.ascontiguousarray(maps).view(np.float32)
-        interpolate_rows(pairs, self.support_depth_mm, starts, step, out.view(np.float32), inside)
-        return out, inside
+        out = np.zeros((len(starts), maps.shape[-1], len(x)), dtype=np.complex64)
+        depths = np.empty((len(starts), len(x)), dtype=np.float32)
+        nodes = np.ascontiguousarray(maps).view(np.float32), self.support_depth_mm
+        interpolate_rows(*nodes, starts, x.step * along_x, floor, out.view(np.float32), depths)
+        return out, depths
 
 
 def calibrate_coils(acquisition: Acquisition) -> Coils:

@@ -7,13 +7,16 @@ An FFT over the acquired lines gives, for each group, coil and sample j,
 so the volume splits into small independent problems. Lines beyond the acquired ones count as zero.
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 from scipy import fft
 
+from recon.calibration.whiten_compress import group_compression
 from recon.coils import Coils
 from recon.fast.lanes import to_lanes
+from recon.fast.maps import between_knots
 from recon.kspace import Complex, DataError, Double, Float, Grid, Index, KSpace, Progress, Readout
 from recon.lattice import Lattice
 from recon.threads import in_parallel
@@ -56,30 +59,47 @@ class FoldedScan:
 
     def rows(self, numbers: Index) -> tuple[Index, Complex]:
         """Return the voxels (groups, R, 2) and maps (groups, R, coils, x) of some groups."""
-        matrix, shape = np.array(self.matrix), np.array(self.grid.shape[1:])
-        first = np.stack(np.unravel_index(numbers, self.data.shape[:2]), axis=1)
-        voxels = first[:, None] + self.lattice.aliases(self.matrix)
-        voxels = (voxels + matrix // 2) % matrix - matrix // 2
-        on_grid = voxels.reshape(-1, 2) * (shape / matrix) + shape // 2
-        maps, _ = self.coils.rows(*on_grid.T)
+        voxels = self._voxels(numbers)
+        maps, _ = self.coils.rows(*self.on_grid(voxels.reshape(-1, 2)).T)
         return voxels, maps.reshape(*voxels.shape[:2], *maps.shape[1:])
 
-    def samples(self, numbers: Index) -> Complex:
+    def on_grid(self, voxels: Index) -> Double:
+        """Return where rows of the padded matrix lie, as y and z indices of the scan's grid."""
+        shape = np.array(self.grid.shape[1:])
+        return np.asarray(voxels * (shape / self.matrix) + shape // 2)
+
+    def samples(self, numbers: Index | int) -> Complex:
         """Return the data (groups, coils, samples) of some groups."""
         return self.data.reshape(self.count, *self.data.shape[2:])[numbers]
 
-    def groups(self, numbers: Index) -> list[Group]:
-        """Return those of the groups that cross the head."""
-        groups = []
-        for voxels, maps, data in zip(*self.rows(numbers), self.samples(numbers), strict=True):
-            inside = maps[:, 0] != 0
-            rows, x = inside.any(axis=1), np.flatnonzero(inside.any(axis=0))
-            if len(x):
-                crop = slice(x[0], x[-1] + 1)
-                groups.append(
-                    Group(voxels[rows], crop, to_lanes(maps[rows, :, crop]), to_lanes(data))
-                )
-        return groups
+    def groups(self, numbers: Index, *, compressed: bool = False) -> Iterator[Group]:
+        """Yield those of the groups that cross the head.
+
+        A `compressed` group has virtual coils of its own, if fewer blocks of lanes then serve it.
+        """
+        voxels = self._voxels(numbers)
+        knots, inside = (
+            array.reshape(*voxels.shape[:2], *array.shape[1:])
+            for array in self.coils.knots(*self.on_grid(voxels.reshape(-1, 2)).T)
+        )
+        step, crossing, spanned = self.coils.knot_step, inside.any(axis=2), inside.any(axis=1)
+        for group in np.flatnonzero(crossing.any(axis=1)):
+            rows, x = crossing[group], np.flatnonzero(spanned[group])
+            maps, support = knots[group, rows], inside[group, rows]
+            data = self.samples(int(numbers[group]))
+            if compressed:
+                vectors = maps[..., :-1].mT[support[:, ::step]]
+                if (own := group_compression(vectors, len(maps))) is not None:
+                    maps, data = own @ maps, own @ data
+            crop = slice(int(x[0]), int(x[-1]) + 1)
+            lanes = between_knots(maps, step, crop, support)
+            yield Group(voxels[group, rows], crop, lanes, to_lanes(data))
+
+    def _voxels(self, numbers: Index) -> Index:
+        matrix = np.array(self.matrix)
+        first = np.stack(np.unravel_index(numbers, self.data.shape[:2]), axis=1)
+        voxels = first[:, None] + self.lattice.aliases(self.matrix)
+        return np.asarray((voxels + matrix // 2) % matrix - matrix // 2)
 
     def to_grid(self, rows: Complex, image: Complex) -> None:
         """Fill the scan's volume (x, y, z) from rows (y, z, x) with the centre at y = z = 0."""

@@ -12,6 +12,7 @@ from recon.threads import in_parallel
 
 DAMPING = 1e-3  # Tikhonov, where A^H A is 1 on its diagonal
 TOLERANCE = 1e-3  # of the normal equations' residual
+NOISE_FRACTION = 0.06  # a residual this far below the noise is not worth another iteration
 BATCH_BYTES = 4 << 20  # of coil maps at a time
 
 
@@ -40,11 +41,12 @@ def _wave_solver(
 ) -> Callable[[Index], list[int]]:
     model = WaveModel(scan, trajectory)
     scale = np.float32((1 + DAMPING) / np.sqrt(scan.readout.length))
+    negligible = NOISE_FRACTION / np.sqrt(scan.count) if scan.coils.whitened else 0.0
 
     def solve(numbers: Index) -> list[int]:
         counts = []
-        for group in scan.groups(numbers):
-            image, count = model.of(group).solve(group.data, DAMPING, TOLERANCE)
+        for group in scan.groups(numbers, compressed=True):
+            image, count = model.of(group).solve(group.data, DAMPING, TOLERANCE, negligible)
             rows[*group.voxels.T, group.x] = scale * image
             counts.append(count)
         return counts

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from itertools import chain, islice
 from typing import Protocol
 
 import numpy as np
@@ -10,6 +11,7 @@ from recon.fast.model import WaveModel
 from recon.groups import FoldedScan
 from recon.kspace import Complex, DataError, Double, Float, Grid, Readout
 from recon.misfit import Misfit
+from recon.threads import in_parallel
 
 GROUPS = 32
 DAMPING = 1e-4  # less than the image's, since it pulls the fit towards PSFs that need less signal
@@ -46,24 +48,28 @@ class Probes:
         return list(zip(self.items, self.models(trajectory, len(self.items)), strict=True))
 
     def data_power(self) -> Double:
-        return np.asarray(sum(_power(probe.data) for probe in self.items))
+        return np.asarray(sum(power(probe.data) for probe in self.items))
 
     def misfit(self, trajectory: Double, tolerance: float) -> Misfit:
-        left = (explain(model, probe.data, tolerance)[1] for probe, model in self.under(trajectory))
-        return Misfit(self.data_power(), np.asarray(sum(map(_power, left))))
+        def left(pair: tuple[Probe, ProbeModel]) -> Double:
+            return power(explain(pair[1], pair[0].data, tolerance)[1])
+
+        return Misfit(self.data_power(), np.asarray(sum(in_parallel(left, self.under(trajectory)))))
 
 
 def group_probes(scan: FoldedScan) -> Probes:
     """Return strong groups from all over the scan, so shuffled that the first few are fair, too."""
     shuffled = np.random.default_rng(0).permutation(scan.count)
-    groups = scan.groups(shuffled[: 2 * GROUPS]) or scan.groups(shuffled)
-    power = np.array([_power(group.data).sum() for group in groups])
-    if not power.any():
+    batches = np.split(shuffled, range(GROUPS, scan.count, GROUPS))
+    crossing = chain.from_iterable(scan.groups(batch, compressed=True) for batch in batches)
+    groups = list(islice(crossing, 2 * GROUPS))
+    strengths = np.array([power(group.data).sum() for group in groups])
+    if not strengths.any():
         raise DataError(
             "there is no signal where the reference scan shows the object. "
             "Check that the two belong together."
         )
-    groups = [groups[i] for i in np.sort(np.argsort(power)[-GROUPS:])]
+    groups = [groups[i] for i in np.sort(np.argsort(strengths)[-GROUPS:])]
 
     def models(trajectory: Double, count: int) -> list[ProbeModel]:
         return list(map(WaveModel(scan, trajectory).of, groups[:count]))
@@ -79,5 +85,6 @@ def explain(model: ProbeModel, data: Float, tolerance: float) -> tuple[Complex, 
     return image, data - model.encode(image)
 
 
-def _power(data: Float) -> Double:
+def power(data: Float) -> Double:
+    """Return the power of a probe's data at each sample."""
     return np.asarray(np.einsum("bjpl,bjpl->j", data, data), dtype=np.float64)

@@ -10,22 +10,22 @@ EXTRAPOLATION = 4.0  # nodes beyond the edge; further out the maps are constant
 
 @numba.njit(cache=True, nogil=True, fastmath=True)
 def interpolate_rows(
-    maps: Float, depth: Float, starts: Double, step: Double, out: Float, inside: Float
+    maps: Float, depth: Float, starts: Double, step: Double, floor: float, out: Float, depths: Float
 ) -> None:
     """Interpolate trilinearly at starts[row] + x step, and scale each coil vector to length 1.
 
     Complex numbers are pairs of floats: `maps` is (x, y, z, 2 coils), `out` (rows, coils, 2 x).
-    `inside`, (rows, x), is set where the interpolated `depth` is positive; `out` only there.
+    `depths`, (rows, x), gets the interpolated `depth`; `out` is set only where it exceeds `floor`.
     """
     vector = np.empty(maps.shape[3], dtype=np.float32)
     for row in range(len(starts)):
-        for x in range(inside.shape[1]):
+        for x in range(depths.shape[1]):
             i, u = _cell(starts[row, 0] + x * step[0], depth.shape[0])
             j, v = _cell(starts[row, 1] + x * step[1], depth.shape[1])
             k, w = _cell(starts[row, 2] + x * step[2], depth.shape[2])
-            if _trilinear(depth, i, j, k, u, v, w) <= 0:
+            depths[row, x] = _trilinear(depth, i, j, k, u, v, w)
+            if depths[row, x] <= floor:
                 continue
-            inside[row, x] = True
             vector[:] = 0
             for a in range(2):
                 for b in range(2):

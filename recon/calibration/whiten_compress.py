@@ -9,6 +9,8 @@ MIN_NOISE_SAMPLES_PER_COIL = 8
 LOST_POWER_CARTESIAN = 0.01  # the fraction of a typical voxel's signal that compression may drop
 LOST_POWER_WAVE = 0.06  # the wave does much of the unfolding, and every coil costs it time
 FEWEST_COILS, MAX_COILS = 12, 32
+LOST_POWER_GROUP = 0.03  # what one aliasing group may drop besides, to save a block of lanes
+BLOCK = 8  # coils that the solver takes at once, on any processor
 SPARE_COILS = 3  # beyond those that the acceleration asks for
 
 
@@ -57,6 +59,19 @@ def compression(head_voxels: Complex, acceleration: float, wave: bool) -> Comple
     for_signal = min(int(np.sum(np.cumsum(fractions[::-1]) > lost)), MAX_COILS)
     for_unfolding = round(acceleration if wave else 1.5 * acceleration) + SPARE_COILS
     return components[fractions > 1e-9][: max(for_signal, for_unfolding, FEWEST_COILS)]
+
+
+def group_compression(vectors: Complex, rows: int) -> Complex | None:
+    """Return whole blocks of virtual coils for one aliasing group, or None if none can be saved.
+
+    The group's few rows, with these unit coil vectors (voxels, coils), need fewer than the head.
+    """
+    counts = range(-(-(rows + SPARE_COILS) // BLOCK) * BLOCK, vectors.shape[1], BLOCK)
+    if not counts or not len(vectors):
+        return None
+    fractions, components = principal_components(vectors[:: 1 + len(vectors) // 256])
+    enough = (count for count in counts if fractions[count:].sum() < LOST_POWER_GROUP)
+    return next((components[:count] for count in enough), None)
 
 
 def principal_components(vectors: Complex) -> tuple[Double, Complex]:

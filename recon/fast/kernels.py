@@ -6,11 +6,12 @@ Images are (rows, x), complex. Maps are (rows, blocks, x) and data (blocks, samp
 
 import numpy as np
 
+from recon.fast.coupling import mix_rows
 from recon.fast.fft import FftPlan, to_image, to_k_space
-from recon.fast.lanes import Place, add_product, conj, kernel, load, pick, spread, store, total
+from recon.fast.lanes import Place, conj, kernel, load, pick, spread, store, total
 from recon.kspace import Complex, Float, Index
 
-SKEW = 5  # spare values between the rows of `work`, so that they share no cache set
+SKEW = 4  # spare values between the rows of `work`. An odd stride shares no cache sets
 
 
 @kernel
@@ -59,7 +60,7 @@ def adjoint(
                 _clear(work, np.intp(0), len(plan.places))
             for j in range(len(samples)):
                 value = load(data, block * len(samples) + j)
-                store(work, samples[j], value * conj(spread(psf[row, j])))
+                store(work, samples[j], value * conj(pick(psf, row * len(samples) + j)))
             to_image(work, np.intp(0), plan)
             for x in range(width):
                 coils = load(maps, (row * blocks + block) * width + x)
@@ -72,27 +73,41 @@ def add_normal(
     maps: Float,
     mix: Complex,
     pairs: Index,
+    shifts: Complex,
     plan: FftPlan,
     work: Float,
     out: Complex,
 ) -> None:
-    """out += A^H A image, where mix[k, pairs[r, s]] carries row s into row r at frequency k."""
+    """out += A^H A image, where mix[half, k, pairs[s, r]] carries row s into row r.
+
+    A convolution of twice the plan's length goes in two halves, which skips its zero padding and
+    fits the cache: the even frequencies, and the odd ones, to which `shifts[1]` moves the image.
+    """
     rows, blocks, width = maps.shape[:3]
     length = len(plan.places)
-    stride = length + SKEW
-    for block in range(blocks):
+    stride = (length + SKEW) | 1
+    shifted, spread_back = np.empty_like(image), np.empty_like(image)
+    for half in range(2):
         for row in range(rows):
             for x in range(width):
-                coils = load(maps, (row * blocks + block) * width + x)
-                store(work, row * stride + x, coils * spread(image[row, x]))
-            _clear(work, row * stride + width, row * stride + length)
-            to_k_space(work, row * stride, plan)
-        _mix_rows(work, stride, mix, pairs)
+                shifted[row, x], spread_back[row, x] = image[row, x] * shifts[half, x], 0
+        for block in range(blocks):
+            for row in range(rows):
+                coils, start = (row * blocks + block) * width, row * stride + 1
+                for x in range(width):
+                    store(work, start + x, load(maps, coils + x) * pick(shifted, row * width + x))
+                _clear(work, start + width, start + length)
+                to_k_space(work, start, plan)
+            mix_rows(work, stride, mix[half], pairs)
+            for row in range(rows):
+                to_image(work, row * stride, plan)
+                coils = (row * blocks + block) * width
+                for x in range(width):
+                    value = conj(load(maps, coils + x)) * load(work, row * stride + x)
+                    spread_back[row, x] += total(value)
         for row in range(rows):
-            to_image(work, row * stride, plan)
             for x in range(width):
-                coils = load(maps, (row * blocks + block) * width + x)
-                out[row, x] += total(conj(coils) * load(work, row * stride + x))
+                out[row, x] += spread_back[row, x] * np.conj(shifts[half, x])
 
 
 @kernel
@@ -101,49 +116,32 @@ def conjugate_gradients(
     maps: Float,
     mix: Complex,
     pairs: Index,
+    shifts: Complex,
     plan: FftPlan,
     work: Float,
     damping: float,
-    tolerance: float,
+    enough: float,
     limit: int,
     image: Complex,
 ) -> int:
-    """Solve (A^H A + damping) image = residual, which is used up. Return the iterations taken."""
+    """Solve (A^H A + damping) image = residual, which is used up until its power is `enough`.
+
+    Return the iterations taken.
+    """
     direction, product = residual.copy(), residual.copy()
     image.fill(0)
     power = _inner(residual, residual)
-    enough = power * tolerance**2
     for iteration in range(limit):
         if power <= enough:
             return iteration
         _combine(product, 0.0, direction, damping)
-        add_normal(direction, maps, mix, pairs, plan, work, product)
+        add_normal(direction, maps, mix, pairs, shifts, plan, work, product)
         step = power / _inner(direction, product)
         _combine(image, 1.0, direction, step)
         _combine(residual, 1.0, product, -step)
         previous, power = power, _inner(residual, residual)
         _combine(direction, power / previous, residual, 1.0)
     return limit
-
-
-@kernel
-def _mix_rows(work: Float, stride: int, mix: Complex, pairs: Index) -> None:
-    rows, offsets = len(pairs), mix.shape[1]
-    sources = rows * stride
-    for k in range(len(mix)):
-        for row in range(rows):
-            store(work, sources + row, load(work, row * stride + k))
-        for first in range(0, rows, 3):  # three at a time keep the multipliers busy
-            second, third = min(first + 1, rows - 1), min(first + 2, rows - 1)
-            a = b = c = spread(0)
-            for source in range(rows):
-                value = load(work, sources + source)
-                a = add_product(a, value, pick(mix, k * offsets + pairs[first, source]))
-                b = add_product(b, value, pick(mix, k * offsets + pairs[second, source]))
-                c = add_product(c, value, pick(mix, k * offsets + pairs[third, source]))
-            store(work, first * stride + k, a)
-            store(work, second * stride + k, b)
-            store(work, third * stride + k, c)
 
 
 @kernel
@@ -154,17 +152,21 @@ def _clear(work: Float, start: Place, stop: int) -> None:
 
 @kernel
 def _inner(a: Complex, b: Complex) -> float:
-    """Re <a, b>."""
+    """Re <a, b>. A sum for each x first lets the loop use vectors, in a fixed order."""
+    first, second = a.view(np.float32), b.view(np.float32)
+    sums = np.zeros(first.shape[1], dtype=np.float32)
+    for row in range(len(first)):
+        for i in range(len(sums)):
+            sums[i] += first[row, i] * second[row, i]
     result = 0.0
-    for row in range(a.shape[0]):
-        for x in range(a.shape[1]):
-            result += a[row, x].real * b[row, x].real + a[row, x].imag * b[row, x].imag
+    for one in sums:
+        result += one
     return result
 
 
 @kernel
 def _combine(a: Complex, p: float, b: Complex, q: float) -> None:
     """a = p a + q b."""
-    for row in range(a.shape[0]):
-        for x in range(a.shape[1]):
-            a[row, x] = np.float32(p) * a[row, x] + np.float32(q) * b[row, x]
+    first, second = a.ravel().view(np.float32), b.ravel().view(np.float32)
+    for i in range(len(first)):
+        first[i] = np.float32(p) * first[i] + np.float32(q) * second[i]

@@ -18,6 +18,7 @@ from recon.kspace import Complex, Double, Float, Index
 from recon.phasor import phasor
 
 MAX_ITERATIONS = 100
+MAX_TOLERANCE = 6e-3  # however noisy the data are said to be
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,8 +30,9 @@ class GroupModel:
     voxel_places: Index  # in the readout's FFT
     sample_places: Index
     readout_plan: FftPlan
-    mix: Complex  # (frequencies, offsets)
-    pairs: Index  # (rows, rows): the offset's column in `mix`
+    mix: Complex  # (even and odd, frequencies, offsets)
+    pairs: Index  # (sources, rows): the offset's column in `mix`
+    shifts: Complex  # (2, x): 1, and the ramp that takes even frequencies to odd ones
     mix_plan: FftPlan
     work: Float
 
@@ -46,12 +48,20 @@ class GroupModel:
         kernels.adjoint(data, self.maps, self.psf, *places, self.readout_plan, self.work, image)
         return image
 
-    def solve(self, data: Float, damping: float, tolerance: float) -> tuple[Complex, int]:
-        """Minimise |A image - data|^2 + damping |image|^2. Return it and the iterations taken."""
+    def solve(
+        self, data: Float, damping: float, tolerance: float, noise: float = 0.0
+    ) -> tuple[Complex, int]:
+        """Minimise |A image - data|^2 + damping |image|^2. Return it and the iterations taken.
+
+        The normal equations are solved to the relative `tolerance`, or until their residual has
+        an RMS of `noise` if that comes first, but always to MAX_TOLERANCE.
+        """
         adjoint = self.adjoint(data)
+        power, unknowns = float(np.vdot(adjoint, adjoint).real), np.count_nonzero(adjoint)
+        enough = max(tolerance**2 * power, min(noise**2 * unknowns, MAX_TOLERANCE**2 * power))
         image = np.empty_like(adjoint)
-        normal = self.maps, self.mix, self.pairs, self.mix_plan, self.work
-        stop = tolerance, MAX_ITERATIONS
+        normal = self.maps, self.mix, self.pairs, self.shifts, self.mix_plan, self.work
+        stop = float(enough), MAX_ITERATIONS
         return image, kernels.conjugate_gradients(adjoint, *normal, damping, *stop, image)
 
 
@@ -64,46 +74,54 @@ class WaveModel:
         self._cycles = trajectory[2]
         readout = scan.readout
         self._frequencies = (np.arange(readout.samples) - readout.centre) % readout.length
+        self._sample_places = plan(readout.length).places[self._frequencies]
 
         matrix = np.array(scan.matrix)
         wraps = matrix * [(0, 0), (0, 1), (1, 0), (1, 1)]
         offsets = (scan.lattice.aliases(scan.matrix)[:, None] - wraps).reshape(-1, 2)
         self._columns = np.zeros(2 * matrix, dtype=np.int16)
         self._columns[*offsets.T] = np.arange(len(offsets))
-        self._convolutions = self._couple(offsets)
-        self._mixes: dict[int, Complex] = {}
+        self._relative_psfs = _phasor(scan.positions_m(offsets) @ self._k_per_m)
+        self._convolutions = self._couple()
+        self._mixes: dict[int, tuple[Complex, Complex]] = {}
 
     def of(self, group: Group) -> GroupModel:
         rows, length = len(group.voxels), self._scan.readout.length
         x = np.arange(group.x.start, group.x.stop) - self._scan.grid.shape[0] // 2
-        size = fast_length(2 * len(x) - 1)
-        offsets = group.voxels[None] - group.voxels[:, None]
-        cycles = self._scan.positions_m(group.voxels) @ self._k_per_m + self._cycles
+        size = fast_length(len(x))
+        mix, shifts = self._mix(size)
+        offsets = group.voxels[:, None] - group.voxels[None]
+        pairs = self._columns[offsets[..., 0], offsets[..., 1]].astype(np.intp)
+        psf = self._relative_psfs[pairs[:, 0]]
+        first = _phasor(self._scan.positions_m(group.voxels[0]) @ self._k_per_m + self._cycles)
+        psf *= first * np.float32(length**-0.5)
         return GroupModel(
             maps=group.maps,
-            psf=_phasor(cycles) * np.float32(length**-0.5),
+            psf=psf,
             voxel_places=x % length,
-            sample_places=plan(length).places[self._frequencies],
+            sample_places=self._sample_places,
             readout_plan=plan(length),
-            mix=self._mix(size),
-            pairs=self._columns[offsets[..., 0], offsets[..., 1]].astype(np.intp),
+            mix=mix,
+            pairs=pairs,
+            shifts=shifts,
             mix_plan=plan(size),
             work=empty_lanes(max(length, rows * (size + kernels.SKEW + 1))),
         )
 
-    def _couple(self, offsets: Index) -> Complex:
+    def _couple(self) -> Complex:
         """Return t(offset, d) = mean_j exp(2 pi i (kx(j) d + w(j).offset))."""
-        spectra = np.zeros((len(offsets), self._scan.readout.length), dtype=np.complex64)
-        spectra[:, self._frequencies] = _phasor(self._scan.positions_m(offsets) @ self._k_per_m)
+        spectra = np.zeros((len(self._relative_psfs), self._scan.readout.length), np.complex64)
+        spectra[:, self._frequencies] = self._relative_psfs
         spectra[0] = 1  # holds at zero what an asymmetric echo leaves unmeasured
-        return np.asarray(fft.ifft(spectra))
+        return np.asarray(fft.ifft(spectra, overwrite_x=True))
 
-    def _mix(self, size: int) -> Complex:
+    def _mix(self, size: int) -> tuple[Complex, Complex]:
         if size not in self._mixes:
-            distances = fft.ifftshift(np.arange(size) - size // 2) % self._scan.readout.length
-            mix = np.empty((size, len(self._convolutions)), dtype=np.complex64)
-            mix[plan(size).places] = fft.fft(self._convolutions[:, distances], norm="forward").T
-            self._mixes[size] = mix
+            distances = fft.ifftshift(np.arange(-size, size)) % self._scan.readout.length
+            spectra = fft.fft(self._convolutions[:, distances], norm="forward").T
+            mix = np.empty((2, size, len(self._convolutions)), dtype=np.complex64)
+            mix[:, plan(size).places] = spectra[0::2], spectra[1::2]
+            self._mixes[size] = mix, _phasor(np.outer([0, 0.5 / size], np.arange(size)))
         return self._mixes[size]
 
 
