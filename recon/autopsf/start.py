@@ -7,7 +7,6 @@ import numpy as np
 from recon.autopsf.probes import Probes
 from recon.autopsf.terms import swing_per_m
 from recon.kspace import Double, Grid, Wave
-from recon.threads import in_parallel
 
 NEGLIGIBLE_CYCLES = 0.05
 HEAT_GROUPS, FINALISTS, FINAL_GROUPS = 2, 8, 8
@@ -49,5 +48,5 @@ def best_starts(probes: Probes, wave: Wave) -> list[Double]:
 
 
 def _ranked(starts: list[Double], probes: Probes) -> list[Double]:
-    residuals = in_parallel(lambda start: probes.misfit(start, 3e-2).relative, starts)
-    return [starts[i] for i in np.argsort(list(residuals), kind="stable")]
+    residuals = [probes.misfit(start, 3e-2).relative for start in starts]
+    return [starts[i] for i in np.argsort(residuals, kind="stable")]
