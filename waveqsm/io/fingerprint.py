@@ -2,12 +2,17 @@
 
 import hashlib
 import json
-from functools import lru_cache
+from concurrent.futures import ThreadPoolExecutor
+from functools import lru_cache, partial
+from itertools import chain, islice
 from pathlib import Path
 
 from isal.isal_zlib import crc32
 
 from waveqsm.model.errors import InputError
+
+_BLOCK_BYTES = 1 << 20
+_PART_BYTES = 256 << 20  # that one thread reads on end
 
 
 def digest(*parts: object) -> str:
@@ -27,5 +32,13 @@ def fingerprint(path: Path) -> str:
 @lru_cache(maxsize=256)
 def _read_fingerprint(path: Path, size: int, changed_ns: int) -> str:
     """A checksum a megabyte runs at the disk's speed, where SHA-256 takes a second a gigabyte."""
+    with ThreadPoolExecutor(2) as pool:
+        parts = pool.map(partial(_checksums, path), range(0, size + 1, _PART_BYTES))
+        return digest(size, list(chain.from_iterable(parts)))
+
+
+def _checksums(path: Path, start: int) -> list[int]:
     with path.open("rb") as file:
-        return digest(size, [crc32(block) for block in iter(lambda: file.read(1 << 20), b"")])
+        file.seek(start)
+        blocks = iter(lambda: file.read(_BLOCK_BYTES), b"")
+        return [crc32(block) for block in islice(blocks, _PART_BYTES // _BLOCK_BYTES)]
