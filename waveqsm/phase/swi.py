@@ -8,12 +8,12 @@ doi:10.1002/jmri.24413.
 from collections.abc import Sequence
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy import ndimage
 
+from waveqsm.model.dtypes import Complex
 from waveqsm.model.results import ChiMap
 from waveqsm.model.swi import SWI_TISSUE, Swi
-from waveqsm.model.volume import FloatVolume, Image, Mask, Vector3, voxel_size_mm
+from waveqsm.model.volume import FloatVolume, Image, Mask, TissueField, Vector3, voxel_size_mm
 from waveqsm.phase.grids import local_mean
 
 BIAS_MM = (25.0, 8.0)  # the wide estimate reaches the scalp, and the narrow one 7 T's dark spots
@@ -22,17 +22,20 @@ HALF_WEIGHT_PPM = 0.05
 SLAB_MM = 10.0
 
 
-def susceptibility_weighted(image: Image, brain: Mask, mapped: ChiMap, axis: int) -> Swi:
+def susceptibility_weighted(image: Image, field: TissueField, mapped: ChiMap, axis: int) -> Swi:
     """Return SWI and its projection along `axis`. Outside the map, the magnitude stands alone."""
-    voxel_mm = voxel_size_mm(image.affine)
-    swi = without_bias(late_magnitude(image.echoes, image.echo_times_s), brain, voxel_mm)
+    voxel_mm, brain = voxel_size_mm(image.affine), field.brain_mask
+    if field.distortion and field.distortion.is_undone:  # the echoes' veins lie beside the map's
+        swi = without_bias(field.magnitude, brain, voxel_mm)
+    else:
+        swi = without_bias(late_magnitude(image.echoes, image.echo_times_s), brain, voxel_mm)
     swi *= SWI_TISSUE * vein_weight(mapped.chi_ppm, mapped.mask, voxel_mm)
     slices = min(2 * max(1, round((SLAB_MM / voxel_mm[axis] - 1) / 2)) + 1, swi.shape[axis])
     minip = sliding_minimum(swi, brain, axis, slices)
     return Swi(swi, minip, image.affine, axis, slices * voxel_mm[axis])
 
 
-def late_magnitude(echoes: NDArray[np.complex64], times_s: Sequence[float]) -> FloatVolume:
+def late_magnitude(echoes: Complex, times_s: Sequence[float]) -> FloatVolume:
     """Return the root sum of TE |echo|^2, since T2* contrast grows with the echo time."""
     magnitude = np.zeros(echoes.shape[1:], np.float32)
     for echo, time_s in zip(echoes, times_s, strict=True):

@@ -43,7 +43,7 @@ def map_cost(size: Size, positions: int, method: str = "ndi", *, learned: bool) 
 
 
 def swi_cost(size: Size) -> Cost:
-    return Cost(_LIBRARIES + size.voxels * (36 + 8 * size.echoes), 16 * size.voxels)
+    return Cost(_LIBRARIES + size.voxels * (52 + 8 * size.echoes), 16 * size.voxels)
 
 
 def warp_cost(size: Size) -> Cost:

@@ -59,8 +59,7 @@ def check_atlas(protocol: Protocol) -> None:
 def make_swi(imaged: Path, field: Path, mapped: Path, progress: Progress) -> Swi:
     from waveqsm.phase.swi import susceptibility_weighted
 
-    brain = store.load(field, TissueField).brain_mask
-    image = store.load(imaged, ImageResult).image
+    image, tissue = store.load(imaged, ImageResult).image, store.load(field, TissueField)
     return susceptibility_weighted(
         image, brain, store.load(mapped, ChiMap), slice_axis(image.affine)
     )

@@ -3,8 +3,11 @@ import pytest
 
 from tests.waveqsm.phase.veins import best_homodyne_cnr, vein_cnr, weighted
 from waveqsm.io.dicom.geometry import slice_axis
+from waveqsm.model.readout import Distortion
+from waveqsm.model.results import ChiMap
+from waveqsm.model.volume import Image, TissueField
 from waveqsm.phase.morphology import erode
-from waveqsm.phase.swi import sliding_minimum
+from waveqsm.phase.swi import sliding_minimum, susceptibility_weighted
 from waveqsm.simulate.anatomy import LABELS
 
 AT_7T = 1.5, (144, 174, 54), (15,), 7.0
@@ -29,6 +32,16 @@ def test_a_bleed_is_dark_and_the_projection_is_nowhere_brighter():
     assert np.median(swi.image[tissues.labels == LABELS["bleed"]]) < 300
     assert swi.slab_mm == 10.5
     assert (swi.minip <= swi.image).all()
+
+
+def test_an_undistorted_map_weights_the_undistorted_magnitude():
+    seen, brain = np.ones((12, 12, 12), np.float32), np.ones((12, 12, 12), bool)
+    seen[5, 6, 6] = 0.3
+    true, moved = np.roll(seen, 1, axis=0), Distortion(1.0, 1.0, True, 0.0)
+    field = TissueField(0 * true, brain, brain, true, true, None, np.eye(4), 1.0, distortion=moved)
+    mapped = ChiMap(0 * true, brain, np.eye(4), (), (), {}, None, ())
+    swi = susceptibility_weighted(Image(seen[None] + 0j, np.eye(4), (0.02,), 7), field, mapped, 2)
+    assert swi.image == pytest.approx(1000 * true, rel=0.01)
 
 
 def test_the_projection_is_centred_and_keeps_the_skull_off_the_brain():

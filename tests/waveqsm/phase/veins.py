@@ -32,7 +32,7 @@ def weighted(voxel_mm, size_mm, times_ms, tesla):
         b0_t=tesla,
     )
     mapped = ChiMap(chi_ppm, field.mask, image.affine, (), (), {}, None, ())
-    return model.tissues, image, susceptibility_weighted(image, field.brain_mask, mapped, axis=2)
+    return model.tissues, image, susceptibility_weighted(image, field, mapped, axis=2)
 
 
 def homodyne_swi(echo, width):
