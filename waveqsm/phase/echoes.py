@@ -7,7 +7,8 @@ import numpy as np
 
 from recon.phasor import phasor
 from waveqsm.model.volume import FloatVolume, Mask, Vector3
-from waveqsm.phase.grids import refine, smooth
+from waveqsm.phase.dephasing import in_k_space, steepness
+from waveqsm.phase.grids import smooth
 from waveqsm.phase.noise import Complex, Voxels, sample, strides, thermal_noise
 
 Unwrap = Callable[[FloatVolume, FloatVolume, Mask], FloatVolume]
@@ -138,31 +139,6 @@ def first_gain(
         if coherence(rest, voxels) > 0.95 * coherence(gained, voxels):
             return without_whole_wraps(guide + centred(unwrap, rest, mask), mask)
     return centred(unwrap, gained, mask)
-
-
-def steepness(signal: Complex, mask: Mask) -> FloatVolume:
-    """Return the phase's local mean gradient along its steepest axis, in radians a voxel.
-
-    Every second voxel serves, for the gradients that matter are those of the background.
-    """
-    signal, pairs = signal * mask, (2, 2, 2)
-    even = signal[::2, ::2, ::2]
-    steepest = np.zeros(even.shape, np.float32)
-    for axis in range(3):
-        odd = signal[*(slice(int(other == axis), None, 2) for other in range(3))]
-        shared, turn = tuple(map(slice, odd.shape)), np.zeros(even.shape, np.complex64)
-        turn[shared] = odd * even[shared].conj()
-        np.maximum(steepest, abs(np.angle(smooth(turn, (1, 1, 1), 0.7))), out=steepest)
-    return refine(steepest, pairs, mask.shape)
-
-
-def in_k_space(gradient_rad: FloatVolume) -> FloatVolume:
-    """Return an echo's share of its weight, given the phase's gradient across a voxel.
-
-    At pi the echo has left the sampled k-space, and a voxel shows its neighbours' ringing.
-    """
-    share: FloatVolume = np.clip(2 - gradient_rad * np.float32(2 / np.pi), 0, 1) ** 2
-    return share
 
 
 def centred(unwrap: Unwrap, signal: Complex, mask: Mask) -> FloatVolume:

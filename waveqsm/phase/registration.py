@@ -1,6 +1,7 @@
 """Rigid registration of one orientation to another."""
 
 from contextlib import suppress
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -18,6 +19,7 @@ from waveqsm.phase.grids import (
     local_mean,
     resample,
 )
+from waveqsm.phase.head_size import adult_voxel_mm
 from waveqsm.phase.morphology import dilate
 from waveqsm.phase.polynomial import fit_trend
 
@@ -44,7 +46,12 @@ LEVELS = (
 
 def register(fixed: TissueField, moving: TissueField) -> Pose:
     """Return the rigid motion that best correlates the magnitudes, freed of their bias fields."""
-    (target, region), (source, source_region) = anatomy(fixed), anatomy(moving)
+    voxel_mm = voxel_size_mm(fixed.affine)
+    scale = adult_voxel_mm(fixed.magnitude, voxel_mm)[0] / voxel_mm[0]
+    to_adult = np.diag([scale, scale, scale, 1])
+    (target, region), (source, source_region) = (
+        anatomy(replace(field, affine=to_adult @ field.affine)) for field in (fixed, moving)
+    )
     centre = centre_mm(region, target.affine)
     motion = sitk.Euler3DTransform()
     motion.SetCenter(centre.tolist())
@@ -63,6 +70,7 @@ def register(fixed: TissueField, moving: TissueField) -> Pose:
             f"the head does not match the first orientation's (correlation {similarity:.2f}). "
             "Check that the scans are of one subject, or process them apart."
         )
+    matrix[:3, 3] /= scale
     return Pose(matrix, similarity)
 
 

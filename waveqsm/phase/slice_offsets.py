@@ -34,6 +34,7 @@ def remove_slice_offsets(echoes: Complex, mask: Mask, voxel_mm: Vector3) -> None
             relative = values if first is None else values * first.conj()
             offsets = fit_offsets(relative, slices, mask.shape[axis], voxel_mm, axis)
             if offsets is not None:
+                offsets += trend(relative[axis], slices, offsets, curved=index == 0)
                 for spoiled in echoes if index == 0 else [echo]:
                     np.moveaxis(spoiled, axis, -1)[...] *= np.exp(-1j * offsets).astype("c8")
             if first is None:
@@ -91,7 +92,18 @@ def fit_offsets(
     weight = 6 * (ANATOMY * scatter / rms) ** 2 if rms < UNWRAPPED_RAD else 0
     normal = second_difference.T @ second_difference + (weight + 1e-11) * np.eye(count)
     offsets: Profile = np.linalg.solve(normal, second_difference.T @ medians)
-    if not weight:  # then a slope of up to pi a slice is left open: level the phase
-        steps = values[axis, 2] * values[axis, 1].conj() * np.exp(-1j * np.diff(offsets))[slices]
-        offsets += np.angle(steps.sum()) * np.arange(count)
     return offsets
+
+
+def trend(rows: Complex, slices: NDArray[np.intp], offsets: Profile, *, curved: bool) -> Profile:
+    """Return the slope across the slices that the corrected phase would be left with.
+
+    The Laplacian leaves a slope open. In a first echo it also takes the coils' phase for offsets,
+    and so leaves a curvature, which is then returned too.
+    """
+    steps, position = np.zeros(len(offsets), complex), np.arange(len(offsets))
+    np.add.at(steps, slices, rows[2] * rows[1].conj() * np.exp(-1j * np.diff(offsets))[slices])
+    curvature = np.angle(np.vdot(steps[:-1], steps[1:])) * curved
+    slope = np.angle(np.sum(steps * np.exp(-1j * curvature * position)))
+    profile: Profile = slope * position + curvature * position * (position - 1) / 2
+    return profile

@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 
+from tests.waveqsm.io.images import head as small_head
 from tests.waveqsm.phase.heads import head, positions, scan
 from waveqsm.io.nifti import read_volume
 from waveqsm.model.errors import PhaseError
@@ -56,3 +57,10 @@ def test_an_image_with_nothing_thick_in_it_is_refused():
     magnitude[14:17] = 1
     with pytest.raises(PhaseError, match="no brain was found"):
         find_brain(magnitude, np.diag([2.0, 2, 2, 1]))
+
+
+def test_a_scalp_that_closes_round_the_skull_is_left_out():
+    brain = np.linalg.norm(small_head.positions() / [56, 66, 50], axis=-1) < 1
+    found = find_brain(abs(small_head.echoes()[..., 0]).astype("f4"), small_head.AFFINE)
+    assert found[brain].mean() > 0.97
+    assert found.sum() < 1.05 * brain.sum()

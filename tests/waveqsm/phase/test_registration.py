@@ -45,6 +45,16 @@ def test_30_degrees_are_found_to_a_fifth_under_the_opposite_bias(turn_deg, shift
     assert error.shift_mm < 0.2
 
 
+def test_a_mouses_head_is_registered_as_well():
+    shrink, (turn_deg, shift_mm, _) = np.diag([0.07, 0.07, 0.07, 1]), MOTIONS[0]
+    heads = position(), position(turn_deg, shift_mm, -1.0, False)
+    pose = register(*(replace(one, affine=shrink @ one.affine) for one in heads))
+    found = np.linalg.inv(shrink) @ pose.matrix @ shrink
+    error = describe(Pose(np.linalg.inv(geometry.pose(turn_deg, shift_mm)) @ found, 1))
+    assert error.rotation_deg < 0.3
+    assert error.shift_mm < 0.3
+
+
 def test_the_pose_is_the_same_on_any_number_of_threads():
     moving, poses = position(*MOTIONS[0][:2], -1.0, False), []
     usual = sitk.ProcessObject.GetGlobalDefaultNumberOfThreads()

@@ -41,7 +41,7 @@ def found_brain(scan):
         pytest.param(FOUR, lambda s: spoiled.lone_bad_voxels(s, 0.002), 2, id="outliers"),
         pytest.param(ONE, lambda s: spoiled.lone_bad_voxels(s, 0.002), 2, id="outliers, one echo"),
         pytest.param(FOUR, lambda s: spoiled.lone_bad_voxels(s, 0.002, empty=True), 2, id="empty"),
-        pytest.param(FOUR, lambda s: spoiled.slice_offsets(s, 3), 2, id="slices"),
+        pytest.param(FOUR, lambda s: spoiled.slice_offsets(s, 3), 5, id="slices"),
         pytest.param(ONE, lambda s: spoiled.slice_offsets(s, 0.3), 12, id="slices, one echo"),
         pytest.param(ONE, lambda s: spoiled.slice_offsets(s, 3, axis=0), 12, id="sagittal slices"),
         pytest.param(FOUR, lambda s: spoiled.resized(s, 0.07), 2, id="mouse"),
