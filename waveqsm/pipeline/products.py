@@ -61,7 +61,7 @@ def make_swi(imaged: Path, field: Path, mapped: Path, progress: Progress) -> Swi
 
     image, tissue = store.load(imaged, ImageResult).image, store.load(field, TissueField)
     return susceptibility_weighted(
-        image, brain, store.load(mapped, ChiMap), slice_axis(image.affine)
+        image, tissue, store.load(mapped, ChiMap), slice_axis(image.affine)
     )
 
 
