@@ -19,7 +19,7 @@ from waveqsm.studies.scoring import score_magnitude, score_map
 
 WAVE_DATA = Path(os.environ.get("WAVEQSM_TEST_DATA", "../shared/data")) / "wave"
 UNMOVED = ("breathing_hz", "drift_hz", "off_resonance", "fat", "transmit_field")
-UNCORRECTED = {"phase": {"undistort": False, "remove_fat": False}}
+UNCORRECTED = {"phase": {"undistort": False, "remove_fat": False}, "recon": {"fat_margin": False}}
 
 
 class Case(NamedTuple):

@@ -24,15 +24,17 @@ def centre_probe(kspace: KSpace, wave: Wave, coils: Coils) -> Probes:
     swing = swing_per_m(wave) * kspace.grid.voxel_size_mm * shape / 1000 * (0, 1, 1)
     reach = np.ceil(REACH + 2 * swing).astype(int)
     small = np.minimum([next_fast_len(2 * int(half)) for half in reach + MARGIN], shape)
-    to_scan = np.diag([*(shape / small), 1.0])
-    to_scan[:3, 3] = shape // 2 - small // 2 * shape / small
+    oversampling = readout.length / kspace.grid.shape[0]  # need not be whole
+    length, half_band = round(oversampling * small[0]), round(oversampling * reach[0])
+    steps = np.array([readout.length / length, *(shape / small)[1:]])
+    to_scan = np.diag([*steps, 1.0])
+    to_scan[:3, 3] = shape // 2 - small // 2 * steps
     grid = Grid(tuple(small.tolist()), kspace.grid.affine @ to_scan)
     maps = replace(coils, to_small_grid=coils.to_small_grid @ to_scan, shape=grid.shape).volume()
 
-    oversampling = readout.length // kspace.grid.shape[0]
-    first = max(readout.centre - oversampling * int(reach[0]), 0)
-    samples = slice(first, min(readout.centre + oversampling * int(reach[0]), readout.samples))
-    band = Readout(samples.stop - first, readout.centre - first, oversampling * grid.shape[0], 0)
+    first = max(readout.centre - half_band, 0)
+    samples = slice(first, min(readout.centre + half_band, readout.samples))
+    band = Readout(samples.stop - first, readout.centre - first, length, 0)
     rows = np.flatnonzero((abs(kspace.lines) <= reach[1:]).all(axis=1))
     parts = np.array_split(rows, 1 + len(rows) // 64)
     data = np.concatenate([coils.mixing[:COILS] @ kspace.read(p)[..., samples] for p in parts])

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 
+FAT_PPM = 3.4  # below water
 MIN_PILE_UP = 0.5
 """Halfway between a readout without off-resonance and one that is as its file states."""
 

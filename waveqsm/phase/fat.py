@@ -11,7 +11,6 @@ from waveqsm.model.volume import FloatVolume, Mask, Vector3
 from waveqsm.phase.distortion import MIN_VOXELS, laplacian
 from waveqsm.phase.grids import local_mean
 
-FAT_PPM = 3.4
 THINNEST_SKULL_MM = 3.0
 PROFILE_MM = 6.0
 RISE = 0.35  # of the brain's magnitude nearby

@@ -12,10 +12,10 @@ from numpy.typing import NDArray
 
 from recon.phasor import phasor
 from waveqsm.model.dtypes import Complex
-from waveqsm.model.readout import MIN_PILE_UP, Distortion
+from waveqsm.model.readout import FAT_PPM, MIN_PILE_UP, Distortion
 from waveqsm.model.volume import PROTON_HZ_PER_T, FloatVolume, Image, Mask, voxel_size_mm
 from waveqsm.phase.distortion import pile_up, smooth_shift, without_bowl
-from waveqsm.phase.fat import FAT_PPM, shifted_fat
+from waveqsm.phase.fat import shifted_fat
 from waveqsm.phase.grids import coarse_voxel_mm, coarsen, coarsening, refine
 from waveqsm.phase.rows import LINEAR, SHARP, extend_rows, invert_shift, sample_rows
 from waveqsm.protocol.phase import PhaseSettings
