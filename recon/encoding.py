@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from recon.autopsf.fit import fit_psf
+from recon.autopsf.fit import fit_psf, refit_psf
 from recon.autopsf.probes import group_probes
 from recon.cartesian import cartesian_misfits
 from recon.checks import check_cartesian, check_given_wave
@@ -56,3 +56,13 @@ def find_encoding(
     unexplained = probes.misfit(trajectory, 1e-2).unexplained
     check_given_wave(unexplained)
     return Encoding(trajectory, known if isinstance(known, WaveFit) else None, unexplained, [])
+
+
+def refit_encoding(
+    kspace: KSpace, folded: FoldedScan, known: KnownWave | None, first: Encoding, progress: Progress
+) -> Encoding:
+    """Find the encoding again once the lines are corrected: breathing biases AutoPSF."""
+    if known is not None or not (kspace.wave and first.fit):
+        return find_encoding(kspace, folded.coils, folded, known, progress)
+    fit, warnings = refit_psf(group_probes(folded), kspace.wave, first.fit)
+    return Encoding(fit.trajectory, fit, fit.unexplained, warnings)

@@ -8,10 +8,11 @@ from threadpoolctl import threadpool_limits
 
 from recon.checks import check_cartesian, check_wave
 from recon.coils import Coils, calibrate_coils
-from recon.encoding import KnownWave, find_encoding, fold_if_on_lattice
+from recon.encoding import KnownWave, find_encoding, fold_if_on_lattice, refit_encoding
 from recon.groups import fold
 from recon.kspace import Acquisition, Complex, KSpace, Progress
 from recon.lattice import Lattice, find_lattice
+from recon.living.correction import ALL_CORRECTIONS, Corrections, Corrector
 from recon.missed_tissue import survey_groups
 from recon.phase_ramp import remove_trajectory_ramp
 from recon.result import Diagnostics, Reconstruction, WaveFit
@@ -37,9 +38,10 @@ def reconstruct(
     l1_wavelet: float = 0.0,
     coils: Coils | None = None,
     waves: Sequence[KnownWave] = (),
+    corrections: Corrections = ALL_CORRECTIONS,
     progress: Progress,
 ) -> Reconstruction:
-    """Calibrate the coils, then fit each echo's wave and solve for its image.
+    """Calibrate the coils, then fit each echo's wave, correct its lines and solve for its image.
 
     `coils`, and `waves` with one for each echo, take the place of ESPIRiT and of AutoPSF.
     """
@@ -50,11 +52,15 @@ def reconstruct(
 
     known: Sequence[KnownWave | None] = waves or [None] * len(acquisition.echoes)
     images = np.empty((len(acquisition.echoes), *first.grid.shape), dtype=np.complex64)
+    corrector = Corrector(acquisition, corrections, progress)
     with threadpool_limits(1, "blas"):  # its threads would only compete with the solver's
-        outcomes = [
-            _solve_echo(kspace, coils, wave, l1_wavelet, image, progress)
-            for kspace, wave, image in zip(acquisition.echoes, known, images, strict=True)
-        ]
+        by_echo = {
+            n: _solve_echo(
+                acquisition.echoes[n], coils, known[n], corrector, l1_wavelet, images[n], progress
+            )
+            for n in corrector.echo_order()
+        }
+    outcomes = [by_echo[n] for n in sorted(by_echo)]
     fits = tuple(outcome.fit for outcome in outcomes if outcome.fit)
     if fits:
         remove_trajectory_ramp(images, first.grid, fits)
@@ -69,6 +75,8 @@ def reconstruct(
         whitened=coils.whitened,
         warnings=(*coils.warnings, *_by_echo([outcome.warnings for outcome in outcomes])),
         unexplained=max(outcome.unexplained for outcome in outcomes),
+        field_trace=corrector.trace,
+        movement=corrector.movement,
     )
     return Reconstruction(images, diagnostics)
 
@@ -77,14 +85,15 @@ def _solve_echo(
     kspace: KSpace,
     coils: Coils,
     wave: KnownWave | None,
+    corrector: Corrector,
     l1_wavelet: float,
     image: Complex,
     progress: Progress,
 ) -> _Outcome:
     lattice = find_lattice(kspace.lines)
     if lattice and not l1_wavelet and _groups_serve(kspace, lattice, coils):
-        return _by_groups(kspace, lattice, coils, wave, image, progress)
-    return _by_operator(kspace, lattice, coils, wave, l1_wavelet, image, progress)
+        return _by_groups(kspace, lattice, coils, wave, corrector, image, progress)
+    return _by_operator(kspace, lattice, coils, wave, corrector, l1_wavelet, image, progress)
 
 
 def _groups_serve(kspace: KSpace, lattice: Lattice, coils: Coils) -> bool:
@@ -99,11 +108,14 @@ def _by_groups(
     lattice: Lattice,
     coils: Coils,
     wave: KnownWave | None,
+    corrector: Corrector,
     image: Complex,
     progress: Progress,
 ) -> _Outcome:
     scan = fold(kspace, lattice, coils, progress)
     encoding = find_encoding(kspace, coils, scan, wave, progress)
+    if corrector.correct_groups(kspace, scan, encoding.trajectory):
+        encoding = refit_encoding(kspace, scan, wave, encoding, progress)
     scan = replace(scan, coils=survey_groups(scan, encoding.trajectory))
     iterations = unfold(scan, encoding.trajectory, image, progress)
     return _Outcome("groups", encoding.fit, iterations, encoding.unexplained, encoding.warnings)
@@ -114,15 +126,20 @@ def _by_operator(
     lattice: Lattice | None,
     coils: Coils,
     wave: KnownWave | None,
+    corrector: Corrector,
     l1_wavelet: float,
     image: Complex,
     progress: Progress,
 ) -> _Outcome:
     from recon.cg_sense import solve_irregular  # SigPy takes seconds to import
 
-    encoding = find_encoding(
-        kspace, coils, fold_if_on_lattice(kspace, coils, progress), wave, progress
-    )
+    scan = fold_if_on_lattice(kspace, coils, progress)
+    encoding = find_encoding(kspace, coils, scan, wave, progress)
+    corrected = corrector.corrected_lines(kspace, scan, coils, encoding.trajectory)
+    if corrected is not kspace:
+        kspace, scan = corrected, fold_if_on_lattice(corrected, coils, progress)
+        encoding = find_encoding(kspace, coils, scan, wave, progress)
+    del scan
     solution = solve_irregular(
         kspace, coils, encoding.trajectory, l1_wavelet=l1_wavelet, progress=progress
     )

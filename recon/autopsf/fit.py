@@ -65,6 +65,19 @@ def fit_psf(probes: Probes, wave: Wave, progress: Progress) -> tuple[WaveFit, li
     return fit, check_wave_fit(fit)
 
 
+def refit_psf(probes: Probes, wave: Wave, fit: WaveFit) -> tuple[WaveFit, list[str]]:
+    """Repeat the fine stage from an earlier fit, on samples that have been corrected since."""
+    readout, frequency_hz = probes.readout, fit.frequency_ratio * wave.frequency_hz
+    tuned = Wave(_tuned(wave.k_per_m, readout, wave, frequency_hz), frequency_hz)
+    terms = _terms(tuned, readout, distortions=len(probes.items) > COARSE_GROUPS)
+    first = Estimate(fit.trajectory, fit.trajectory, frequency_hz)
+    best, _ = _descend(probes, tuned, first, terms, FINE_STEPS)
+    trajectory = _tuned(best.untuned, readout, tuned, best.frequency_hz)
+    misfit = probes.misfit(trajectory, 1e-2)
+    fit = describe_fit(probes, wave, trajectory, best.frequency_hz, misfit, best.uncertainty_rad)
+    return fit, check_wave_fit(fit)
+
+
 def _terms(wave: Wave, readout: Readout, *, distortions: bool = False) -> Double:
     """Return the shapes that the fit may add, each as large as it is likely to be."""
     terms = [FUNDAMENTAL_PRIOR * fundamental_terms(wave, readout.times_s)]

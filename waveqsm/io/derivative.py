@@ -17,6 +17,7 @@ _OF_ECHOES = re.compile(
     r"_run-\d+_(part-(mag|phase)_T2starw|echo-\d+_part-(mag|phase)_MEGRE|R2starmap)\.(nii\.gz|json)$"
 )
 _NOT_BIDS = (
+    "*_fieldtrace.tsv",
     "*.html",
     "/dicom",
     "/work",
@@ -50,6 +51,9 @@ class Names:
 
     def r2star(self, run: int) -> Path:
         return self._anat(f"run-{run}_R2starmap.nii.gz")
+
+    def field_trace(self, run: int) -> Path:
+        return self._anat(f"run-{run}_fieldtrace.tsv")
 
     def of_echoes(self, run: int) -> list[Path]:
         """Return what a run has at present of the files that come and go with its echoes."""

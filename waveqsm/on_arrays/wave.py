@@ -20,7 +20,8 @@ from waveqsm.model.progress import Progress, silent
 from waveqsm.model.volume import Vector3, b0_direction, voxel_size_mm
 from waveqsm.on_arrays import arguments
 from waveqsm.on_arrays.raw import RawScan
-from waveqsm.pipeline.reconstruction import stack_affine, stacked
+from waveqsm.pipeline.fat_margin import with_fat_margin
+from waveqsm.pipeline.reconstruction import corrections_of, stack_affine, stacked
 from waveqsm.qc.assessment import Findings, of_image
 from waveqsm.qc.reconstruction import unexplained_signal
 
@@ -105,9 +106,16 @@ def reconstruct(
         source, l1_wavelet = scan._scan, scan._protocol.recon.l1_wavelet
         affine, waves = stack_affine(source), () if psf is None else _waves(scan, psf)
         coils, length = (None, None) if maps is None else _coils(scan, maps)
+        if maps is None and scan._protocol.recon.fat_margin:
+            source = with_fat_margin(source)
         slabs = [
             recipe.reconstruct(
-                slab, l1_wavelet=l1_wavelet, coils=coils, waves=waves, progress=progress
+                slab,
+                l1_wavelet=l1_wavelet,
+                coils=coils,
+                waves=waves,
+                corrections=corrections_of(scan._protocol),
+                progress=progress,
             )
             for slab in source.slabs
         ]

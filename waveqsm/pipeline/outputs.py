@@ -11,6 +11,7 @@ import numpy as np
 from waveqsm.io import store
 from waveqsm.io.atomic import write_text
 from waveqsm.io.derivative import Names, describe_dataset, write_image
+from waveqsm.io.field_trace import write_field_trace
 from waveqsm.io.fingerprint import fingerprint
 from waveqsm.model.progress import Progress
 from waveqsm.model.results import ChiMap, ImageResult, OrientationResult
@@ -171,6 +172,7 @@ def _write_orientation(
             about = [sidecars.for_echo(source, orientation, index, u) for u in ("arbitrary", "rad")]
             for pair in pool.map(write_image, paths, volumes, about):
                 written += pair
+    written += write_field_trace(names.field_trace(run), orientation.imaged.diagnostics)
     if field:
         brain, about_brain = Volume(field.brain_mask, field.affine), sidecars.for_mask("The brain")
         written += write_image(names.brain_mask(run), brain, about_brain)

@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from recon.kspace import DataError
+from recon.living.correction import Corrections
 from recon.recipe import reconstruct
 from recon.result import Reconstruction
 from waveqsm.io.raw import read_scans
@@ -14,6 +15,7 @@ from waveqsm.model.progress import Progress
 from waveqsm.model.results import ImageResult
 from waveqsm.model.scan import Scan
 from waveqsm.model.volume import Affine, Image
+from waveqsm.pipeline.fat_margin import with_fat_margin
 from waveqsm.pipeline.sources import RawFiles
 from waveqsm.protocol import Protocol
 
@@ -23,12 +25,23 @@ _TOLERANCE_MM = 0.02
 def reconstruct_files(files: RawFiles, protocol: Protocol, progress: Progress) -> ImageResult:
     scan = read_scans(files.scan, reference=files.reference, protocol=protocol)[files.repetition]
     affine = stack_affine(scan)
+    if protocol.recon.fat_margin:
+        scan = with_fat_margin(scan)
     with blame(files.scan, DataError):
         slabs = [
-            reconstruct(slab, l1_wavelet=protocol.recon.l1_wavelet, progress=progress)
+            reconstruct(
+                slab,
+                l1_wavelet=protocol.recon.l1_wavelet,
+                corrections=corrections_of(protocol),
+                progress=progress,
+            )
             for slab in scan.slabs
         ]
     return stacked(scan, slabs, affine)
+
+
+def corrections_of(protocol: Protocol) -> Corrections:
+    return Corrections(protocol.recon.correct_field_changes, protocol.recon.correct_movement)
 
 
 def stacked(scan: Scan, slabs: Sequence[Reconstruction], affine: Affine) -> ImageResult:
@@ -36,9 +49,16 @@ def stacked(scan: Scan, slabs: Sequence[Reconstruction], affine: Affine) -> Imag
     echoes = np.concatenate([slab.echoes[:, *scan.kept] for slab in slabs], axis=3)
     warnings = [*scan.warnings, *(text for slab in slabs for text in slab.diagnostics.warnings)]
     unexplained = max(slab.diagnostics.unexplained or 0.0 for slab in slabs)
+    movements = filter(None, (slab.diagnostics.movement for slab in slabs))
+    movement = max(movements, key=lambda one: one.distance_mm, default=None)
     return ImageResult(
         Image(echoes, affine, scan.echo_times_s, scan.field_strength_t, scan.readout_hz_per_voxel),
-        replace(slabs[len(slabs) // 2].diagnostics, warnings=(), unexplained=unexplained),
+        replace(
+            slabs[len(slabs) // 2].diagnostics,
+            warnings=(),
+            unexplained=unexplained,
+            movement=movement,
+        ),
         tuple(dict.fromkeys(warnings)),
         sign_known=scan.sign_known,
     )

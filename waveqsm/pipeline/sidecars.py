@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from pathlib import Path
 
-from recon.result import Diagnostics, WaveFit
+from recon.result import Diagnostics, Movement, WaveFit
 from waveqsm.model.readout import Distortion
 from waveqsm.model.results import ChiMap, OrientationResult
 from waveqsm.pipeline.sources import OrientationInput
@@ -96,6 +96,17 @@ def _reconstruction(diagnostics: Diagnostics, echo: int) -> Sidecar:
         "NoiseWhitened": diagnostics.whitened,
         "MeanIterations": diagnostics.mean_iterations,
         "AutoPSF": _wave_fit(diagnostics.wave_fits[echo]) if diagnostics.wave_fits else None,
+        "FieldChangesCorrected": diagnostics.field_trace is not None,
+        "Movement": _movement(diagnostics.movement) if diagnostics.movement else None,
+    }
+
+
+def _movement(movement: Movement) -> Sidecar:
+    return {
+        "TimeSeconds": movement.time_s,
+        "ScanSeconds": movement.duration_s,
+        "ShiftMillimetres": movement.shift_mm,
+        "Corrected": movement.corrected,
     }
 
 

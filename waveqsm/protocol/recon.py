@@ -6,6 +6,7 @@ from waveqsm.protocol.section import Section
 
 
 class ReconSettings(Section):
-    l1_wavelet: NonNegativeFloat = (
-        0  # the wavelet threshold, over the head's brightness
-    )
+    fat_margin: bool = True  # solve a wave scan beyond the ends of its readout's field of view
+    l1_wavelet: NonNegativeFloat = 0  # the wavelet threshold, over the head's brightness
+    correct_field_changes: bool = True  # from breathing and drift
+    correct_movement: bool = True  # a sudden shift of the head

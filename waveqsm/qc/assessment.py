@@ -38,7 +38,8 @@ class Findings:
 
 
 def of_reconstruction(diagnostics: Diagnostics) -> Findings:
-    return Findings(_measured(reconstruction.CHECKS, diagnostics), diagnostics.warnings)
+    warnings = diagnostics.warnings + reconstruction.movement_warnings(diagnostics)
+    return Findings(_measured(reconstruction.CHECKS, diagnostics), warnings)
 
 
 def of_image(imaged: ImageResult) -> Findings:

@@ -43,4 +43,24 @@ def coil_map_roughness(diagnostics: Diagnostics) -> float | None:
     return float(np.mean(~(steps < ABRUPT_STEP))) if steps.size else nan
 
 
-CHECKS = (unexplained_signal, coil_map_roughness)
+@check(
+    "Movement",
+    "the head's shift during the scan",
+    "{:.1f} mm",
+    good=(-inf, 1.0),
+    usable=(-inf, 6.0),
+    advice="Look for blur and ringing: a head that shifts often turns too, which is not corrected.",
+)
+def head_shift(diagnostics: Diagnostics) -> float | None:
+    return diagnostics.movement.distance_mm if diagnostics.movement else None
+
+
+def movement_warnings(diagnostics: Diagnostics) -> tuple[str, ...]:
+    if not (moved := diagnostics.movement):
+        return ()
+    when = f"{moved.time_s:.1f} s into the scan ({moved.time_s / moved.duration_s:.0%})"
+    outcome = "was corrected" if moved.corrected else "was not corrected, as the protocol asks"
+    return (f"The head moved by about {moved.distance_mm:.1f} mm, {when}. The shift {outcome}.",)
+
+
+CHECKS = (unexplained_signal, coil_map_roughness, head_shift)

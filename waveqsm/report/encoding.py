@@ -1,11 +1,11 @@
-"""Figures of how a scan was encoded: its lines, its coil maps and its wave."""
+"""Figures of how a scan was encoded: its lines, its coil maps, its wave and its changing field."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
-from recon.result import Diagnostics, WaveFit
+from recon.result import Diagnostics, FieldTrace, WaveFit
 from waveqsm.model.dtypes import Index
 from waveqsm.report.charts import Chart, line_chart
 from waveqsm.report.pictures import lossless_data_url, phase_as_hue
@@ -21,6 +21,7 @@ class EncodingFigures:
     sampling_centre: str | None  # None where the whole is small enough to read
     coil_maps: list[str]
     wave_charts: list[Chart]
+    field_charts: list[Chart]
 
 
 def describe_encoding(diagnostics: Diagnostics) -> EncodingFigures:
@@ -35,6 +36,7 @@ def describe_encoding(diagnostics: Diagnostics) -> EncodingFigures:
             lossless_data_url(phase_as_hue(coil)) for coil in diagnostics.coil_preview[:MAX_COILS]
         ],
         wave_charts=[chart for fit in diagnostics.wave_fits[:1] for chart in _wave_charts(fit)],
+        field_charts=_field_charts(trace) if (trace := diagnostics.field_trace) else [],
     )
 
 
@@ -46,6 +48,16 @@ def _sampling(lines: Index) -> str:
     if len(pixels) == 1:
         pixels = pixels.repeat(max(1, pixels.size // 4), axis=0)
     return lossless_data_url(pixels[::-1])
+
+
+def _field_charts(trace: FieldTrace) -> list[Chart]:
+    time, times_s = "time in the scan (s)", trace.times_s
+    return [
+        line_chart("Field change, corrected", time, "Hz", times_s, {"": trace.offset_hz}),
+        line_chart(
+            "Its gradient, feet to head", time, "Hz/m", times_s, {"": trace.gradient_hz_per_m}
+        ),
+    ]
 
 
 def _wave_charts(fit: WaveFit) -> Iterator[Chart]:

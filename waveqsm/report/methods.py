@@ -70,6 +70,10 @@ def _reconstruction(diagnostics: Diagnostics, protocol: Protocol) -> Iterator[st
         yield f"Fully sampled {kind} data were reconstructed{prior}."
     if diagnostics.wave_fits:
         yield "Gradient errors were fitted to the scan itself, in the manner of AutoPSF [autopsf]."
+    if diagnostics.field_trace:
+        yield "Changes of the field during the scan were fitted to the residual, and corrected."
+    if diagnostics.movement and diagnostics.movement.corrected:
+        yield "A sudden shift of the head was fitted to the residual, and corrected."
 
 
 def _phase(

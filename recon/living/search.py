@@ -1,0 +1,51 @@
+"""Decide whether the subject kept still, and if not, fit what changed."""
+
+from recon.kspace import Navigator, Progress
+from recon.living.field import FieldStep
+from recon.living.movement import likeliest_jump, refit_shift, refit_time
+from recon.living.navigator import navigator_start
+from recon.living.residual import Problem, Trial
+
+STEP = "Following the field"
+MIN_FIELD_RAD = 0.035  # over all lines. Errors of the coil maps mimic less
+MIN_JUMP_RAD = 0.01
+MIN_FALL = 100.0  # of the cost, which is a chi-square. Noise alone gives a jump about 15
+MIN_SHIFT_MM = 0.7
+
+
+def search(problem: Problem, navigator: Navigator | None, progress: Progress) -> Trial:
+    """Return the best trial. Its trace, its movement or both are None if there is no such thing."""
+    progress(STEP, 0, 2)
+    first = Trial.first(problem)
+    best = _with_field(first, navigator)
+    progress(STEP, 1, 2)
+    jump, promise = likeliest_jump(best)
+    if promise > MIN_FALL + _cost_of(first, MIN_JUMP_RAD):
+        # A trace would take in part of a jump, so the jump is fitted to the lines as acquired.
+        moved = _with_field(refit_time(refit_shift(first, jump)), navigator)
+        assert moved.movement is not None
+        moved = refit_shift(moved, moved.movement)
+        assert moved.movement is not None
+        is_better = best.cost - moved.cost > MIN_FALL
+        if is_better and moved.movement.distance_mm >= MIN_SHIFT_MM:
+            best = moved
+    progress(STEP, 2, 2)
+    return best
+
+
+def _with_field(start: Trial, navigator: Navigator | None) -> Trial:
+    """Return the trial with a fitted trace, or `start` itself if the field was steady."""
+    step = FieldStep(start)
+    by_chance = MIN_FALL + step.unknowns
+    if not step.promise() > by_chance + _cost_of(start, MIN_FIELD_RAD):
+        return start
+    if navigator:
+        step = FieldStep(navigator_start(start, navigator))
+    trial = step.take()
+    trial = FieldStep(trial).take()  # now that the breath's own gradient is known
+    return trial if start.cost - trial.cost > by_chance else start
+
+
+def _cost_of(trial: Trial, phase_rad: float) -> float:
+    """Return roughly what random phases of this size, in all lines, would add to the cost."""
+    return phase_rad**2 * float(trial.information(trial.modelled).sum())
