@@ -65,8 +65,8 @@ class Coils:
         floor = -np.inf if step > 1 else 0.0
         maps, depths = self._interpolate(self.maps, y, z, range(0, size + step, step), floor)
         beyond = np.arange(step, dtype=np.float32) / step
-        depths = depths[:, :-1, None] + np.diff(depths)[..., None] * beyond
-        return maps, depths.reshape(len(maps), -1)[:, :size] > 0
+        between = depths[:, :-1, None] + np.diff(depths)[..., None] * beyond
+        return maps, between.reshape(len(maps), -1)[:, :size] > 0
 
     def volume(self) -> Complex:
         """Return all maps, (virtual, x, y, z). Only the whole-volume solver can afford them."""

@@ -82,9 +82,9 @@ class FoldedScan:
             array.reshape(*voxels.shape[:2], *array.shape[1:])
             for array in self.coils.knots(*self.on_grid(voxels.reshape(-1, 2)).T)
         )
-        step, crossing, spanned = self.coils.knot_step, inside.any(axis=2), inside.any(axis=1)
-        for group in np.flatnonzero(crossing.any(axis=1)):
-            rows, x = crossing[group], np.flatnonzero(spanned[group])
+        step = self.coils.knot_step
+        for group in np.flatnonzero(inside.any(axis=(1, 2))):
+            rows, x = inside[group].any(axis=1), np.flatnonzero(inside[group].any(axis=0))
             maps, support = knots[group, rows], inside[group, rows]
             data = self.samples(int(numbers[group]))
             if compressed:
