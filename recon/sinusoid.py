@@ -1,7 +1,6 @@
 """The sinusoid in a wave: its frequency, and the wave at another one."""
 
 import numpy as np
-from scipy.optimize import minimize_scalar
 
 from recon.kspace import Double
 
@@ -13,6 +12,8 @@ def sinusoids(frequency_hz: float, times_s: Double) -> Double:
 
 def best_frequency_hz(waves: Double, times_s: Double) -> float:
     """Return the frequency of the sinusoids that fit waves (any, samples) best."""
+    from scipy.optimize import minimize_scalar  # slow to import, and most scans do without
+
     window_s = abs(times_s[1] - times_s[0]) * len(times_s)
     swings = waves - waves.mean(axis=1, keepdims=True)
     peak = np.linalg.norm(np.fft.rfft(swings, 4 * len(times_s)), axis=0).argmax() / 4

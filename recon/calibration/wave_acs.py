@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from itertools import product
 
 import numpy as np
-from scipy import ndimage, optimize
+from scipy import ndimage
 
 from recon.calibration.acs import Acs, central_lines, half_width, read_acs
 from recon.calibration.espirit import ball, patches
@@ -68,7 +68,9 @@ def wave_acs(kspace: KSpace, wave: Wave) -> Acs:
 
     best = min(guesses, key=lambda guess: cost(np.zeros(4), guess))
     options = {"eps": 1e-3, "maxfun": 60, "ftol": 1e-4}
-    fit = optimize.minimize(cost, np.zeros(4), best, bounds=[(-0.5, 0.5)] * 4, options=options)
+    from scipy.optimize import minimize  # slow to import, and most scans do without
+
+    fit = minimize(cost, np.zeros(4), best, bounds=[(-0.5, 0.5)] * 4, options=options)
     return best.undo(acs, fit.x, reach)
 
 

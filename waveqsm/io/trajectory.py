@@ -6,7 +6,6 @@ from pathlib import Path
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.interpolate import CubicSpline
 
 from waveqsm.io.bounded import read_bounded, refuse_many_lines
 from waveqsm.io.protocol import decode_text
@@ -36,6 +35,8 @@ def read_trajectory(path: Path, times_s: _Doubles) -> Callable[[_Doubles], _Doub
             f"run from {1e6 * times_s.min():g} to {1e6 * times_s.max():g} us. Give this scan's "
             "trajectory, with times in microseconds from the start of the ADC window."
         )
+    from scipy.interpolate import CubicSpline  # slow to import, and most scans do without
+
     spline = CubicSpline(known_s, k_per_m, axis=1)
     if np.ptp(spline(times_s), axis=1).max() < 0.1:
         raise InputError(f"{path} holds no wave: k barely moves in the readout. Give k in 1/m.")
