@@ -29,13 +29,15 @@ class Cost(NamedTuple):
     gibibytes: float  # at the peak; never less than the caller's own, so keep that small
 
 
-def run_command(*arguments: str | Path, cores: int = 2) -> Cost:
-    """Run `waveqsm ARGUMENTS` in a process of its own."""
+def run_command(*arguments: str | Path, cores: int = 2, checkout: Path | None = None) -> Cost:
+    """Run `waveqsm ARGUMENTS` in a process of its own, with the code in `checkout` if given."""
     threads = dict.fromkeys(("NUMBA_NUM_THREADS", "OMP_NUM_THREADS"), str(cores))
     allowed = ",".join(map(str, sorted(os.sched_getaffinity(0))[:cores]))
     command = ["taskset", "-c", allowed, sys.executable, "-m", "waveqsm", *arguments]
     start = time.perf_counter()
-    process = subprocess.Popen(command, env=os.environ | threads, stdout=subprocess.DEVNULL)
+    process = subprocess.Popen(
+        command, env=os.environ | threads, stdout=subprocess.DEVNULL, cwd=checkout
+    )
     _, status, usage = os.wait4(process.pid, 0)
     process.returncode = os.waitstatus_to_exitcode(status)
     if process.returncode:
