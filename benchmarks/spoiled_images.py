@@ -51,14 +51,15 @@ def real() -> None:
     (session,) = find_bids(DATA / "images" / "ge_head")
     whole = read_image(session.orientations[0]).image
     pallidus = read_mask(DATA / "images" / "ge_head_pallidus.nii.gz").data
-    voxel_mm, rows, together_ppm = voxel_size_mm(whole.affine), [], 0.0
+    voxel_mm, rows = voxel_size_mm(whole.affine), []
     for chosen in [slice(None), *(slice(n, n + 1) for n in range(1, len(whole.echoes)))]:
         image = replace(whole, echoes=whole.echoes[chosen], echo_times_s=whole.echo_times_s[chosen])
         field = tissue_field(image, PhaseSettings(flip_sign=True))
         chi = spoiled.default_map(field)
         ppm = chi[pallidus].mean() - chi[field.mask].mean()
-        together_ppm = together_ppm or ppm
-        unmapped = erode(field.brain_mask, voxel_mm, DEEP_MM) & ~field.mask
+        if not rows:  # a late echo's own mask lacks the brain that has lost its signal
+            together_ppm, deep_brain = ppm, erode(field.brain_mask, voxel_mm, DEEP_MM)
+        unmapped = deep_brain & ~field.mask
         rows.append(
             [
                 ", ".join(f"{1e3 * time:.0f}" for time in image.echo_times_s),
