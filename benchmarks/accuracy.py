@@ -31,6 +31,8 @@ def on_real_brain(method: str) -> list[str]:
         f"{metrics.hfen(*pair):.1f}%",
         f"{metrics.ssim(*pair):.3f}",
         f"{metrics.xsim(*pair):.3f}",
+        f"{metrics.nuclei_share(*pair):.2f}",
+        f"{metrics.fine_texture(*pair):.2f}",
     ]
 
 
@@ -43,13 +45,14 @@ def on_sample(method: str, pattern: str, folder: Path) -> str:
 def row(method: str, folder: Path) -> list[str]:
     two = on_sample(method, "*.dat", folder / "two")
     if method == "cosmos":
-        return [f"`{method}`", *6 * [""], two]
+        return [f"`{method}`", *8 * [""], two]
     one = on_sample(method, "ori-1*.dat", folder / "one")
     return [f"`{method}`", *on_real_brain(method), one, two]
 
 
 def main(*methods: str) -> None:
-    head = ["Method", "Real: NRMSE", "Slope", "HFEN", "SSIM", "XSIM", "Synthetic, 1", "2"]
+    head = ["Method", "Real: NRMSE", "Slope", "HFEN", "SSIM", "XSIM", "Nuclei", "Texture"]
+    head += ["Synthetic, 1", "2"]
     with tempfile.TemporaryDirectory() as folder:
         print_table(head, [row(method, Path(folder)) for method in methods or METHODS])
 

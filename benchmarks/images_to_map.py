@@ -1,7 +1,7 @@
 """`waveqsm.qsm` on the simulated head, from NIfTI files to map and report.
 
-Without arguments: 1 mm with five echoes, then 3 mm with two short ones. With `0.5`: the paper's
-7 T scan, which takes some minutes.
+Without arguments: 1 mm with five echoes, then 3 mm with two short ones, by `ndi` and `fansi`.
+With `0.5`: the paper's 7 T scan, which takes some minutes.
 """
 
 import resource
@@ -44,7 +44,7 @@ def write_head(voxel_mm: float, folder: Path) -> None:
         write_volume(folder / f"{name}.nii", Volume(values, model.affine))
 
 
-def make_map(voxel_mm: float, folder: Path) -> str:
+def make_map(voxel_mm: float, method: str, folder: Path) -> str:
     _, times_ms, tesla, _ = CASES[voxel_mm]
     start = time.perf_counter()
     waveqsm.qsm(
@@ -52,28 +52,30 @@ def make_map(voxel_mm: float, folder: Path) -> str:
         phase=folder / "phase.nii",
         te_ms=times_ms,
         b0_t=tesla,
-        output=folder / "out",
+        method=method,
+        output=folder / method,
     )
     seconds, usage = time.perf_counter() - start, resource.getrusage(resource.RUSAGE_SELF)
-    chi = read_volume(next((folder / "out").rglob("*_Chimap.nii.gz"))).data
+    chi = read_volume(next((folder / method).rglob("*_Chimap.nii.gz"))).data
     truth, brain, inner = (read_volume(folder / f"{n}.nii").data for n in ("chi", "brain", "inner"))
     return (
-        f"| {voxel_mm:g} mm | {len(times_ms)} | {seconds:.0f} s "
+        f"| {voxel_mm:g} mm | {len(times_ms)} | `{method}` | {seconds:.0f} s "
         f"| {usage.ru_utime + usage.ru_stime:.0f} s | {usage.ru_maxrss / 2**20:.1f} GiB "
-        f"| {np.mean(chi[brain > 0] != 0):.0%} | {nrmse_percent(chi, truth, inner > 0):.0f}% "
+        f"| {np.mean(chi[brain > 0] != 0):.0%} | {nrmse_percent(chi, truth, inner > 0):.1f}% "
         f"| {slope(chi, truth, inner > 0):.2f} |"
     )
 
 
 def main(voxels_mm: list[float]) -> None:
-    print("| Voxel | Echoes | Time | CPU time | Peak memory | Brain mapped | NRMSE | Slope |")
-    print("| --- " * 8 + "|")
+    print("| Voxel | Echoes | Method | Time | CPU time | Memory | Brain mapped | NRMSE | Slope |")
+    print("| --- " * 9 + "|")
     # A new process for each step, so that imports count and the simulation's memory does not.
     with ProcessPoolExecutor(1, get_context("spawn"), max_tasks_per_child=1) as pool:
         for voxel_mm in voxels_mm:
             with tempfile.TemporaryDirectory() as name:
                 pool.submit(write_head, voxel_mm, Path(name)).result()
-                print(pool.submit(make_map, voxel_mm, Path(name)).result(), flush=True)
+                for method in ("ndi", "fansi") if voxel_mm >= 1 else ("ndi",):
+                    print(pool.submit(make_map, voxel_mm, method, Path(name)).result(), flush=True)
 
 
 if __name__ == "__main__":

@@ -3,9 +3,10 @@
     python -m benchmarks.invert
 
 The command's time includes Python's start, reading and writing; the steps' time includes none of
-them. Both minimise the same cost. The step is the paper's: 1 for W = magnitude / maximum.
-The cost that both minimise includes sources outside the mask. A written map has lost those, so its
-cost is higher, and is given too. VaNDI, which has no cost, is timed beside them.
+them. The step is the paper's: 1 for W = magnitude / maximum. With `damping` fixed, the command
+minimises the same cost as the steps. That cost includes sources outside the mask. A written map has
+lost those, so its cost is higher, and is given too. The default has another Tikhonov term.
+VaNDI, which has no cost, is timed beside them.
 """
 
 import json
@@ -28,6 +29,7 @@ from inversion.problem import FloatVolume, Problem
 from waveqsm.io.nifti import read_volume
 
 STEPS = 400
+DAMPING = 0.02
 
 
 class PlainNdi:
@@ -58,32 +60,34 @@ class PlainNdi:
         return float(np.sum(misfit + self.damping * chi**2, dtype=np.float64)) / self.scale**2
 
 
-def time_command(output: Path, method: str) -> float:
+def time_command(output: Path, method: str, *more: str) -> float:
     folder, start = DATA / "challenge2016", time.perf_counter()
     command = [Path(sys.executable).with_name("waveqsm"), "invert", folder / "phs_tissue.nii.gz"]
     images = ["--mask", folder / "msk.nii.gz", "--mag", folder / "magn.nii.gz", "-o", output]
-    options = ["--te", "25", "--b0", "3", "--method", method]
+    options = ["--te", "25", "--b0", "3", "--method", method, *more]
     subprocess.run([*command, *images, *options], check=True, capture_output=True)
     return time.perf_counter() - start
 
 
-def median_of_three(method: str) -> tuple[float, FloatVolume, dict[str, Any]]:
+def median_of_three(method: str, *more: str) -> tuple[float, FloatVolume, dict[str, Any]]:
     """Return the command's time, map and sidecar."""
     with tempfile.TemporaryDirectory() as folder:
         output = Path(folder, "chi.nii.gz")
-        seconds = sorted(time_command(output, method) for _ in range(3))[1]
+        seconds = sorted(time_command(output, method, *more) for _ in range(3))[1]
         return seconds, read_volume(output).data, json.loads(Path(folder, "chi.json").read_text())
 
 
 def main() -> None:
     brain = real_brain()
-    seconds, ours, sidecar = median_of_three("ndi")
-    plain = PlainNdi(brain.problem, sidecar["Settings"]["damping"])
+    seconds, default, _ = median_of_three("ndi")
+    fixed_seconds, ours, sidecar = median_of_three("ndi", "--set", f"damping={DAMPING}")
+    plain = PlainNdi(brain.problem, DAMPING)
     start = time.perf_counter()
     theirs = plain.solve()
     plain_seconds = time.perf_counter() - start
     contenders = (
-        ("`waveqsm invert`, median of 3", seconds, sidecar["Costs"][-1], ours),
+        ("`waveqsm invert`, median of 3", seconds, np.nan, default),
+        (f"With `--set damping={DAMPING}`", fixed_seconds, sidecar["Costs"][-1], ours),
         (f"{STEPS} plain steps", plain_seconds, plain.cost(theirs), theirs * brain.problem.mask),
     )
     print_table(
@@ -93,7 +97,7 @@ def main() -> None:
                 name,
                 f"{taken:.2f}",
                 f"{plain_seconds / taken:.1f}x",
-                f"{cost:.3f}",
+                "" if np.isnan(cost) else f"{cost:.3f}",
                 f"{plain.cost(chi):.3f}",
                 score(chi, brain),
             ]

@@ -1,4 +1,4 @@
-"""The Tikhonov weight lambda, the setting `damping`, estimated from the field itself.
+"""One Tikhonov weight lambda for a whole field, which all methods but `ndi` set theirs by.
 
 No susceptibility makes a field on the magic-angle cone, where d(k) = 0. What the data hold there
 is noise, artefact and tissue microstructure. If these are as strong in every direction, the field's
@@ -23,9 +23,13 @@ WIENER_FRACTION = 0.23  # the full Wiener filter would take over half a real bra
 MIN_DAMPING, MAX_DAMPING = 0.002, 0.025
 
 
-def estimate_damping(grid: MaskGrid, terms: Sequence[DataTerm]) -> float:
-    """Return a fraction of N / S, the median over the orientations."""
-    band = _band(grid)
+def estimate_damping(grid: MaskGrid, terms: Sequence[DataTerm], scale: float = 1.0) -> float:
+    """Return a fraction of N / S, the median over the orientations.
+
+    `scale` is `MaskGrid.detail_scale`. Released networks were trained with it at 1.
+    """
+    highest = 0.499 / max(grid.voxel_size_mm)
+    band = shell(grid, min(0.999 / (LONGEST_WAVE_MM * scale), highest / 2), highest)
     ratio = statistics.median(_noise_to_signal(grid, term, band) for term in terms)
     return rounded(WIENER_FRACTION * ratio, MIN_DAMPING, MAX_DAMPING)
 
@@ -33,11 +37,6 @@ def estimate_damping(grid: MaskGrid, terms: Sequence[DataTerm]) -> float:
 def rounded(weight: float, least: float, most: float) -> float:
     """Return it within its limits, in the three digits that a user would copy from a sidecar."""
     return float(f"{np.clip(weight, least, most):.3g}")
-
-
-def _band(grid: MaskGrid) -> FloatVolume:
-    highest = 0.499 / max(grid.voxel_size_mm)
-    return shell(grid, min(0.999 / LONGEST_WAVE_MM, highest / 2), highest)
 
 
 def shell(grid: MaskGrid, lowest: float, highest: float) -> FloatVolume:

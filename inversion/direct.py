@@ -28,8 +28,8 @@ def l2(problem: Problem, settings: Settings, progress: Progress) -> Solution:
 
     Bilgic et al., JMRI 2014;40:181, doi:10.1002/jmri.24365.
     """
-    settings = {"smoothing_mm2": 0.065, **settings}
     grid, projection, coverage = _back_project(problem, progress)
+    settings = {"smoothing_mm2": 0.065 * grid.detail_scale**2, **settings}
     divisor = coverage + settings["smoothing_mm2"] * squared_gradient(grid)
     chi = to_values(grid, projection, reciprocal(divisor))
     return Solution(unmask(chi, problem.mask), (), settings)

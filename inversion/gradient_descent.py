@@ -18,7 +18,11 @@ def ndi_gradient(problem: Problem, settings: Settings, progress: Progress) -> So
     """
     grid = MaskGrid.around(problem.mask, problem.voxel_size_mm)
     terms = data_terms(problem, grid)
-    settings = {"damping": estimate_damping(grid, terms), "iterations": 400, **settings}
+    settings = {
+        "damping": estimate_damping(grid, terms, grid.detail_scale),
+        "iterations": 400,
+        **settings,
+    }
     total = int(settings["iterations"])
     chi = np.zeros(grid.half_shape, np.complex64)
     steps = gradient_steps(grid, terms, settings["damping"], chi)

@@ -47,10 +47,14 @@ class MaskGrid:
         """The shape of a real FFT's half spectrum."""
         return self.shape[0], self.shape[1], self.shape[2] // 2 + 1
 
-    @property
+    @cached_property
     def scale(self) -> float:
-        """This brain's length over an adult's. Default lengths are multiplied by it."""
-        return float(max(np.multiply(self.inside.shape, self.voxel_size_mm))) / ADULT_MM
+        return head_scale(self.inside, self.voxel_size_mm)
+
+    @property
+    def detail_scale(self) -> float:
+        """`scale` for the priors on gradients. A small mask of coarse voxels counts as a crop."""
+        return min(max(self.scale, *self.voxel_size_mm), 1.0)  # an adult's voxel is 1 mm
 
     @property
     def voxel_count(self) -> int:
@@ -97,6 +101,11 @@ def bounding_box(mask: Mask, margin: int = 0) -> tuple[slice, ...]:
         slice(max(int(span[0]) - margin, 0), min(int(span[-1]) + 1 + margin, size))
         for span, size in zip(spans, mask.shape, strict=True)
     )
+
+
+def head_scale(mask: Mask, voxel_size_mm: Vector3) -> float:
+    """Return this brain's length over an adult's. Default lengths are multiplied by it."""
+    return float(max(np.multiply(mask[bounding_box(mask)].shape, voxel_size_mm))) / ADULT_MM
 
 
 def fast_size(least: int) -> int:

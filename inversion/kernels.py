@@ -48,10 +48,11 @@ def spherical_mean(
     """
     from scipy import fft  # slow to import, and most inversions need no ball
 
-    reach = [max(int(radius_mm / size + 1e-6), 1) for size in voxel_size_mm]
+    radius_mm *= 1 + 1e-4  # a header's rounding must not decide if a voxel on the sphere is in
+    reach = [max(int(radius_mm / size), 1) for size in voxel_size_mm]
     steps = np.ix_(*(np.arange(-n, n + 1) for n in reach))
     squares = [(step * size) ** 2 for step, size in zip(steps, voxel_size_mm, strict=True)]
-    ball = np.where(sum(squares) <= radius_mm**2 + 1e-6, 1.0, 0.0)
+    ball = np.where(sum(squares) <= radius_mm**2, 1.0, 0.0)
     moments = [(ball * square).sum() for square in squares]
     for step, square, moment, size in zip(steps, squares, moments, voxel_size_mm, strict=True):
         neighbours = (abs(step) == 1) & (sum(squares) == square)

@@ -16,6 +16,7 @@ class Method:
     takes_wrapped_phase: bool = False
 
 
+SPARSE = ("variation_ppm_mm", "damping", "outside_share", "iterations")
 METHODS = {
     "ndi": Method(
         ndi.ndi, ("damping", "thermal_damping", "sparing_per_ppm", "outside_share", "iterations")
@@ -25,9 +26,9 @@ METHODS = {
     "tkd": Method(direct.tkd, ("threshold",)),
     "l2": Method(direct.l2, ("smoothing_mm2",)),
     "cosmos": Method(direct.cosmos, ("threshold",)),
-    "fansi": Method(regularised.fansi, ("variation_ppm_mm", "damping", "iterations")),
-    "medi": Method(regularised.medi, ("variation_ppm_mm", "damping", "iterations")),
-    "tgv": Method(regularised.tgv, ("variation_ppm_mm", "damping", "iterations")),
+    "fansi": Method(regularised.fansi, SPARSE),
+    "medi": Method(regularised.medi, SPARSE),
+    "tgv": Method(regularised.tgv, SPARSE),
     "vandi": Method(learned, ()),
     "unet": Method(learned, ()),
     "single-step": Method(

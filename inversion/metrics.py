@@ -14,6 +14,7 @@ from inversion.problem import FloatVolume, Mask
 
 Doubles = NDArray[np.float64]
 
+NUCLEI_PPM = 0.11
 REACH_VOXELS = 8
 """No metric looks further than this beyond the mask."""
 
@@ -51,6 +52,29 @@ def xsim(chi: FloatVolume, reference: FloatVolume, mask: Mask) -> float:
     box = partial(ndimage.uniform_filter, size=5, mode="constant")
     fraction_in_view = box(np.ones(mask.shape))
     return _similarity(chi, reference, mask, lambda v: box(v) / fraction_in_view, 0.01**2, 0.001**2)
+
+
+def nuclei_share(chi: FloatVolume, reference: FloatVolume, mask: Mask) -> float:
+    """Return the map's mean over the reference's, each less its mean in the mask, in the nuclei.
+
+    These are where the reference, smoothed by 1.5 voxels, exceeds 0.11 ppm.
+    """
+    nuclei = ndimage.gaussian_filter(_masked(reference, mask), 1.5)[mask] > NUCLEI_PPM
+    return float(_demeaned(chi[mask])[nuclei].mean() / _demeaned(reference[mask])[nuclei].mean())
+
+
+def fine_texture(chi: FloatVolume, reference: FloatVolume, mask: Mask) -> float:
+    """Return the size of the map's finest detail, as a share of the reference's.
+
+    Detail is what a Gaussian of 1.5 voxels removes, three voxels or more inside the mask. Noise
+    counts as detail too, so read this beside HFEN.
+    """
+    inner = ndimage.binary_erosion(mask, iterations=3)
+    ours, theirs = (
+        np.std((volume - ndimage.gaussian_filter(volume, 1.5))[inner])
+        for volume in (_masked(chi, mask), _masked(reference, mask))
+    )
+    return float(ours / theirs)
 
 
 def _similarity(

@@ -19,7 +19,7 @@ UNFINISHED = f"NDI had not converged after {MAX_ITERATIONS} iterations. Allow mo
 
 PLAIN = {"thermal_damping": 0.0, "sparing_per_ppm": 0.0, "outside_share": 1.0}
 MODEL_ERROR_FACTOR = 0.45  # the full Wiener filter would take half of a real brain's contrast
-THERMAL_FACTOR = 3.0  # in the shortest waves, S is far under its mean in the band that is read
+THERMAL_FACTOR = 4.0  # in the shortest waves, S is far under its mean in the band that is read
 MIN_DAMPING, MAX_DAMPING = 0.001, 0.05
 
 
@@ -46,8 +46,8 @@ def _defaults(grid: MaskGrid, terms: Sequence[DataTerm]) -> Settings:
     return {
         "damping": rounded(MODEL_ERROR_FACTOR * noise.model_error, MIN_DAMPING, MAX_DAMPING),
         "thermal_damping": rounded(THERMAL_FACTOR * noise.thermal, 0, MAX_DAMPING),
-        "sparing_per_ppm": 35.0,
-        "outside_share": 0.2,
+        "sparing_per_ppm": 38.0,
+        "outside_share": 0.4,
     }
 
 
@@ -55,8 +55,8 @@ def ndi_smooth(problem: Problem, settings: Settings, progress: Progress) -> Solu
     """Minimise NDI's cost + smoothing |G chi|^2, with G the spatial gradient in 1/mm."""
     grid = MaskGrid.around(problem.mask, problem.voxel_size_mm)
     terms = data_terms(problem, grid)
-    damping = estimate_damping(grid, terms)
-    defaults = {"damping": 0.55 * damping, "smoothing_mm2": 0.5 * damping}
+    damping = estimate_damping(grid, terms, grid.detail_scale)
+    defaults = {"damping": 0.55 * damping, "smoothing_mm2": 0.5 * damping * grid.detail_scale**2}
     return solve(problem, grid, terms, {**defaults, **settings}, progress)
 
 

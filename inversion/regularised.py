@@ -4,6 +4,10 @@
 
 Where the field is noisy they take some of NDI's Tikhonov term, or the prior would have to flatten
 the cortex before it removed the streaks. `damping = 0` leaves the published priors alone.
+
+R keeps only `outside_share` of its weight outside the mask. Sources there then cost little,
+and make the harmonic field that background removal left or took in excess. This is the idea of
+WH-QSM: Milovic et al., MRM 2019;81:1399, doi:10.1002/mrm.27483.
 """
 
 from collections.abc import Callable
@@ -23,6 +27,7 @@ from inversion.tv import GeneralisedVariation, TotalVariation
 
 MAX_ITERATIONS = 60
 TOLERANCE = 0.005  # of the map, that an iteration must change
+OUTSIDE_SHARE = 0.3
 EDGE_FRACTION = 0.1  # of the brain's voxels
 
 
@@ -51,8 +56,8 @@ def medi(problem: Problem, settings: Settings, progress: Progress) -> Solution:
     Liu et al., MRM 2013;69:467, doi:10.1002/mrm.24272.
     """
 
-    def free_at_edges(weight: float, grid: MaskGrid) -> Regulariser:
-        return TotalVariation(np.float32(weight) * ~_edges(grid, magnitude))
+    def free_at_edges(weight: FloatVolume, grid: MaskGrid) -> Regulariser:
+        return TotalVariation(weight * ~_edges(grid, magnitude))
 
     magnitude = relative_weight(problem.orientations[0].weight, problem.mask)
     solution = _solve(problem, free_at_edges, settings, progress)
@@ -73,25 +78,40 @@ def _edges(grid: MaskGrid, magnitude: FloatVolume) -> Mask:
     return edges
 
 
+def _share(grid: MaskGrid, outside: float) -> FloatVolume:
+    """Return 1 where a voxel and its six neighbours lie in the mask, and `outside` elsewhere."""
+    mask = grid.volume(np.ones(grid.voxel_count, np.float32)) > 0
+    inside = mask.copy()
+    for axis in range(3):
+        inside &= np.roll(mask, 1, axis) & np.roll(mask, -1, axis)
+    return np.where(inside, np.float32(1), np.float32(outside))
+
+
 def _solve(
     problem: Problem,
-    prior: Callable[[float, MaskGrid], Regulariser],
+    prior: Callable[[FloatVolume, MaskGrid], Regulariser],
     settings: Settings,
     progress: Progress,
 ) -> Solution:
     grid = MaskGrid.around(problem.mask, problem.voxel_size_mm)
     terms = data_terms(problem, grid, highest_weight=1)
-    noisiness = estimate_damping(grid, terms)
+    noisiness = estimate_damping(grid, terms, grid.detail_scale)
     typical_ppm = max(*(term.typical_field_ppm for term in terms), 1e-6)
+    is_tuned = "variation_ppm_mm" in settings or "damping" in settings
     settings = {
-        "variation_ppm_mm": 0.8 * noisiness**0.5 * typical_ppm,  # grows with the noise's size
+        "variation_ppm_mm": 0.95
+        * noisiness**0.5
+        * typical_ppm
+        * grid.detail_scale,  # as the noise's size
+        "outside_share": 1.0 if is_tuned else OUTSIDE_SHARE,
         "damping": 0.5 * (noisiness - MIN_DAMPING),
         **settings,
     }
     weight, limit = settings["variation_ppm_mm"], int(settings.get("iterations", MAX_ITERATIONS))
-    rho_z = max(weight / (4 * typical_ppm), 1e-3)
+    rho_z = max(weight * grid.detail_scale / (4 * typical_ppm), 1e-3 * grid.detail_scale**2)
+    weights = np.float32(weight) * _share(grid, settings["outside_share"])
     chi = np.zeros(grid.half_shape, np.complex64)
-    iterations = admm(grid, terms, settings["damping"], prior(weight, grid), rho_z, chi)
+    iterations = admm(grid, terms, settings["damping"], prior(weights, grid), rho_z, chi)
     costs, before = [], chi.copy()
     for cost in islice(iterations, limit):
         costs.append(cost)

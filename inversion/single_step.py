@@ -70,10 +70,8 @@ def _shells(grid: MaskGrid, term: DataTerm) -> Iterator[DataTerm]:
 def _high_passes(grid: MaskGrid, interior: Mask) -> Iterator[tuple[FloatVolume, Mask]]:
     """Yield each H and where it holds. The last is the Laplacian, for the outermost voxels."""
     spectrum = to_spectrum(grid, interior.astype(np.float32))
-    # A header's float32 rounding must not decide whether a voxel on a sphere lies in it.
-    dx, dy, dz = (round(size, 4) for size in grid.voxel_size_mm)
     for radius_mm in RADII_MM:
-        if radius_mm >= max(dx, dy, dz):
-            mean, least_weight = spherical_mean(grid.shape, (dx, dy, dz), radius_mm)
+        if radius_mm >= round(max(grid.voxel_size_mm), 4):
+            mean, least_weight = spherical_mean(grid.shape, grid.voxel_size_mm, radius_mm)
             yield 1 - mean, to_values(grid, spectrum, mean) > 1 - least_weight / 2
     yield squared_gradient(grid) / sum(2 / step**2 for step in grid.voxel_size_mm), interior

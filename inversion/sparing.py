@@ -23,7 +23,7 @@ from inversion.grid import MaskGrid
 from inversion.kernels import squared_frequency
 from inversion.problem import FloatVolume, Settings
 
-LONG_WAVE_MM = 15.0  # 1 / k0
+LONG_WAVE_MM = 8.0  # 1 / k0
 SMOOTHING_MM = 1.7  # the Gaussian's sigma. Unsmoothed, a spike of noise would grow into a source.
 FIRST_STEPS, STEPS_A_ROUND = 4, 3
 

@@ -6,7 +6,7 @@ from inversion.differences import length, symmetric_gradient, tensor_divergence
 from inversion.grid import MaskGrid
 from inversion.problem import FloatVolume
 
-CURVATURE_MM = 2.0  # the second order's weight, relative to the first
+CURVATURE_MM = 2.0  # the second order's weight, relative to the first, in an adult
 BALANCE = 30.0  # of the dual step against the primal one; it sets only how fast v settles
 
 
@@ -29,21 +29,22 @@ class GeneralisedVariation:
     Each call of `prox_residual` takes one primal-dual step on v, which so settles along with chi.
     """
 
-    def __init__(self, weight: float, grid: MaskGrid) -> None:
+    def __init__(self, weight: float | FloatVolume, grid: MaskGrid) -> None:
         self.weight, self.step_mm = weight, grid.voxel_size_mm
+        self.curvature_mm = CURVATURE_MM * grid.detail_scale
         self.ramps = np.zeros((3, *grid.shape), np.float32)
         self.dual = np.zeros((6, *grid.shape), np.float32)
         self.curvature = 0.0
 
     def cost(self, g_chi: FloatVolume) -> float:
-        return self.weight * (float(length(g_chi - self.ramps).sum()) + self.curvature)
+        return float(np.sum(self.weight * length(g_chi - self.ramps))) + self.curvature
 
     def prox_residual(self, point: FloatVolume, rho: float) -> FloatVolume:
         limit = self.weight / (2 * rho)
         dual_step = BALANCE / sum(4 / step**2 for step in self.step_mm)  # the sum bounds |E|^2
         e_v = symmetric_gradient(self.ramps, self.step_mm)
-        self.curvature = CURVATURE_MM * float(length(e_v).sum())
-        dual = _project_onto_ball(CURVATURE_MM * limit, self.dual + dual_step * e_v)
+        self.curvature = self.curvature_mm * float(np.sum(self.weight * length(e_v)))
+        dual = _project_onto_ball(self.curvature_mm * limit, self.dual + dual_step * e_v)
         force = tensor_divergence(2 * dual - self.dual, self.step_mm)
         force += _project_onto_ball(limit, point - self.ramps)
         self.ramps += force / (BALANCE + 0.55)  # stable above BALANCE + 1/2

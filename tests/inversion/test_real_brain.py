@@ -10,7 +10,7 @@ from benchmarks.paper.subjects import real_brain
 from inversion.damping import estimate_damping
 from inversion.data_term import data_terms
 from inversion.grid import MaskGrid
-from inversion.metrics import nrmse_percent, slope
+from inversion.metrics import nrmse_percent, nuclei_share, slope
 from tests.inversion.sources import ball_field, solve
 
 
@@ -18,7 +18,7 @@ from tests.inversion.sources import ball_field, solve
 @pytest.mark.parametrize(
     ("method", "most_error", "least_slope"),
     [
-        ("ndi", 69, 0.68),
+        ("ndi", 61.5, 0.71),
         ("ndi-smooth", 63, 0.70),
         ("tkd", 75, 0.68),
         ("l2", 70, 0.68),
@@ -33,6 +33,7 @@ def test_defaults_come_close_to_cosmos(method, most_error, least_slope):
     pair = solve(brain.problem, method).chi_ppm, brain.reference_ppm, brain.problem.mask
     assert nrmse_percent(*pair) <= most_error
     assert slope(*pair) >= least_slope
+    assert method != "ndi" or nuclei_share(*pair) >= 0.88
 
 
 @pytest.mark.usefixtures("data")

@@ -26,10 +26,17 @@ def remove_residual_background(
 ) -> FloatVolume:
     """Subtract the smooth errors that a background method leaves. The arrays fit the brain.
 
-    An error on the rim spreads inwards as a harmonic field, which no source in the mask makes.
-    A single echo also holds the coils' phase offset, which is smooth but not harmonic.
+    An error on the rim spreads inwards as a harmonic field. Its second degree is kept, since the
+    cortex, a shell round the white matter, makes such a field too. A single echo also holds the
+    coils' phase offset, which is smooth but not harmonic, and hides that degree.
     """
     thinnest_mm = min(np.multiply(mask.shape, voxel_mm))
     free = int(np.clip(thinnest_mm // MM_PER_DEGREE, *OFFSET_DEGREES)) if has_offset else 0
     trend = fit_trend(field, mask, voxel_mm, harmonic_degree=HARMONIC_DEGREE, free_degree=free)
+    if not has_offset:
+        first, second = (
+            fit_trend(field, mask, voxel_mm, harmonic_degree=degree, free_degree=0)
+            for degree in (1, 2)
+        )
+        trend -= second - first
     return (field - trend) * mask

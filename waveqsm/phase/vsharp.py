@@ -1,15 +1,21 @@
 """V-SHARP: remove the harmonic background by spherical means of varying radius."""
 
 import numpy as np
+from scipy import ndimage
 
-from inversion.kernels import spherical_mean
+from inversion.fourier import to_spectrum, to_values
+from inversion.grid import MaskGrid, head_scale, unmask
+from inversion.kernels import spherical_mean, squared_gradient
 from waveqsm.model.volume import FloatVolume, Mask, Vector3
 from waveqsm.phase.fourier import PaddedGrid
 
-LARGEST_RADIUS_MM = 12.0
+LARGEST_RADIUS_MM = 12.0  # in an adult's brain
 RADII_IN_A_SLAB = 6  # a larger ball fits few of its voxels, and the rest come out too weak
 RADII = 6
 THRESHOLD = 0.02
+STEEPEST, WEAKEST = 5.0, 0.25  # in medians of the background's gradient, and of the weight
+POISSON_STEPS = 8
+LONGEST_RADIAN_MM = 30.0  # the preconditioner treats all longer waves alike
 
 
 def vsharp(
@@ -24,10 +30,13 @@ def vsharp(
 
     M_r marks the voxels that take radius r. The inverse is zero where 1 - S is under THRESHOLD.
     Li, Wu and Liu, NeuroImage 2011;55:1645, doi:10.1016/j.neuroimage.2010.11.088.
+
+    The small balls near the surface take the cortex's smooth field too. That is then put back.
     """
-    grid = PaddedGrid(field.shape, voxel_mm, margin_mm=LARGEST_RADIUS_MM)
-    thinnest_mm = min(np.multiply(field.shape, grid.voxel_mm))
-    largest_mm = min(max(thinnest_mm / RADII_IN_A_SLAB, 2 * max(grid.voxel_mm)), LARGEST_RADIUS_MM)
+    limit_mm = max(LARGEST_RADIUS_MM * head_scale(mask, voxel_mm), 4 * min(voxel_mm))
+    thinnest_mm = min(np.multiply(field.shape, voxel_mm))
+    largest_mm = max(min(thinnest_mm / RADII_IN_A_SLAB, limit_mm), 2 * max(voxel_mm))
+    grid = PaddedGrid(field.shape, voxel_mm, margin_mm=max(limit_mm, largest_mm) * (1 + 1e-4))
     field_spectrum = grid.spectrum(field * mask)
     mask_spectrum = grid.spectrum(mask.astype(np.float32))
     filtered, known = np.zeros_like(field), np.zeros_like(mask)
@@ -37,4 +46,50 @@ def vsharp(
         np.copyto(filtered, grid.volume((1 - ball) * field_spectrum), where=fits)
         known |= fits
     inverse = (1 - ball > THRESHOLD) / np.maximum(1 - ball, THRESHOLD)
-    return grid.volume(inverse * grid.spectrum(filtered)) * known, known
+    tissue = grid.volume(inverse * grid.spectrum(filtered)) * known
+    if known.any():
+        removed = field - tissue
+        tissue += _not_harmonic(removed, _sound(removed, known, weight, voxel_mm), voxel_mm)
+    return tissue, known
+
+
+def _sound(removed: FloatVolume, known: Mask, weight: FloatVolume, voxel_mm: Vector3) -> Mask:
+    """Leave out where the signal is weak or the background steep, as beside air and the sinuses.
+
+    The measured field's Laplacian is wrong there, and would spread as broad shading.
+    """
+    squared = sum(
+        ndimage.correlate1d(removed, [-1, 0, 1], axis) ** 2 / voxel_mm[axis] ** 2
+        for axis in range(3)
+    )
+    gentle = squared <= STEEPEST**2 * np.median(np.asarray(squared)[known])
+    sound: Mask = known & gentle & (weight >= WEAKEST * np.median(weight[known]))
+    return sound
+
+
+def _not_harmonic(removed: FloatVolume, region: Mask, voxel_mm: Vector3) -> FloatVolume:
+    """Return the part of what was removed that no source outside can have made.
+
+    It is the u with  L u = L removed  inside and u = 0 on the surface, where L is the Laplacian:
+    the boundary value problem of Zhou et al., NMR Biomed 2014;27:312, doi:10.1002/nbm.3064.
+    """
+    inside = ndimage.binary_erosion(region)
+    if not inside.any():
+        return np.zeros_like(removed)
+    grid = MaskGrid.around(inside, voxel_mm)
+    minus_laplacian = squared_gradient(grid)
+    preconditioner = 1 / (minus_laplacian + (LONGEST_RADIAN_MM * grid.scale) ** -2)
+    residual = np.zeros(grid.voxel_count, np.float32)
+    for axis, size_mm in enumerate(voxel_mm):
+        residual += ndimage.correlate1d(removed, [-1, 2, -1], axis)[inside] / size_mm**2
+    lost, direction, last = np.zeros_like(residual), np.zeros_like(residual), np.inf
+    for _ in range(POISSON_STEPS):  # of conjugate gradients
+        scaled = to_values(grid, to_spectrum(grid, residual), preconditioner)
+        if (norm := float(np.sum(residual * scaled))) == 0:
+            break
+        direction, last = scaled + norm / last * direction, norm
+        change = to_values(grid, to_spectrum(grid, direction), minus_laplacian)
+        length = norm / float(np.sum(direction * change))
+        lost += length * direction
+        residual -= length * change
+    return unmask(lost, inside)

@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from scipy import ndimage
 
 from waveqsm.model.volume import b0_direction
-from waveqsm.phase import pdf
 from waveqsm.phase.background import BACKGROUND
 from waveqsm.phase.grids import coarse_affine, coarsen, refine
 from waveqsm.phase.polynomial import fit_trend
@@ -44,8 +44,7 @@ def test_air_outside_goes_and_a_source_inside_stays_on_an_oblique_grid(name, vox
 @pytest.mark.parametrize(
     ("order", "reversed_axis"), [((0, 1, 2), 0), ((0, 1, 2), 2), ((2, 0, 1), 1)]
 )
-def test_storage_order_has_no_bearing_at_oblique_b0(name, shape, order, reversed_axis, monkeypatch):
-    monkeypatch.setattr(pdf, "ITERATIONS", 20)  # the last of the 60 amplify rounding error
+def test_storage_order_has_no_bearing_at_oblique_b0(name, shape, order, reversed_axis):
     voxel_mm, b0 = np.array([3.0, 3.0, 3.0]), np.array([0.36, 0.48, 0.8])
     points = np.indices(shape) - np.reshape(shape, (3, 1, 1, 1)) / 2 + 0.5
     mask = np.linalg.norm(points, axis=0) < 8
@@ -63,6 +62,29 @@ def test_storage_order_has_no_bearing_at_oblique_b0(name, shape, order, reversed
     other, other_known = remove(stored(field), stored(mask), b0[list(order)] * signs)
     assert np.array_equal(other_known, stored(known))
     assert np.linalg.norm(other - stored(usual)) < 1e-4 * np.linalg.norm(usual)
+
+
+@pytest.mark.parametrize("name", BACKGROUND)
+@pytest.mark.parametrize("voxel_mm", [(0.15, 0.15, 0.15), (3.00002, 2.99999, 3)])
+def test_neither_the_heads_size_nor_a_headers_rounding_has_a_bearing(name, voxel_mm):
+    mask = np.linalg.norm(np.indices((24, 24, 24)) - 11.5, axis=0) < 12
+    field = np.random.default_rng(0).standard_normal(mask.shape, np.float32) * mask
+    (usual, known), (other, other_known) = (
+        BACKGROUND[name](field, mask, np.ones_like(field), size, (0, 0, 1))
+        for size in ((3, 3, 3), voxel_mm)
+    )
+    assert np.array_equal(other_known, known)
+    assert np.linalg.norm(other - usual) < 1e-3 * np.linalg.norm(usual)
+
+
+def test_vsharp_keeps_the_field_of_a_source_just_under_the_surface():
+    """All but its harmonic part, which a source outside could have made."""
+    points = np.indices((56, 56, 56)) * 3.0 - 82.5
+    mask, voxel_mm = np.linalg.norm(points, axis=0) < 82, (3, 3, 3)
+    own = ndimage.gaussian_filter(sphere_field(points, (62, 0, 25), 8, 0.3), 1)
+    kept, known = BACKGROUND["vsharp"](own, mask, np.ones_like(own), voxel_mm, (0, 0, 1))
+    inner = ndimage.binary_erosion(known)
+    assert np.std(ndimage.laplace(kept - own)[inner]) < 0.05 * np.std(ndimage.laplace(own)[inner])
 
 
 def test_a_trend_holds_harmonic_terms_and_only_the_free_ones_asked_for():
