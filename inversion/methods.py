@@ -29,8 +29,8 @@ METHODS = {
     "fansi": Method(regularised.fansi, SPARSE),
     "medi": Method(regularised.medi, SPARSE),
     "tgv": Method(regularised.tgv, SPARSE),
-    "vandi": Method(learned, ()),
-    "unet": Method(learned, ()),
+    "vandi": Method(learned, ("detail",)),
+    "unet": Method(learned, ("detail",)),
     "single-step": Method(
         single_step.single_step,
         ("damping", "smoothing_mm2", "iterations"),

@@ -8,4 +8,6 @@ def learned(problem: Problem, settings: Settings, progress: Progress) -> Solutio
 
     if problem.model is None:
         raise DataError("a learned method needs weights. Give some from `waveqsm train`.")
-    return refine(problem, problem.model, progress)
+    if (detail := settings.get("detail", 0)) > 1:
+        raise DataError(f"detail is {detail:g}. Give a number from 0 to 1.")
+    return refine(problem, problem.model, settings, progress)

@@ -22,3 +22,4 @@ class Model:
     device: str = "cpu"
     about: Mapping[str, Any] = field(default_factory=dict)  # where it came from, for a sidecar
     synthetic: bool = False  # whether it learned from synthetic heads
+    restores_detail: bool = False  # whether `learned.detail` follows the network by default

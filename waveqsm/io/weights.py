@@ -22,6 +22,9 @@ from waveqsm.model.volume import FloatVolume
 FORMAT_VERSION = 1
 SHIPPED = {"vandi": Path(__file__).parents[1] / "weights" / "vandi.safetensors"}
 
+RESTORES_DETAIL = "restores_detail"
+"""The key in `training` by which weights ask for `inversion.learned.detail`. Older ones lack it."""
+
 _LARGEST_BYTES = 2 << 30
 _REMEDY = "Give a weights.safetensors that `waveqsm train` wrote."
 

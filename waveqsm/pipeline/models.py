@@ -4,7 +4,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from inversion.learned.model import METHOD_OF, Model, ModelError
-from waveqsm.io.weights import SHIPPED, read_weights, require_learned
+from waveqsm.io.weights import RESTORES_DETAIL, SHIPPED, read_weights, require_learned
 from waveqsm.model.errors import InputError, blame
 
 if TYPE_CHECKING:  # pydantic would slow the start of `invert`
@@ -49,7 +49,8 @@ def read_model(path: Path, device: str) -> Model:
     check_device(device)
     about = {"Network": weights.network, "Checksum": weights.checksum, "Training": weights.training}
     synthetic = weights.training.get("target") == "synthetic"
-    model = Model(weights.network, weights.arrays, device, about, synthetic)
+    restores_detail = bool(weights.training.get(RESTORES_DETAIL))
+    model = Model(weights.network, weights.arrays, device, about, synthetic, restores_detail)
     with blame(path, ModelError):
         trained(model)
     return model

@@ -21,6 +21,7 @@ class InversionSettings(Section):
     variation_ppm_mm: float | None = None
     threshold: float | None = None
     iterations: int | None = None
+    detail: float | None = None
     weights: Path | None = None  # of a learned method; None takes the shipped ones
     device: str = "cpu"  # as torch names it
 

@@ -13,7 +13,7 @@ from inversion.learned.examples import Example
 from inversion.learned.model import Model, ModelError
 from inversion.learned.trainer import Trainer
 from waveqsm.io.locks import locked, refusing
-from waveqsm.io.weights import Weights, read_weights, write_weights
+from waveqsm.io.weights import RESTORES_DETAIL, Weights, read_weights, write_weights
 from waveqsm.model.errors import InputError, blame, needing_memory
 from waveqsm.model.progress import Progress
 from waveqsm.report.losses import Loss, write_loss_plot
@@ -50,9 +50,15 @@ class TrainingRun:
                 self._save(trainer, losses)
                 self._learn(trainer, losses, *self._examples(heads, progress), progress)
             write_loss_plot(self.plot, losses)
-            result = trainer.result()
-            write_weights(self.weights, Weights(result.network, result.parameters, self.settings))
+            self._write_result(trainer.result())
         return losses
+
+    def _write_result(self, model: Model) -> None:
+        """A run that an older waveqsm finished gives the weights that it gave."""
+        training = dict(self.settings)
+        if RESTORES_DETAIL in read_weights(self._checkpoint).training:
+            training[RESTORES_DETAIL] = True
+        write_weights(self.weights, Weights(model.network, model.parameters, training))
 
     def _learn(
         self,
@@ -88,7 +94,8 @@ class TrainingRun:
         return seen, unseen
 
     def _save(self, trainer: Trainer, losses: Sequence[Loss]) -> None:
-        model, training = trainer.result(), {"settings": self.settings, "losses": losses}
+        model = trainer.result()
+        training = {"settings": self.settings, "losses": losses, RESTORES_DETAIL: True}
         arrays = {**model.parameters, **trainer.moments()}
         write_weights(self._checkpoint, Weights(model.network, arrays, training))
 

@@ -51,6 +51,7 @@ def test_the_shipped_weights_are_small_and_saw_only_synthetic_heads():
     training = read_weights(SHIPPED["vandi"]).training
     assert len(GOOD) <= 2_000_000
     assert (training["target"], training["start_from"]) == ("synthetic", None)
+    assert load_model("vandi", None, "cpu").restores_detail
 
 
 @pytest.mark.parametrize(

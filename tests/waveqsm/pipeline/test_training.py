@@ -13,7 +13,7 @@ from inversion.learned.networks import RECIPES
 from inversion.metrics import nrmse_percent, slope
 from tests.inversion.sources import solve
 from tests.sessions import BORIS, simulate_session
-from waveqsm.io.weights import SHIPPED, read_weights
+from waveqsm.io.weights import RESTORES_DETAIL, SHIPPED, read_weights, write_weights
 from waveqsm.pipeline.models import load_model, read_model
 from waveqsm.training.heads import Head, held_out
 from waveqsm.training.site import site_heads
@@ -80,6 +80,14 @@ def test_a_resumed_run_equals_an_unbroken_one(trained, tmp_path):
     assert steps[QUICK["synthetic"] :] == list(range(41, 61))
     assert resumed.weights.read_bytes() == trained.weights.read_bytes()
     assert resumed.held_out_losses == trained.held_out_losses
+
+
+def test_new_weights_ask_for_detail_but_not_those_of_a_run_finished_without_it(trained, tmp_path):
+    assert read_model(trained.weights, "cpu").restores_detail
+    checkpoint = read_weights(trained.weights.with_name("checkpoint.safetensors"))
+    older = {key: value for key, value in checkpoint.training.items() if key != RESTORES_DETAIL}
+    write_weights(tmp_path / "checkpoint.safetensors", replace(checkpoint, training=older))
+    assert not read_model(waveqsm.train(**QUICK, output=tmp_path).weights, "cpu").restores_detail
 
 
 def test_another_run_does_not_take_over_a_folder(trained, tmp_path):
