@@ -3,7 +3,7 @@
     python -m benchmarks.living_subject FOLDER [CASE...]
 
 A case is the `living` preset with some of its effects, or the independent simulator's scan in the
-test data. Each is mapped with the corrections along the readout and without them. FOLDER keeps
+test data. Each is mapped without and with the corrections of distortion and fat. FOLDER keeps
 the scans and results, so a second call computes only what has changed.
 """
 
@@ -19,7 +19,7 @@ from waveqsm.studies.scoring import score_magnitude, score_map
 
 WAVE_DATA = Path(os.environ.get("WAVEQSM_TEST_DATA", "../shared/data")) / "wave"
 UNMOVED = ("breathing_hz", "drift_hz", "off_resonance", "fat", "transmit_field")
-UNCORRECTED = {"phase": {"undistort": False, "remove_fat": False}, "recon": {"fat_margin": False}}
+UNCORRECTED = {"phase": {"undistort": False, "remove_fat": False}}
 
 
 class Case(NamedTuple):

@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -20,7 +21,7 @@ from waveqsm.model.progress import Progress, silent
 from waveqsm.model.volume import Vector3, b0_direction, voxel_size_mm
 from waveqsm.on_arrays import arguments
 from waveqsm.on_arrays.raw import RawScan
-from waveqsm.pipeline.fat_margin import with_fat_margin
+from waveqsm.pipeline.fat_margin import solve_with_room_for_fat
 from waveqsm.pipeline.reconstruction import corrections_of, stack_affine, stacked
 from waveqsm.qc.assessment import Findings, of_image
 from waveqsm.qc.reconstruction import unexplained_signal
@@ -106,19 +107,16 @@ def reconstruct(
         source, l1_wavelet = scan._scan, scan._protocol.recon.l1_wavelet
         affine, waves = stack_affine(source), () if psf is None else _waves(scan, psf)
         coils, length = (None, None) if maps is None else _coils(scan, maps)
-        if maps is None and scan._protocol.recon.fat_margin:
-            source = with_fat_margin(source)
-        slabs = [
-            recipe.reconstruct(
-                slab,
-                l1_wavelet=l1_wavelet,
-                coils=coils,
-                waves=waves,
-                corrections=corrections_of(scan._protocol),
-                progress=progress,
-            )
-            for slab in source.slabs
-        ]
+        solve = partial(
+            recipe.reconstruct,
+            l1_wavelet=l1_wavelet,
+            coils=coils,
+            waves=waves,
+            corrections=corrections_of(scan._protocol),
+            progress=progress,
+        )
+        may_widen = maps is None and scan._protocol.recon.fat_margin
+        source, slabs = solve_with_room_for_fat(source, solve, may_widen=may_widen)
         if length is not None:
             slabs[0].echoes[...] /= np.where(length > 0, length, np.inf)
         result = stacked(source, slabs, affine)

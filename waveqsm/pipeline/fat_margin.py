@@ -5,24 +5,55 @@ model that has no voxels for it explains it by ghosts in the brain.
 """
 
 import math
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
+from scipy import ndimage
 
-from recon.kspace import Grid, KSpace
+from recon.kspace import Acquisition, Complex, Grid, KSpace
+from recon.result import Reconstruction
 from waveqsm.model.readout import FAT_PPM
 from waveqsm.model.scan import Scan
 from waveqsm.model.volume import PROTON_HZ_PER_T
 
 WIDEST = 0.08  # of the field of view, at each end: coil maps cannot be continued much further
+BRIGHT, DARK = 0.5, 0.5  # the scalp against the head's brightness, and the skull against the scalp
+SKULL_WITHIN_MM = 24.0
+LEAST_AREA_MM2 = 300.0
+
+
+def solve_with_room_for_fat(
+    scan: Scan, solve: Callable[[Acquisition], Reconstruction], *, may_widen: bool
+) -> tuple[Scan, list[Reconstruction]]:
+    """Solve each slab, and again on a longer grid if a wave scan's scalp is cut off.
+
+    More voxels bring more noise, so a scan that does not need them goes without.
+    """
+    slabs, first = [solve(slab) for slab in scan.slabs], scan.slabs[0].echoes[0]
+    if not may_widen or first.wave is None or len(slabs) > 1:
+        return scan, slabs
+    ends = {1 if hz > 0 else -1 for hz in scan.readout_hz_per_voxel}
+    if not any(cuts_scalp(slabs[0].echoes[0, ::end], first.grid) for end in ends):
+        return scan, slabs
+    slabs.clear()
+    scan = with_fat_margin(scan)
+    return scan, [solve(scan.slabs[0])]
+
+
+def cuts_scalp(image: Complex, grid: Grid) -> bool:
+    """Tell whether the first plane is bright with a skull behind it, as it is not in a neck."""
+    dx, dy, dz = grid.voxel_size_mm
+    near = abs(image[: math.ceil(SKULL_WITHIN_MM / dx)])
+    near = ndimage.uniform_filter(near, (1, *np.ceil(3 / np.array([dy, dz])).astype(int)))
+    bright = near[0] > BRIGHT * np.percentile(abs(image[::3, ::3, ::3]), 90)
+    scalp = np.count_nonzero(bright & (near.min(axis=0) < DARK * near[0]))
+    return bool(scalp * dy * dz > LEAST_AREA_MM2 and scalp > bright.sum() / 2)
 
 
 def with_fat_margin(scan: Scan) -> Scan:
-    """Return a wave scan on a grid that is longer by fat's shift, and keeps the same voxels."""
-    first = scan.slabs[0].echoes[0]
-    if first.wave is None:
-        return scan
-    size = first.grid.shape[0]
+    """Return the scan on a grid that is longer by fat's shift, and keeps the same voxels."""
+    size = scan.slabs[0].echoes[0].grid.shape[0]
     shift_hz = 1e-6 * FAT_PPM * PROTON_HZ_PER_T * scan.field_strength_t
     shift = shift_hz / min(map(abs, scan.readout_hz_per_voxel))
     spare = min(echo.readout.length for echo in scan.slabs[0].echoes) - size

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -15,7 +16,7 @@ from waveqsm.model.progress import Progress
 from waveqsm.model.results import ImageResult
 from waveqsm.model.scan import Scan
 from waveqsm.model.volume import Affine, Image
-from waveqsm.pipeline.fat_margin import with_fat_margin
+from waveqsm.pipeline.fat_margin import solve_with_room_for_fat
 from waveqsm.pipeline.sources import RawFiles
 from waveqsm.protocol import Protocol
 
@@ -25,18 +26,14 @@ _TOLERANCE_MM = 0.02
 def reconstruct_files(files: RawFiles, protocol: Protocol, progress: Progress) -> ImageResult:
     scan = read_scans(files.scan, reference=files.reference, protocol=protocol)[files.repetition]
     affine = stack_affine(scan)
-    if protocol.recon.fat_margin:
-        scan = with_fat_margin(scan)
+    solve = partial(
+        reconstruct,
+        l1_wavelet=protocol.recon.l1_wavelet,
+        corrections=corrections_of(protocol),
+        progress=progress,
+    )
     with blame(files.scan, DataError):
-        slabs = [
-            reconstruct(
-                slab,
-                l1_wavelet=protocol.recon.l1_wavelet,
-                corrections=corrections_of(protocol),
-                progress=progress,
-            )
-            for slab in scan.slabs
-        ]
+        scan, slabs = solve_with_room_for_fat(scan, solve, may_widen=protocol.recon.fat_margin)
     return stacked(scan, slabs, affine)
 
 
