@@ -102,6 +102,8 @@ def _inversion(mapped: ChiMap, protocol: Protocol) -> Iterator[str]:
     count = len(mapped.b0_directions)
     source = f"{count} head orientations" if count > 1 else "one head orientation"
     yield f"Susceptibility was found from {source} by {INVERSION[protocol.inversion.method]}."
+    if mapped.settings.get("sparing_per_ppm"):
+        yield "Its Tikhonov weight was lowered in strong sources by iterative reweighting."
     if mapped.model:
         data = TRAINING_DATA.get(mapped.model["Training"].get("target"), "other data")
         yield f"The network (checksum {mapped.model['Checksum']}) was last trained on {data}."
