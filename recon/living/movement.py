@@ -8,6 +8,7 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.spatial import KDTree
 
 from recon.kspace import Complex, Double, Index
@@ -17,6 +18,7 @@ from recon.result import Movement
 
 LIKELY = np.array([2.0, 2.0, 2.0, 0.3])  # the shift along each axis in mm, and a phase in rad
 NEIGHBOURS = 6  # of a line in k-space
+MIN_SHARE = 0.05  # of the lines, before a jump and after it
 PRIOR = np.diag(LIKELY**-2)
 
 
@@ -27,9 +29,12 @@ def likeliest_jump(trial: Trial) -> tuple[Movement, float]:
     order = np.argsort(times_s, kind="stable")
     pulls = [(pattern.conj() * trial.pull).real.sum(axis=(1, 2)) for pattern in _patterns(trial)]
     slopes = np.cumsum(np.transpose(pulls)[order[::-1]], axis=0, dtype=float)[::-1]
+    information = trial.information(trial.modelled).sum(axis=1)[order]
+    later = np.cumsum(information[::-1])[::-1] / information.sum()
+    slopes -= np.outer(later, slopes[0])  # what a shift of the whole scan gains dates nothing
     curvatures = _seams(centre.lines, _information(trial), np.argsort(order)) + PRIOR
     promises = np.sum(slopes * np.linalg.solve(curvatures, slopes[..., None])[..., 0], axis=1)
-    best = 1 + int(promises[1:].argmax())
+    best = int(np.where(_is_datable(trial, order), promises, -1).argmax())
     duration_s = float(line_times_s(centre.kspace, np.arange(len(centre.kspace.lines))).max())
     jump = Movement(float(times_s[order[best]]), duration_s, (0.0, 0.0, 0.0), 0.0)
     return jump, float(promises[best])
@@ -61,11 +66,17 @@ def refit_time(trial: Trial) -> Trial:
     rise = 2 * (toggled * pulled).real + abs(toggled) ** 2 * trial.information(trial.modelled)
     order = np.argsort(times_s, kind="stable")
     if_later = np.cumsum(np.where(later, -1, 1)[order[::-1]] * rise.sum(axis=1)[order[::-1]])[::-1]
-    time_s = float(times_s[order[1 + if_later[1:].argmin()]])
+    time_s = float(times_s[order[np.where(_is_datable(trial, order), if_later, np.inf).argmin()]])
     if time_s == movement.time_s:
         return trial
     other = trial.under(trial.trace, replace(movement, time_s=time_s))
     return other if other.cost < trial.cost else trial
+
+
+def _is_datable(trial: Trial, order: Index) -> NDArray[np.bool_]:
+    """Return the ranks in time that have enough trusted lines on both sides."""
+    share = np.cumsum(trial.problem.trust[order]) / trial.problem.trust.sum()
+    return np.asarray((share > MIN_SHARE) & (share < 1 - MIN_SHARE))
 
 
 def _patterns(trial: Trial) -> Iterator[Complex]:

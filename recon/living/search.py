@@ -1,5 +1,7 @@
 """Decide whether the subject kept still, and if not, fit what changed."""
 
+from dataclasses import replace
+
 from recon.kspace import Navigator, Progress
 from recon.living.field import FieldStep
 from recon.living.movement import likeliest_jump, refit_shift, refit_time
@@ -20,17 +22,24 @@ def search(problem: Problem, navigator: Navigator | None, progress: Progress) ->
     best = _with_field(first, navigator)
     progress(STEP, 1, 2)
     jump, promise = likeliest_jump(best)
-    if promise > MIN_FALL + _cost_of(first, MIN_JUMP_RAD):
+    needed = MIN_FALL + _cost_of(first, MIN_JUMP_RAD)
+    if promise > needed:
         # A trace would take in part of a jump, so the jump is fitted to the lines as acquired.
         moved = _with_field(refit_time(refit_shift(first, jump)), navigator)
         assert moved.movement is not None
         moved = refit_shift(moved, moved.movement)
-        assert moved.movement is not None
-        is_better = best.cost - moved.cost > MIN_FALL
-        if is_better and moved.movement.distance_mm >= MIN_SHIFT_MM:
+        if best.cost - moved.cost > needed and _is_a_jump(moved, needed):
             best = moved
     progress(STEP, 2, 2)
     return best
+
+
+def _is_a_jump(moved: Trial, needed: float) -> bool:
+    """Say if the shift is large enough, and explains more than the same shift of all lines does."""
+    if not moved.movement or moved.movement.distance_mm < MIN_SHIFT_MM:
+        return False
+    throughout = moved.under(moved.trace, replace(moved.movement, time_s=0.0))
+    return throughout.cost - moved.cost > needed
 
 
 def _with_field(start: Trial, navigator: Navigator | None) -> Trial:
