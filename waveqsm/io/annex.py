@@ -10,14 +10,14 @@ _POINTERS = (b"/annex/objects/", b"version https://git-lfs.")  # how their stand
 
 
 def refuse_unfetched(paths: Iterable[Path]) -> None:
-    for path in filter(_is_unfetched, paths):
+    for path in filter(is_unfetched, paths):
         raise InputError(
             f"{path} is not fetched: it only points to content that is not here. "
             "Fetch it (datalad get, git annex get or git lfs pull), or mend the link."
         )
 
 
-def _is_unfetched(path: Path) -> bool:
+def is_unfetched(path: Path) -> bool:
     with suppress(OSError):  # its reader says what else is wrong
         if not path.is_file():
             return path.is_symlink() and not path.exists()

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
-from waveqsm.io.annex import refuse_unfetched
+from waveqsm.io.annex import is_unfetched, refuse_unfetched
 from waveqsm.io.derivative import sidecar_of
 from waveqsm.io.images.choice import choose
 from waveqsm.io.images.flat import find_flat
@@ -58,18 +58,22 @@ def find_bids(folder: Path, wanted: Sequence[str] = ()) -> list[ImageSession]:
 def _session(
     folder: Path, subject: str, session: str, paths: list[Path], wanted: Sequence[str]
 ) -> ImageSession:
-    """A session with other kinds of image alone was not meant for QSM, and has no fault."""
+    """A session lacks files only if it is empty, or a gradient echo's name says it has parts."""
     labels, images = (_label(subject), _label(session)), [p for p in paths if p.suffix != ".json"]
     try:
         found = ImageSession.of(*labels, choose(pair(_series(images)), wanted))
     except Exception as error:
         return ImageSession(*labels, (), fault=error)
-    meant = not paths or any(entities(path)["suffix"] in _GRADIENT_ECHO for path in paths)
+    meant = not paths or any(_is_gradient_echo(path) and "part" in entities(path) for path in paths)
     if meant and not found.orientations and not wanted:
         where = paths[0].parent if paths else folder / f"sub-{subject}"
         remedy = "Copy the missing files in." if paths else "It is empty, or not fetched."
         return replace(found, fault=nothing_to_map(where, [found], f"{remedy} {_EXPECTED}"))
     return found
+
+
+def _is_gradient_echo(path: Path) -> bool:
+    return entities(path)["suffix"] in _GRADIENT_ECHO
 
 
 def _subject_and_session(path: Path) -> tuple[str, str]:
@@ -118,12 +122,16 @@ def _series(images: list[Path]) -> list[Series]:
             groups.setdefault((_name(image), _name(image, "rec"), part), []).append(image)
     with_phase = {acquisition for _, acquisition, part in groups if part in ("phase", "imaginary")}
     groups = {key: paths for key, paths in groups.items() if key[1] in with_phase}
-    needed = [image for paths in groups.values() for image in paths]
-    refuse_unfetched([*needed, *map(sidecar_of, needed)])
+    files = {key: [*paths, *map(sidecar_of, paths)] for key, paths in groups.items()}
+    if any(_is_gradient_echo(paths[0]) for paths in groups.values()):  # then fMRI can stay away
+        others = (key for key, paths in groups.items() if not _is_gradient_echo(paths[0]))
+        absent = {key[1] for key in others if any(map(is_unfetched, files[key]))}
+        groups = {key: paths for key, paths in groups.items() if key[1] not in absent}
+    refuse_unfetched(path for key in groups for path in files[key])
     return [
-        Series(name, part, files, acquisition)
+        Series(name, part, described, acquisition)
         for (name, acquisition, part), paths in groups.items()
-        for files in split_off_combined(map(read_sidecar, paths))
+        for described in split_off_combined(map(read_sidecar, paths))
     ]
 
 

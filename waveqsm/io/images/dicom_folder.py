@@ -17,8 +17,14 @@ import dcm2niix
 
 from waveqsm.io.atomic import replacing
 from waveqsm.io.images.files import ImageFiles
-from waveqsm.io.images.flat import choose_in_study, described_images, next_label
+from waveqsm.io.images.flat import (
+    choose_in_study,
+    described_images,
+    gradient_echo_times_s,
+    next_label,
+)
 from waveqsm.io.images.names import stem
+from waveqsm.io.images.settings import same_times
 from waveqsm.io.images.sidecar import SEQUENCE_NAME_KEYS, SWI_PHASE, Sidecar, read_sidecar
 from waveqsm.io.images.studies import Study, dicom_files, sort_into_studies
 from waveqsm.io.images.subjects import ImageSession, nothing_to_map, with_scans
@@ -48,16 +54,20 @@ def is_dicom(folder: Path) -> bool:
 def convert_dicom(folder: Path, scratch: Path, wanted: Sequence[str] = ()) -> list[ImageSession]:
     """Convert each study that has phase images into `scratch`. A repeat leaves equal files be.
 
-    A study that cannot be used is returned with its fault, as is a patient who has no phase images.
+    A study that cannot be used is returned with its fault, as is a patient who lacks phase images
+    beside a gradient echo that has several echoes, or the echo times of another patient's scan.
     """
     studies, unreadable = sort_into_studies(folder)
     faults = (f"{unreadable} DICOM files hold no readable image.",) if unreadable else ()
     subjects: list[ImageSession] = []
-    for study in studies:
+    trains_s: dict[int, list[tuple[float, ...]]] = {}  # the echo times in each study's series
+    for index, study in enumerate(studies):
         who = next(iter(study.identities.values()))
         try:
             with tempfile.TemporaryDirectory(prefix="waveqsm-") as private:
-                choice = choose_in_study(folder, _convert(folder, study, Path(private)), wanted)
+                images = _convert(folder, study, Path(private))
+                choice = choose_in_study(folder, images, wanted)
+                trains_s[index] = gradient_echo_times_s(images)
                 label = next_label(subjects) if choice.scans else ""
                 if choice.scans:
                     who = _identity(study, choice.scans[0].files)
@@ -71,8 +81,13 @@ def convert_dicom(folder: Path, scratch: Path, wanted: Sequence[str] = ()) -> li
             subjects.append(ImageSession("", "", (), who, fault=error))
     remedy = " ".join((*faults, "Export the phase series with the magnitude."))
     if not wanted and (seen := {one.identity.key for one in subjects if one.label or one.fault}):
+        taken = [scan.phase.echo_times_s for one in subjects for scan in one.scans]
         for index, one in enumerate(subjects):
-            if one.identity.key not in seen and not one.identity.is_anonymous:
+            meant = any(
+                len(times) > 1 or any(same_times(times, other) for other in taken)
+                for times in trains_s.get(index, [])
+            )
+            if meant and one.identity.key not in seen and not one.identity.is_anonymous:
                 fault = nothing_to_map("The patient's study", [one], remedy)
                 subjects[index] = replace(one, fault=fault)
     return with_scans(folder, subjects, remedy)

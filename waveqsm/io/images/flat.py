@@ -52,6 +52,16 @@ def choose_in_study(source: Path, sidecars: list[Sidecar], wanted: Sequence[str]
     return choice
 
 
+def gradient_echo_times_s(sidecars: list[Sidecar]) -> list[tuple[float, ...]]:
+    """Return the echo times of each series that could be a part of a QSM scan."""
+    return [
+        series.echo_times_s
+        for series in _join_echoes(_series(sidecars))
+        if series.echo_times_s
+        and not (series.head.sequence & {"SE", "IR", "EP"} or series.head.is_derived)
+    ]
+
+
 def _check_slices(source: Path, scan: Scan) -> None:
     """Refuse a series that dcm2niix had to reslice: the affine of the original is wrong."""
     for series in filter(None, (scan.phase, scan.partner)):

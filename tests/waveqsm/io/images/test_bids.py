@@ -133,3 +133,25 @@ def test_two_patients_in_one_flat_folder_are_two_subjects(tmp_path):
         series(tmp_path, 6, "P", PatientID=patient)
     found = [{name[0] for name in names(*subject.orientations)} for subject in find_bids(tmp_path)]
     assert found == [{"a"}, {"b"}]
+
+
+def test_a_session_lacks_its_phase_only_if_a_name_says_that_there_was_one(tmp_path):
+    touch(
+        tmp_path,
+        *pair("sub-1/anat/sub-1"),
+        "sub-2/anat/sub-2_T2starw",
+        *(f"sub-3/anat/sub-3_echo-{echo}_MEGRE" for echo in (1, 2)),
+        "sub-4/anat/sub-4_part-mag_MEGRE",
+    )
+    assert [(s.label, bool(s.fault)) for s in find_bids(tmp_path)] == [("1", False), ("4", True)]
+
+
+def test_fmri_with_phase_need_not_be_fetched_beside_a_gradient_echo(tmp_path):
+    touch(tmp_path, *pair("sub-1/anat/sub-1"))
+    for subject in ("sub-1", "sub-2"):
+        (tmp_path / subject / "func").mkdir(parents=True)
+        for name in pair(f"{subject}/func/{subject}_task-rest", "bold"):
+            (tmp_path / f"{name}.nii.gz").symlink_to("nowhere")
+    with_anatomy, without = find_bids(tmp_path)
+    assert [names(files) for files in with_anatomy.orientations] == [pair("sub-1")]
+    assert "not fetched" in str(without.fault)

@@ -119,3 +119,12 @@ def test_magnitude_alone_is_refused(tmp_path):
 def test_raw_files_and_nifti_are_not_dicom(data):
     assert not is_dicom(data / "twix")
     assert not is_dicom(data / "images")
+
+
+@pytest.mark.parametrize(("sequence", "faults"), [("GR", 1), ("SE", 0)])
+def test_a_patient_who_never_had_a_qsm_scan_is_no_failure(tmp_path, sequence, faults):
+    export_scan(tmp_path / "in", z=THIN)
+    who = {"PatientName": "A^B", "PatientID": "1", "StudyInstanceUID": "1.2.9"}
+    export_series(tmp_path / "in/other", np.abs(THIN), "M", 5, ScanningSequence=sequence, **who)
+    found = convert_dicom(tmp_path / "in", tmp_path / "scratch")
+    assert (len(found), sum(bool(one.fault) for one in found)) == (1 + faults, faults)
