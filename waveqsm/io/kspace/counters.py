@@ -9,6 +9,7 @@ from recon.kspace import Grid, Readout
 from waveqsm.io.extents import covering_size
 from waveqsm.io.kspace import limits
 from waveqsm.io.kspace.layout import Encoded, Samples
+from waveqsm.io.kspace.limits import WHERE_SEQUENCE
 from waveqsm.io.kspace.placement import Placement
 from waveqsm.io.kspace.readouts import reference_oversampling
 from waveqsm.model.dtypes import Index
@@ -41,8 +42,8 @@ def fitted(path: Path, axis: Axis, steps: Index, what: str) -> Axis:
     if needed > size + max(4, size // 16):
         raise InputError(
             f"{path} has {what} from {steps.min()} to {steps.max()} about the centre, but "
-            f"its header has only {size}. If it is a Pulseq scan give its .seq file with --seq; "
-            "if not, export it from the scanner again."
+            f"its header has only {size}. If it is a Pulseq scan, put its .seq file "
+            f"{WHERE_SEQUENCE}. If not, export it from the scanner again."
         )
     return Axis(max(size, needed), axis.fov_mm, axis.oversampling, axis.fraction)
 

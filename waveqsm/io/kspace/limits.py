@@ -14,6 +14,8 @@ MAX_VOXELS = 2**30
 MAX_ACCELERATION = 256
 MAX_AVERAGES = 256
 SUPPORTED = "Give a Cartesian or wave-encoded gradient-echo scan."
+# Spelling out the .seq file's name would repeat the scan's, which may be a patient's.
+WHERE_SEQUENCE = "beside the raw file, under the same name (--seq serves too, but not a reference)"
 
 
 def refuse_absurd_size(path: Path, shape: Sequence[int], steps: Index) -> None:

@@ -5,6 +5,7 @@ import numpy as np
 from recon.kspace import Readout
 from waveqsm.io.extents import full_length
 from waveqsm.io.kspace.layout import Samples
+from waveqsm.io.kspace.limits import WHERE_SEQUENCE
 from waveqsm.model.dtypes import Double, Index
 from waveqsm.model.errors import InputError
 
@@ -39,7 +40,7 @@ def check_oversampling(samples: Samples, readout: Readout, base: int) -> None:
         raise InputError(
             f"{samples.path} has readouts of {readout.length} samples for a base "
             f"resolution of {base}, where 1 to {MAX_OVERSAMPLING} times as many are expected. "
-            "If it is a Pulseq scan give its .seq file with --seq; if not, export it again."
+            f"If it is a Pulseq scan, put its .seq file {WHERE_SEQUENCE}. If not, export it again."
         )
 
 

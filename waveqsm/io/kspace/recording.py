@@ -6,6 +6,7 @@ from typing import Protocol
 import numpy as np
 
 from waveqsm.io.kspace.layout import Samples
+from waveqsm.io.kspace.limits import WHERE_SEQUENCE
 from waveqsm.io.kspace.placement import Placement
 from waveqsm.io.pulseq.seq_file import SeqFile
 from waveqsm.model.dtypes import Chosen, Double, Index
@@ -95,5 +96,5 @@ def first_window(
 def mismatch(scan: Path, source: SeqFile, cause: str) -> InputError:
     return InputError(
         f"{source.path} does not match {scan.name}: {cause}. "
-        "Give the .seq file that was played with --seq."
+        f"Put the .seq file that was played {WHERE_SEQUENCE}."
     )

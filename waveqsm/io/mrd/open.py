@@ -10,7 +10,7 @@ from recon.kspace import Readout
 from waveqsm.io.kspace import prescans
 from waveqsm.io.kspace.channels import Channels, Noise
 from waveqsm.io.kspace.layout import ScanLayout
-from waveqsm.io.kspace.limits import SUPPORTED
+from waveqsm.io.kspace.limits import SUPPORTED, WHERE_SEQUENCE
 from waveqsm.io.kspace.reader import FileDetails, RawFile
 from waveqsm.io.kspace.recording import find_beside
 from waveqsm.io.kspace.waves import WaveDescription
@@ -112,8 +112,8 @@ class MrdFile(RawFile):
             layout = pulseq_layout(lines, sequence, settings.orientation_mode, conjugate=conjugate)
         elif header.is_pulseq and header.is_siemens:
             raise InputError(
-                f"{self.path} is a Pulseq scan, whose header does not show its axes. Give its .seq "
-                f"file with --seq, or put that beside it as {self.path.stem}.seq."
+                f"{self.path} is a Pulseq scan, whose header does not show its axes. "
+                f"Put its .seq file {WHERE_SEQUENCE}."
             )
         else:
             dwell_s = settings.dwell_us and 1e-6 * settings.dwell_us

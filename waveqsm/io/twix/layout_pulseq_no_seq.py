@@ -62,7 +62,7 @@ def assumed_layout(lines: Lines, settings: SequenceSettings, as_reference: bool)
         f"{header.path.name} is a Pulseq scan without its .seq file. Assumed: a "
         f"{' x '.join(map(str, shape))} matrix over {' x '.join(f'{f:g}' for f in fov_mm)} mm, "
         "with kx, ky and kz rising along the samples and line counters. The image is mirrored "
-        "along any that falls. Give --seq to be sure."
+        f"along any that falls. To be sure, put its .seq file {limits.WHERE_SEQUENCE}."
     )
     return ScanLayout(repetitions, shape, (), (warning, *axes.warnings))
 
@@ -80,6 +80,5 @@ def _steps(lines: Lines, shape: tuple[int, int, int], is_central: bool) -> Index
 def _needs_sequence(lines: Lines) -> InputError:
     return InputError(
         f"{lines.measurement.path} is a Pulseq scan, and its header does not say where its "
-        f"{len(lines)} lines belong. Give the .seq file with --seq, or put it beside the data as "
-        f"{lines.measurement.path.with_suffix('.seq').name}."
+        f"{len(lines)} lines belong. Put its .seq file {limits.WHERE_SEQUENCE}."
     )

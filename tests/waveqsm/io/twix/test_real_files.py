@@ -144,8 +144,9 @@ def test_the_assumed_layout_is_the_one_that_the_sequence_gives(data, tmp_path):
 def test_the_sequence_is_found_by_option_protocol_key_or_the_name_in_the_header(data, tmp_path):
     path = shutil.copy(data / "twix" / "phantom_3echo.dat", tmp_path / "scan.dat")
     sequence = data / "twix" / "phantom_3echo.seq"
-    with pytest.raises(InputError, match=r"768 lines belong.*--seq"):
+    with pytest.raises(InputError, match=r"768 lines belong.*beside the raw file.*--seq") as error:
         read(path)
+    assert "scan." not in str(error.value).replace(str(path), "")  # it may be a patient's name
     assert len(read(path, sequence=sequence).echo_times_s) == 3
     assert len(read(path, settings=SequenceSettings(file=sequence)).echo_times_s) == 3
     shutil.copy(sequence, tmp_path / "External.seq")
