@@ -8,7 +8,7 @@ from waveqsm.api.arguments import map_protocol
 from waveqsm.api.paths import Paths, as_paths, optional_path
 from waveqsm.io.dicom import Destination, check_accession, parse_destination, require_dicom
 from waveqsm.io.protocol import with_settings
-from waveqsm.model.errors import InputError, PacsError, VerdictError
+from waveqsm.model.errors import InputError, PacsError
 from waveqsm.model.progress import Progress, silent
 from waveqsm.pipeline import cluster
 from waveqsm.pipeline.dry_run import rehearse, scratch_folder
@@ -16,7 +16,7 @@ from waveqsm.pipeline.folder import Folder
 from waveqsm.pipeline.inputs import find_subjects
 from waveqsm.pipeline.models import check_model
 from waveqsm.pipeline.plan import Plan
-from waveqsm.pipeline.process import Output, working_in
+from waveqsm.pipeline.process import Output, refuse_failed_maps, working_in
 from waveqsm.pipeline.products import check_atlas
 from waveqsm.pipeline.sources import Subject
 from waveqsm.pipeline.study import Study
@@ -133,8 +133,8 @@ def run(
             _send(folder, destination)
     study.raise_failures()
     _send(folder, destination)
-    if strict and (failed := [one.label for one in study.outputs if one.verdict == "fail"]):
-        raise VerdictError(f"{', '.join(failed)} failed a check. {folder.report} says why.")
+    if strict:
+        refuse_failed_maps({one.label: one.verdict for one in study.outputs}, folder)
     return tuple(study.outputs)
 
 

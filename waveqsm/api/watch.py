@@ -38,7 +38,8 @@ def watch(
     is taken, and else `protocol`. With rules and no `protocol`, other scans are left alone.
     A file is opened when it has not changed for `settle_s`. `once` returns when the files that are
     there have been dealt with. With `strict` it then raises InputError if one of them could not be
-    mapped, or else PacsError if the PACS lacks images. `dicom` and `send` are as for `run`.
+    mapped, or else PacsError if the PACS lacks images, or else VerdictError if a map that it
+    made fails its checks. `dicom` and `send` are as for `run`.
     """
     chosen = {pattern: _protocol_for_all(path) for pattern, path in (rules or {}).items()}
     if protocol or not chosen:

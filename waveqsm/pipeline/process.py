@@ -1,7 +1,7 @@
 """Take subjects through the stages, going on from whatever the work store already holds."""
 
 import logging
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
@@ -10,7 +10,7 @@ from waveqsm.io import store
 from waveqsm.io.derivative import Names
 from waveqsm.io.nifti import read_stored
 from waveqsm.io.records import read_record
-from waveqsm.model.errors import InputError, NoRoomError
+from waveqsm.model.errors import InputError, NoRoomError, VerdictError
 from waveqsm.pipeline import budget
 from waveqsm.pipeline.folder import Folder
 from waveqsm.pipeline.outputs import Receipt
@@ -63,6 +63,12 @@ def explain(error: Exception) -> str:
     if isinstance(error, OSError) and error.filename:
         return f"{Path(error.filename).name}: {error.strerror}. Check the path and its rights."
     return f"{type(error).__name__}: {error}. This is a fault in waveqsm; please report it."
+
+
+def refuse_failed_maps(verdicts: Mapping[str, str], folder: Folder) -> None:
+    """Raise what a strict run ends with. `verdicts` is by subject."""
+    if failed := [stem for stem, verdict in verdicts.items() if verdict == "fail"]:
+        raise VerdictError(f"{', '.join(failed)} failed a check. {folder.report} says why.")
 
 
 def process(

@@ -11,7 +11,7 @@ from waveqsm.io.raw import open_raw
 from waveqsm.model.errors import InputError, NoRoomError
 from waveqsm.pipeline.folder import Folder
 from waveqsm.pipeline.inputs import raw_sources
-from waveqsm.pipeline.process import afford, explain, prepare, process
+from waveqsm.pipeline.process import afford, explain, prepare, process, refuse_failed_maps
 from waveqsm.pipeline.sources import OrientationInput, Subject
 from waveqsm.pipeline.tasks import outstanding, run_here
 from waveqsm.protocol import Protocol
@@ -45,6 +45,7 @@ class Watcher:
     _setbacks: dict[object, _Setback] = field(default_factory=dict)
     _jobs: list[Job] = field(default_factory=list)
     _shown: list[tuple[str, str]] | None = None
+    _verdicts: dict[str, str] = field(default_factory=dict)  # of the maps made since the start
 
     def round(self) -> None:
         self.inbox.look()
@@ -76,6 +77,7 @@ class Watcher:
         """Raise what the last round left undone. A scan that no rule takes is no failure."""
         failures = self._failures([job for job in self._jobs if job.protocol])
         if not failures:
+            refuse_failed_maps(self._verdicts, self.folder)
             return
         (what, why), is_pacs = failures[0], self.destination in self._setbacks
         more = f" {self.folder.report} lists {len(failures) - 1} more." * (len(failures) > 1)
@@ -124,6 +126,7 @@ class Watcher:
         for plan, output in process([subject], self.folder, to_map=True):
             if self.dicom or self.destination:
                 dicom_outbox.export(plan, self.folder, self.destination)
+            self._verdicts[output.label] = output.verdict
             self.folder.log.say(f"{output.label}: map from {len(plan.runs)} of its scans")
 
     def _fail(self, jobs: Sequence[Job], error: Exception) -> None:

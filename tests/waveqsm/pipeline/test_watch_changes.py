@@ -3,6 +3,7 @@
 import json
 import shutil
 from dataclasses import replace
+from types import SimpleNamespace
 
 import pytest
 
@@ -125,3 +126,12 @@ def test_a_pacs_that_is_down_has_its_own_status(scans, finished, tmp_path):
     never_started = Pacs(tmp_path / "pacs")
     with pytest.raises(waveqsm.PacsError):
         waveqsm.watch(scans, send=never_started.destination, output=finished, **options)
+
+
+def test_a_map_that_fails_a_check_fails_a_strict_watcher(inbox, tmp_path, monkeypatch):
+    simulate_tiny(inbox / "1")
+    done = SimpleNamespace(runs=(1,)), SimpleNamespace(label="sub-01", verdict="fail")
+    monkeypatch.setattr(Watcher, "_admit", lambda *_: ())
+    monkeypatch.setattr("waveqsm.site.watcher.process", lambda *_, to_map: [done])
+    with pytest.raises(waveqsm.VerdictError, match="sub-01 failed a check"):
+        waveqsm.watch(inbox, settle_s=0, once=True, strict=True, output=tmp_path / "out")
