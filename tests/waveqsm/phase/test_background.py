@@ -82,7 +82,8 @@ def test_vsharp_keeps_the_field_of_a_source_just_under_the_surface():
     points = np.indices((56, 56, 56)) * 3.0 - 82.5
     mask, voxel_mm = np.linalg.norm(points, axis=0) < 82, (3, 3, 3)
     own = ndimage.gaussian_filter(sphere_field(points, (62, 0, 25), 8, 0.3), 1)
-    kept, known = BACKGROUND["vsharp"](own, mask, np.ones_like(own), voxel_mm, (0, 0, 1))
+    total = own + np.float32(0.003 * points[1])  # a background of 0.4 Hz/mm at 3 T
+    kept, known = BACKGROUND["vsharp"](total, mask, np.ones_like(own), voxel_mm, (0, 0, 1))
     inner = ndimage.binary_erosion(known)
     assert np.std(ndimage.laplace(kept - own)[inner]) < 0.05 * np.std(ndimage.laplace(own)[inner])
 
