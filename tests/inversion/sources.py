@@ -4,6 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 
+from inversion.damping import estimate_damping
+from inversion.data_term import data_terms
+from inversion.grid import MaskGrid
 from inversion.learned.model import Model
 from inversion.learned.networks import arrays_of, untrained
 from inversion.methods import invert
@@ -56,6 +59,12 @@ def changed(problem, **fields):
 
 def solve(problem, method="ndi", **settings):
     return invert(with_model(problem, method), method, settings, lambda *_: None)
+
+
+def plain_ndi(problem):
+    """Return the paper's NDI, with the damping of a network's start."""
+    grid = MaskGrid.around(problem.mask, problem.voxel_size_mm)
+    return solve(problem, damping=estimate_damping(grid, data_terms(problem, grid)))
 
 
 def with_model(problem, method):

@@ -16,7 +16,16 @@ from inversion.learned.physics import UNIT_PPM, Batch, padded
 from inversion.learned.start import NdiStart
 from inversion.metrics import nrmse_percent, slope
 from inversion.problem import DataError, Orientation, Problem
-from tests.inversion.sources import OBLIQUE, SPREAD, balls, changed, difference, random_model, solve
+from tests.inversion.sources import (
+    OBLIQUE,
+    SPREAD,
+    balls,
+    changed,
+    difference,
+    plain_ndi,
+    random_model,
+    solve,
+)
 
 PROBLEM, TRUTH = balls(voxel_size_mm=(2, 2.5, 3))
 
@@ -26,9 +35,9 @@ def run(problem, model):
 
 
 @pytest.mark.parametrize("network", METHOD_OF)
-def test_an_untrained_network_starts_from_ndi(network):
+def test_an_untrained_network_starts_from_plain_ndi(network):
     model = Model(network, arrays_of(untrained(network, 0, "cpu")))
-    assert difference(run(PROBLEM, model), solve(PROBLEM).chi_ppm) < 0.1
+    assert difference(run(PROBLEM, model), plain_ndi(PROBLEM).chi_ppm) < 0.1
 
 
 def test_the_papers_steps_do_not_diverge_with_many_orientations_and_a_steep_magnitude():
@@ -37,7 +46,7 @@ def test_the_papers_steps_do_not_diverge_with_many_orientations_and_a_steep_magn
     scans = tuple(replace(scan, weight=steep) for scan in problem.orientations)
     problem = replace(problem, orientations=scans)
     model = Model("vandi-paper", arrays_of(untrained("vandi-paper", 0, "cpu")))
-    assert difference(run(problem, model), solve(problem).chi_ppm) < 0.1
+    assert difference(run(problem, model), plain_ndi(problem).chi_ppm) < 0.1
 
 
 def test_only_a_network_of_synthetic_heads_gets_the_root_of_the_magnitude():
@@ -79,7 +88,7 @@ def test_slabs_leave_no_seams(network, monkeypatch):
     whole = run(problem, random_model(network))
     monkeypatch.setattr("inversion.learned.slabs.SLAB_VOXELS", 200)
     assert np.abs(run(problem, random_model(network)) - whole).max() < 1e-4 * np.abs(whole).max()
-    assert difference(whole, solve(problem).chi_ppm) > 0.05
+    assert difference(whole, plain_ndi(problem).chi_ppm) > 0.05
 
 
 @settings(max_examples=8)
@@ -119,10 +128,10 @@ def test_in_a_turned_patch_the_truth_leaves_no_residual(seed):
     ("voxel_size_mm", "radians_per_ppm"),
     [((0.7, 0.7, 0.7), 35.0), ((1, 1, 2), 20.0), ((2, 2, 2), 8.0)],
 )
-def test_shipped_weights_beat_ndi_in_any_geometry(b0, voxel_size_mm, radians_per_ppm):
+def test_shipped_weights_beat_their_start_in_any_geometry(b0, voxel_size_mm, radians_per_ppm):
     problem, truth = balls([b0], voxel_size_mm=voxel_size_mm)
     problem = changed(problem, radians_per_ppm=radians_per_ppm)
-    vandi, ndi = (solve(problem, method).chi_ppm for method in ("vandi", "ndi"))
+    vandi, ndi = solve(problem, "vandi").chi_ppm, plain_ndi(problem).chi_ppm
     errors = [nrmse_percent(chi, truth, problem.mask) for chi in (vandi, ndi)]
     assert errors[0] < 0.7 * errors[1]
     assert slope(vandi, truth, problem.mask) == pytest.approx(1, abs=0.2)

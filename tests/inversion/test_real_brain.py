@@ -10,7 +10,7 @@ from benchmarks.paper.subjects import real_brain
 from inversion.damping import estimate_damping
 from inversion.data_term import data_terms
 from inversion.grid import MaskGrid
-from inversion.metrics import nrmse_percent, nuclei_share, slope
+from inversion.metrics import fine_texture, nrmse_percent, nuclei_share, slope
 from tests.inversion.sources import ball_field, solve
 
 
@@ -25,7 +25,7 @@ from tests.inversion.sources import ball_field, solve
         ("fansi", 60, 0.70),
         ("medi", 74, 0.70),
         ("tgv", 74, 0.70),
-        ("vandi", 57, 0.72),
+        ("vandi", 53.5, 0.74),
     ],
 )
 def test_defaults_come_close_to_cosmos(method, most_error, least_slope):
@@ -34,6 +34,7 @@ def test_defaults_come_close_to_cosmos(method, most_error, least_slope):
     assert nrmse_percent(*pair) <= most_error
     assert slope(*pair) >= least_slope
     assert method != "ndi" or nuclei_share(*pair) >= 0.88
+    assert method != "vandi" or fine_texture(*pair) >= 0.85
 
 
 @pytest.mark.usefixtures("data")
@@ -51,11 +52,7 @@ def test_a_bleed_hardly_changes_the_damping():
 @pytest.mark.usefixtures("data")
 def test_vandi_returns_lesions_unlike_those_it_learned_and_adds_nothing_else():
     lesions = with_lesions(real_brain())
-    vandi, ndi = (
-        solve(lesions.problem, method).chi_ppm - solve(real_brain().problem, method).chi_ppm
-        for method in ("vandi", "ndi")
-    )
-    assert lesions.recovered(vandi) == pytest.approx({"bleed": 1, "calcification": 1}, abs=0.2)
-    for percent in (50, 99, 100):
-        stray, streaks = (np.percentile(lesions.stray_ppm(one), percent) for one in (vandi, ndi))
-        assert stray < 0.6 * streaks
+    vandi = solve(lesions.problem, "vandi").chi_ppm - solve(real_brain().problem, "vandi").chi_ppm
+    assert lesions.recovered(vandi) == pytest.approx({"bleed": 1, "calcification": 1}, abs=0.05)
+    stray_ppb = 1000 * np.percentile(lesions.stray_ppm(vandi), (50, 99, 100))
+    assert (stray_ppb < (3, 17, 189)).all()  # the network's own; plain NDI has 8, 123 and 548

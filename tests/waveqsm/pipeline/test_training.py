@@ -11,7 +11,7 @@ from scipy import ndimage
 import waveqsm
 from inversion.learned.networks import RECIPES
 from inversion.metrics import nrmse_percent, slope
-from tests.inversion.sources import solve
+from tests.inversion.sources import plain_ndi, solve
 from tests.sessions import BORIS, simulate_session
 from waveqsm.io.weights import RESTORES_DETAIL, SHIPPED, read_weights, write_weights
 from waveqsm.pipeline.models import load_model, read_model
@@ -51,7 +51,9 @@ def test_training_lowers_the_loss_on_unseen_heads(trained):
     assert trained.plot.read_bytes().startswith(b"\x89PNG")
     problem, truth = synthetic_problem(seed=99, number=0, orientations=1)
     vandi = solve(replace(problem, model=read_model(trained.weights, "cpu")), "vandi")
-    errors = [nrmse_percent(one.chi_ppm, truth, problem.mask) for one in (vandi, solve(problem))]
+    errors = [
+        nrmse_percent(one.chi_ppm, truth, problem.mask) for one in (vandi, plain_ndi(problem))
+    ]
     assert errors[0] < 0.95 * errors[1]
 
 
