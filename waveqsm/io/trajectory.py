@@ -17,6 +17,7 @@ _FORMAT = f"Write the line `{', '.join(COLUMNS)}`, and below it three numbers a 
 _COMMENTED_HEADER = re.compile(
     rf"#(?=(?:[ \t,;]*(?:{'|'.join(COLUMNS)})){{3}})"
 )  # by numpy.savetxt
+_COMMENT = re.compile(r"#(?!N/A|[A-Z/0]+[!?]).*")  # a spreadsheet's #VALUE! is a faulty cell
 _Doubles = NDArray[np.float64]
 
 
@@ -50,17 +51,17 @@ def _read_table(path: Path) -> _Doubles:
     refuse_many_lines(text, _MOST_LINES, path, remedy)
     text = _COMMENTED_HEADER.sub("", text)
     numbered = enumerate(text.splitlines(), start=1)
-    stripped = ((number, line.partition("#")[0].replace('"', "")) for number, line in numbered)
+    stripped = ((number, _COMMENT.sub("", line).replace('"', "")) for number, line in numbered)
     lines = [(number, line) for number, line in stripped if line.strip().strip(",;")]
     header = lines[0][1].lower() if lines else ""
     names = re.findall(r"[^,;\s]+", header)
-    if sorted(names) != sorted(COLUMNS):
+    if any(names.count(name) != 1 for name in COLUMNS):
         raise InputError(f"{path} does not start with a trajectory's column names. {_FORMAT}")
     comma = " " if "," in header else "."  # where it parts no columns, it is the decimal mark
-    rows = [_row(path, number, line.replace(",", comma)) for number, line in lines[1:]]
+    rows = [_row(path, number, line.replace(",", comma), names) for number, line in lines[1:]]
     if len(rows) < _FEWEST_ROWS:
         raise InputError(f"{path} has only {len(rows)} rows of numbers. Give the whole readout.")
-    table = np.array(rows).T[[names.index(name) for name in COLUMNS]]
+    table = np.array(rows).T
     if (stalled := np.flatnonzero(np.diff(table[0]) <= 0)).size:
         raise InputError(
             f"{path}: time_us does not rise at line {lines[stalled[0] + 2][0]}. "
@@ -69,11 +70,17 @@ def _read_table(path: Path) -> _Doubles:
     return table
 
 
-def _row(path: Path, number: int, line: str) -> list[float]:
+def _row(path: Path, number: int, line: str, names: list[str]) -> list[float]:
+    """Other columns, such as k along the readout, are passed over."""
+    cells = line.replace(";", " ").replace("\u2212", "-").split()
     try:
-        values = [float(cell) for cell in line.replace(";", " ").replace("\u2212", "-").split()]
+        named = dict(zip(names, cells, strict=True))
+        values = [float(named[name]) for name in COLUMNS]
     except ValueError:
         values = []
-    if len(values) != len(COLUMNS) or not np.isfinite(values).all():
-        raise InputError(f"{path}: line {number} does not hold three finite numbers. {_FORMAT}")
+    if not values or not np.isfinite(values).all():
+        raise InputError(
+            f"{path}: line {number} does not hold three finite numbers, or not one value for each "
+            f"column. {_FORMAT}"
+        )
     return values

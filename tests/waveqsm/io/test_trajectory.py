@@ -32,6 +32,7 @@ def protocol(tmp_path, keys):
         "# " + CLEAN.replace(",", " "),  # as numpy.savetxt writes a header
         CLEAN.replace(",", "\t").upper(),
         CLEAN.replace(",", " , "),
+        "k_read_per_m," + CLEAN.strip().replace("\n", "\n7,"),
         CLEAN.replace(",", ";").replace(".", ","),
         "\n".join(",".join(f'"{c}"' for c in line.split(",")[::-1]) for line in CLEAN.split()),
     ],
@@ -51,6 +52,7 @@ def test_any_spelling_gives_the_same_trajectory(tmp_path, content):
         (HEADER, "only 0 rows"),
         (CLEAN.replace("2.5,-0.1", "nan,-0.1"), "line 3 does not hold three"),
         (CLEAN.replace("2.5,-0.1", ",-0.1"), "line 3 does not hold three"),
+        (CLEAN.replace("\n10,", "\n#VALUE!,"), "line 3 does not hold three"),
         (CLEAN.replace("\n20,", "\n10,"), "does not rise at line 4"),
         (CLEAN[: CLEAN.index("\n90,")], "runs from 0 to 80 us"),
         (HEADER + "".join(f"{t},{t / 1e4},0\n" for t in range(101)), "holds no wave"),
