@@ -21,6 +21,7 @@ def for_echo(
         "Units": units,
         **({"EchoTime": image.echo_times_s[echo]} if image.echo_times_s else {}),
         "MagneticFieldStrength": image.field_strength_t,
+        **({"Manufacturer": "Siemens"} if orientation.imaged.sign_known else {}),  # fixes the sign
         **({"ReadoutHzPerVoxel": hz[echo]} if (hz := image.readout_hz_per_voxel) else {}),
         "SkullStripped": False,
         "Input": orientation.description,
