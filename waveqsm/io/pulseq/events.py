@@ -72,24 +72,12 @@ class Events:
 
 
 def decode_events(source: SeqFile) -> Events:
-    import pypulseq
-
-    version = ".".join(source.value("[VERSION]", part) for part in ("major", "minor"))
-    if version not in ("1.2", "1.3", "1.4", "1.5"):
-        raise InputError(
-            f"{source.path} is in Pulseq format {version[:20]}, and 1.2 to 1.5 are read. "
-            "Write the sequence in one of those."
-        )
     # From 1.4 on a block states its duration, so one block for each event is enough.
-    timed = version in ("1.4", "1.5")
+    timed = _version(source) in ("1.4", "1.5")
     rows = _first_uses(source.blocks) if timed else np.arange(len(source.blocks))
     try:
-        with tempfile.TemporaryDirectory() as folder, warnings.catch_warnings():
-            warnings.simplefilter("ignore")
-            plain = Path(folder) / "plain.seq"
-            plain.write_text(_plain_text(source, rows, version), "ascii", errors="replace")
-            sequence = pypulseq.Sequence(use_block_cache=False)
-            sequence.read(str(plain), detect_rf_use=False, remove_duplicates=False)
+        with warnings.catch_warnings(action="ignore"):
+            sequence = load_blocks(source, rows)
             durations_s = np.array(list(sequence.block_durations.values()))
             if timed:
                 durations_s = source.blocks[:, DURATION] * sequence.block_duration_raster
@@ -99,6 +87,28 @@ def decode_events(source: SeqFile) -> Events:
     if not _is_physical(events):
         raise damaged(source.path, "it holds times or amplitudes that no scanner could play")
     return events
+
+
+def load_blocks(source: SeqFile, rows: Index) -> Any:
+    """Return these blocks as a PyPulseq sequence, which keeps only the rasters' definitions."""
+    import pypulseq
+
+    sequence = pypulseq.Sequence(use_block_cache=False)
+    with tempfile.TemporaryDirectory() as folder:
+        plain = Path(folder) / "plain.seq"
+        plain.write_text(_plain_text(source, rows, _version(source)), "ascii", errors="replace")
+        sequence.read(str(plain), detect_rf_use=False, remove_duplicates=False)
+    return sequence
+
+
+def _version(source: SeqFile) -> str:
+    version = ".".join(source.value("[VERSION]", part) for part in ("major", "minor"))
+    if version not in ("1.2", "1.3", "1.4", "1.5"):
+        raise InputError(
+            f"{source.path} is in Pulseq format {version[:20]}, and 1.2 to 1.5 are read. "
+            "Write the sequence in one of those."
+        )
+    return version
 
 
 def _first_uses(blocks: Index) -> Index:
