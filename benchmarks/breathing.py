@@ -111,7 +111,7 @@ def cost(scratch: Path) -> None:
         files = sorted(folder.iterdir())
         (output,) = waveqsm.run(files, protocol=protocol, output=scratch / f"out-{number}")
         seconds = time.process_time() - start
-        if number:
+        if number and output.map:
             nrmse, _ = score_map(output.map, SAMPLE / "truth")
             print(f"{name}, {'on' if on else 'off'}: {seconds:.1f} s of CPU, NRMSE {nrmse:.1f}%")
 

@@ -64,9 +64,18 @@ class FieldStep:
         curvature = linalg.LinearOperator(shape, self._curvature, dtype=float)
         inverse = linalg.LinearOperator(shape, self._precondition, dtype=float)
         step, _ = linalg.cg(curvature, self._slope, maxiter=ITERATIONS, M=inverse)
-        offset_hz, gradient = (self._now + step).reshape(2, -1)
+        offset_hz, gradient = map(self._without_ramp, (self._now + step).reshape(2, -1))
         trace = replace(self._trace, offset_hz=offset_hz, gradient_hz_per_m=gradient)
         return self._trial.under(trace, self._trial.movement)
+
+    def _without_ramp(self, values: Double) -> Double:
+        """Drop the trend that is a ramp across k-space. It only shifts the image, so is unknown."""
+        centre, knots_s = self._trial.problem.centre, self._trace.times_s
+        times_s = line_times_s(centre.kspace, centre.rows)
+        plane = np.c_[centre.lines, np.ones(len(times_s))]
+        ramp = plane @ np.linalg.lstsq(plane, np.interp(times_s, knots_s, values))[0]
+        trend = np.polynomial.Polynomial.fit(times_s, ramp - ramp.mean(), 1)
+        return np.asarray(values - trend(knots_s.clip(times_s.min(), times_s.max())))
 
     def _curvature(self, step: Double) -> Double:
         offset, gradient = (
