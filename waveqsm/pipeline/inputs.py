@@ -26,6 +26,11 @@ from waveqsm.pipeline.sources import (
 from waveqsm.pipeline.visits import Visit, open_visits
 from waveqsm.protocol import Protocol
 
+_UNNAMED = (
+    "The raw files name neither patient nor study, and were taken as orientations of one head. "
+    "If they are not, give each visit a run of its own."
+)
+
 
 def find_subjects(
     inputs: Sequence[Path], protocol: Protocol, folder: Folder, scans: Sequence[str] = ()
@@ -136,7 +141,8 @@ def _of_visit(visit: Visit, named: set[Path], protocol: Protocol) -> Subject | U
         for header in headers
         if is_reference(header) and header not in used
     )
-    return Subject(tuple(sources), warnings=warnings)
+    notes = (_UNNAMED,) if len(pairs) > 1 and not visit.key else ()
+    return Subject(tuple(sources), warnings=warnings, notes=notes)
 
 
 def named_reference(scan: Path) -> Path | None:

@@ -47,6 +47,7 @@ class Study:
         """
         stems = [assign_stem(one, root, self.folder.root) for one in found]
         wanted = {f"sub-{label.removeprefix('sub-')}" for label in labels}
+        wanted = wanted if any(stems) else set()  # then say why no input names its subject
         if unknown := wanted - {name for stem in stems for name in _names_of(stem)}:
             raise InputError(
                 f"The input has no {', '.join(sorted(unknown))}. "

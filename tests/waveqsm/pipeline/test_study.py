@@ -18,6 +18,7 @@ from waveqsm.cli.options import settings as typed
 from waveqsm.io.protocol import with_settings
 from waveqsm.io.tables import write_table
 from waveqsm.model.errors import NoRoomError
+from waveqsm.model.identity import Identity
 from waveqsm.model.progress import silent
 from waveqsm.pipeline import budget, stages
 from waveqsm.pipeline.folder import Folder
@@ -122,6 +123,19 @@ def test_a_fault_of_ours_in_one_subject_stops_no_other(study, again, monkeypatch
 def test_an_unknown_label_is_refused_with_the_choices(study, tmp_path):
     with pytest.raises(waveqsm.InputError, match=r"no sub-02.*sub-1, sub-2"):
         waveqsm.run(study, participant_labels="02", output=tmp_path)
+
+
+def test_a_label_does_not_hide_why_the_input_has_no_subjects(tmp_path):
+    (tmp_path / "in").mkdir()
+    with pytest.raises(waveqsm.InputError, match="holds no"):
+        waveqsm.run(tmp_path / "in", participant_labels="1", output=tmp_path / "out")
+
+
+def test_joining_scans_that_name_nobody_is_said(tmp_path):
+    poses = ((0, 0, 0), (16, 0, 0))
+    scan = simulate_tiny(tmp_path, raw_format="mrd", identity=Identity(), head_rotations_deg=poses)
+    (planned,) = waveqsm.run(scan.parent, dry_run=True, output=tmp_path / "out")
+    assert "neither patient nor study" in planned.notes[-1]
 
 
 def test_a_dry_run_writes_nothing_and_knows_what_is_done(study, again, tmp_path):
