@@ -19,7 +19,7 @@ UNFINISHED = f"NDI had not converged after {MAX_ITERATIONS} iterations. Allow mo
 
 PLAIN = {"thermal_damping": 0.0, "sparing_per_ppm": 0.0, "outside_share": 1.0}
 MODEL_ERROR_FACTOR = 0.45  # the full Wiener filter would take half of a real brain's contrast
-THERMAL_FACTOR = 4.0  # in the shortest waves, S is far under its mean in the band that is read
+THERMAL_FACTOR = 2.5  # in the shortest waves, S is far under its mean in the band that is read
 MIN_DAMPING, MAX_DAMPING = 0.001, 0.05
 
 
