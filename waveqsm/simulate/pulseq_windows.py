@@ -8,6 +8,9 @@ from typing import Any, Self
 
 import numpy as np
 
+from waveqsm.io.pulseq.events import load_blocks
+from waveqsm.io.pulseq.labels import evaluate_labels
+from waveqsm.io.pulseq.seq_file import SeqFile, read_source
 from waveqsm.model.errors import InputError
 from waveqsm.simulate.geometry import Doubles, Index
 
@@ -48,16 +51,15 @@ class Windows:
 
 
 def read_windows(path: Path) -> Windows:
-    import pypulseq
-
     if not path.is_file():
         raise InputError(f"{path} does not exist. Check its path in the protocol.")
-    sequence = pypulseq.Sequence()
+    source = read_source(path)
+    labels = evaluate_labels(source)
     try:
         with warnings.catch_warnings(action="ignore"):
-            sequence.read(str(path), remove_duplicates=False)
+            sequence = load_blocks(source, np.arange(len(source.blocks)))
+            sequence.use_block_cache = True
             integrals = [g.antiderivative() if g else None for g in sequence.get_gradients()]
-            labels = sequence.evaluate_labels(evolution="adc")
             table = np.array(list(window_rows(sequence)))
         start_s, dwell_s, samples, pulse_s, refocused = table[:, :5].T
     except Exception as error:
@@ -67,7 +69,18 @@ def read_windows(path: Path) -> Windows:
     if refocused.any() or np.isnan(pulse_s).all():
         raise InputError(f"{path} plays spin echoes, or excites nothing. Give a gradient echo.")
     timing = (start_s, dwell_s, samples.astype(np.intp), pulse_s)
-    return Windows(*timing, table[:, 5:], integrals, labels, sequence.definitions)
+    return Windows(*timing, table[:, 5:], integrals, labels, _definitions(source))
+
+
+def _definitions(source: SeqFile) -> dict[str, Any]:
+    """Return each as a number, an array of numbers, or else text."""
+    found: dict[str, Any] = {}
+    for key, _, text in (line.partition(" ") for line in source.sections.get("[DEFINITIONS]", [])):
+        try:
+            found[key] = np.array(text.split(), np.float64).squeeze()[()]
+        except ValueError:
+            found[key] = text
+    return found
 
 
 def window_rows(sequence: Any) -> Iterator[tuple[float, ...]]:

@@ -48,5 +48,12 @@ def test_the_real_wave_sequence_goes_from_waveform_to_map(tmp_path, data, monkey
 def test_an_empty_or_truncated_sequence_is_refused_by_name(tmp_path, data, keep):
     text = (data / "twix" / "phantom_vb19.seq").read_text()
     (tmp_path / "cut.seq").write_text(text[: int(keep * len(text))])
-    with pytest.raises(InputError, match=r"cut\.seq is not a complete Pulseq sequence"):
+    with pytest.raises(InputError, match=r"cut\.seq is (damaged|not a .*Pulseq)"):
         simulate_tiny(tmp_path / "out", sequence_file=tmp_path / "cut.seq")
+
+
+def test_a_sequence_plays_the_same_in_any_spelling_that_the_reader_takes(tmp_path, data):
+    plain, other = data / "twix" / "phantom_vb19.seq", tmp_path / "tabs.seq"
+    other.write_bytes(plain.read_text().replace(" ", "\t").encode("utf-8-sig"))
+    scans = [simulate_tiny(tmp_path / p.stem, sequence_file=p, coils=1) for p in (plain, other)]
+    np.testing.assert_array_equal(*([line.data for line in peer.image_lines(p)] for p in scans))
