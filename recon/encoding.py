@@ -1,11 +1,12 @@
 """The wave that encoded an echo: fitted by AutoPSF or given, and held against the data."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
-from recon.autopsf.fit import fit_psf, refit_psf
+from recon.autopsf.fit import best_psf, fit_psf, refit_psf
 from recon.autopsf.probes import group_probes
 from recon.cartesian import cartesian_misfits
-from recon.checks import check_cartesian, check_given_wave
+from recon.checks import check_cartesian, check_given_wave, check_wave_fit
 from recon.coils import Coils
 from recon.groups import FoldedScan, fold
 from recon.kspace import Double, KSpace, Progress
@@ -58,11 +59,23 @@ def find_encoding(
     return Encoding(trajectory, known if isinstance(known, WaveFit) else None, unexplained, [])
 
 
-def refit_encoding(
-    kspace: KSpace, folded: FoldedScan, known: KnownWave | None, first: Encoding, progress: Progress
+def find_encoding_and_correct(
+    kspace: KSpace,
+    folded: FoldedScan,
+    known: KnownWave | None,
+    correct: Callable[[Double | None], bool],
+    progress: Progress,
 ) -> Encoding:
-    """Find the encoding again once the lines are corrected: breathing biases AutoPSF."""
-    if known is not None or not (kspace.wave and first.fit):
+    """Find the encoding, let `correct` mend the folded lines with it, and if it did, find it again.
+
+    Breathing and movement bias AutoPSF, so its fit is judged only once they are corrected.
+    """
+    if known is not None or not kspace.wave:
+        first = find_encoding(kspace, folded.coils, folded, known, progress)
+        if not correct(first.trajectory):
+            return first
         return find_encoding(kspace, folded.coils, folded, known, progress)
-    fit, warnings = refit_psf(group_probes(folded), kspace.wave, first.fit)
-    return Encoding(fit.trajectory, fit, fit.unexplained, warnings)
+    fit = best_psf(group_probes(folded), kspace.wave, progress)
+    if correct(fit.trajectory):
+        fit = refit_psf(group_probes(folded), kspace.wave, fit)
+    return Encoding(fit.trajectory, fit, fit.unexplained, check_wave_fit(fit))

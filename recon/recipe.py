@@ -2,13 +2,14 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 from threadpoolctl import threadpool_limits
 
 from recon.checks import check_cartesian, check_wave
 from recon.coils import Coils, calibrate_coils
-from recon.encoding import KnownWave, find_encoding, fold_if_on_lattice, refit_encoding
+from recon.encoding import KnownWave, find_encoding, find_encoding_and_correct, fold_if_on_lattice
 from recon.groups import fold
 from recon.kspace import Acquisition, Complex, KSpace, Progress
 from recon.lattice import Lattice, find_lattice
@@ -113,9 +114,8 @@ def _by_groups(
     progress: Progress,
 ) -> _Outcome:
     scan = fold(kspace, lattice, coils, progress)
-    encoding = find_encoding(kspace, coils, scan, wave, progress)
-    if corrector.correct_groups(kspace, scan, encoding.trajectory):
-        encoding = refit_encoding(kspace, scan, wave, encoding, progress)
+    correct = partial(corrector.correct_groups, kspace, scan)
+    encoding = find_encoding_and_correct(kspace, scan, wave, correct, progress)
     scan = replace(scan, coils=survey_groups(scan, encoding.trajectory))
     iterations = unfold(scan, encoding.trajectory, image, progress)
     return _Outcome("groups", encoding.fit, iterations, encoding.unexplained, encoding.warnings)

@@ -36,7 +36,13 @@ class Estimate:
 
 
 def fit_psf(probes: Probes, wave: Wave, progress: Progress) -> tuple[WaveFit, list[str]]:
-    """Return the wave that best explains the probes, and any warnings about it.
+    """Return the wave that best explains the probes, and any warnings about it."""
+    fit = best_psf(probes, wave, progress)
+    return fit, check_wave_fit(fit)
+
+
+def best_psf(probes: Probes, wave: Wave, progress: Progress) -> WaveFit:
+    """Return the wave that best explains the probes, however unlikely it is.
 
     It minimises  sum over probes of min over m of |A(w) m - data|^2  over the trajectory w, where
     A(w) is the wave model and m the probe's image. Residuals are weighted by their noise, and a
@@ -62,10 +68,10 @@ def fit_psf(probes: Probes, wave: Wave, progress: Progress) -> tuple[WaveFit, li
     misfit = probes.misfit(trajectory, 1e-2)
     fit = describe_fit(probes, wave, trajectory, best.frequency_hz, misfit, best.uncertainty_rad)
     progress("AutoPSF", 3, 3)
-    return fit, check_wave_fit(fit)
+    return fit
 
 
-def refit_psf(probes: Probes, wave: Wave, fit: WaveFit) -> tuple[WaveFit, list[str]]:
+def refit_psf(probes: Probes, wave: Wave, fit: WaveFit) -> WaveFit:
     """Repeat the fine stage from an earlier fit, on samples that have been corrected since."""
     readout, frequency_hz = probes.readout, fit.frequency_ratio * wave.frequency_hz
     tuned = Wave(_tuned(wave.k_per_m, readout, wave, frequency_hz), frequency_hz)
@@ -74,8 +80,7 @@ def refit_psf(probes: Probes, wave: Wave, fit: WaveFit) -> tuple[WaveFit, list[s
     best, _ = _descend(probes, tuned, first, terms, FINE_STEPS)
     trajectory = _tuned(best.untuned, readout, tuned, best.frequency_hz)
     misfit = probes.misfit(trajectory, 1e-2)
-    fit = describe_fit(probes, wave, trajectory, best.frequency_hz, misfit, best.uncertainty_rad)
-    return fit, check_wave_fit(fit)
+    return describe_fit(probes, wave, trajectory, best.frequency_hz, misfit, best.uncertainty_rad)
 
 
 def _terms(wave: Wave, readout: Readout, *, distortions: bool = False) -> Double:
