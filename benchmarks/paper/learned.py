@@ -14,10 +14,13 @@ from benchmarks.paper.comparators import inconsistency
 from benchmarks.paper.drawing import draw_maps, print_table, save
 from benchmarks.paper.lesions import with_lesions
 from benchmarks.paper.subjects import ROOT, Subject, five_orientations, real_brain
+from inversion.damping import estimate_damping
+from inversion.data_term import data_terms
+from inversion.grid import MaskGrid
 from inversion.learned.model import Model
 from inversion.methods import invert
 from inversion.metrics import nrmse_percent, slope, ssim
-from inversion.problem import FloatVolume, Problem
+from inversion.problem import FloatVolume, Problem, Settings
 from waveqsm.model.progress import silent
 from waveqsm.pipeline.models import load_model
 from waveqsm.training.synthetic import synthetic_problem
@@ -51,16 +54,16 @@ def table2() -> None:
 
 def lesions() -> None:
     brain, added = real_brain(), with_lesions(real_brain())
-    maps, rows = {name: _solve(added.problem, name) for name in NAMES}, []
+    maps, rows = {name: _solve(added.problem, name, {}) for name in ("NDI", "VaNDI")}, []
     for name, chi in maps.items():
-        change = chi - _maps(brain)[name]
+        change = chi - _solve(brain.problem, name, {})
         strays = np.percentile(1000 * added.stray_ppm(change), (50, 99, 100))
         fractions = (f"{fraction:.0%}" for fraction in added.recovered(change).values())
         rows.append([name, *fractions, *(f"{ppb:.0f}" for ppb in strays)])
     print_table(["", *added.regions, "Elsewhere (ppb): median", "99%", "most"], rows)
     x, y, z = np.argwhere(added.regions["calcification"]).mean(axis=0).round().astype(int).tolist()
     subject = Subject(added.problem, brain.reference_ppm + added.added_ppm, (x, y, z))
-    figure = Figure(figsize=(9, 5), layout="constrained")
+    figure = Figure(figsize=(7, 5), layout="constrained")
     draw_maps(figure, subject, {**maps, "COSMOS + lesions": subject.reference_ppm}, "ac")
     save(figure, "lesions")
 
@@ -68,7 +71,7 @@ def lesions() -> None:
 def _scores(subject: Subject) -> dict[str, list[float]]:
     references = {"the reference": subject.reference_ppm}
     if len(subject.problem.orientations) == 5:
-        references["NDI of 5"] = _solve(subject.problem, "NDI")
+        references["NDI of 5"] = _as_in_paper(subject.problem, "NDI")
     maps, mask = _maps(subject).values(), subject.problem.mask
     metrics = ("RMSE", nrmse_percent, 0.01), ("Slope", slope, 1), ("SSIM", ssim, 1)
     scores = {
@@ -91,11 +94,20 @@ def _unseen(number: int) -> Subject:
 
 @cache
 def _maps(subject: Subject) -> dict[str, FloatVolume]:
-    return {name: _solve(subject.first(1), name) for name in NAMES}
+    return {name: _as_in_paper(subject.first(1), name) for name in NAMES}
 
 
-def _solve(problem: Problem, name: str) -> FloatVolume:
-    return invert(replace(problem, model=_model(name.lower())), name.lower(), {}, silent).chi_ppm
+def _as_in_paper(problem: Problem, name: str) -> FloatVolume:
+    """Return plain NDI's map, or a network's own."""
+    if name != "NDI":
+        return _solve(problem, name, {"detail": 0})
+    grid = MaskGrid.around(problem.mask, problem.voxel_size_mm)
+    return _solve(problem, name, {"damping": estimate_damping(grid, data_terms(problem, grid))})
+
+
+def _solve(problem: Problem, name: str, settings: Settings) -> FloatVolume:
+    method = name.lower()
+    return invert(replace(problem, model=_model(method)), method, settings, silent).chi_ppm
 
 
 @cache
