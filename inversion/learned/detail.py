@@ -40,13 +40,14 @@ def estimate_detail(problem: Problem, start: NdiStart) -> float:
     The network takes little from a clean field, or from several orientations. What it takes from a
     field whose flaw is thermal noise is that noise.
     """
+    if len(problem.orientations) > 1:
+        return 0.0
     grid = MaskGrid.around(problem.mask, problem.voxel_size_mm)
     noise = noise_to_signal(grid, data_terms(problem, grid))
     if not 0 < noise.model_error < math.inf:
         return 0.0
     not_thermal = noise.model_error / (noise.model_error + noise.thermal)
-    flawed = min(start.damping / FULL_AT_DAMPING, 1)
-    return rounded(flawed * not_thermal / len(problem.orientations), 0, 1)
+    return rounded(min(start.damping / FULL_AT_DAMPING, 1) * not_thermal, 0, 1)
 
 
 def lost_detail(problem: Problem, start: NdiStart, chi_ppm: FloatVolume) -> FloatVolume:

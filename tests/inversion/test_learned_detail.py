@@ -56,6 +56,7 @@ def test_model_error_of_one_orientation_asks_for_the_most_detail():
     most, *others = (estimate_detail(problem, start_of(problem)) for problem in problems)
     assert 0.8 < most <= 1
     assert max(others) < 0.3
+    assert others[-1] == 0
 
 
 def test_weights_that_do_not_ask_for_detail_get_it_only_from_the_setting():
