@@ -59,7 +59,7 @@ def lost_detail(problem: Problem, start: NdiStart, chi_ppm: FloatVolume) -> Floa
         replace(term, field_ppm=to_values(grid, spectrum, term.kernel) - residual[grid.inside])
         for term, residual in zip(data_terms(problem, grid), start.residuals_ppm, strict=True)
     ]
-    towards_ndi = _centred(removed[grid.inside]).clip(-STREAK_PPM, STREAK_PPM)
+    towards_ndi: FloatVolume = _centred(removed[grid.inside]).clip(-STREAK_PPM, STREAK_PPM)
     return _towards_field(grid, unexplained, chi_ppm[grid.inside]) + NDI_SHARE * towards_ndi
 
 
