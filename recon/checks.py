@@ -18,6 +18,7 @@ LIKELY_FREQUENCY_ERROR = 0.01  # a period rounded to the gradient raster is off 
 UNCERTAIN_RAD = 0.2
 MIN_WAVE = 0.1  # of the nominal amplitude: a smaller fitted wave is none
 
+WAVE_REFITTED = "The wave is not as described"  # opens a warning of a fault that was put right
 _DESCRIBE_WAVE = (
     "Give a protocol with [wave] amplitude_mT_m and cycles. If the scan is Cartesian, check "
     "that the reference scan belongs to it and that the object fits the field of view."
@@ -61,7 +62,7 @@ def check_wave_fit(fit: WaveFit) -> list[str]:
     warnings = []
     if departures:
         found = " and ".join(departures.values())
-        warnings.append(f"The wave is not as described: AutoPSF found {found}. {_CHECK_WAVE}")
+        warnings.append(f"{WAVE_REFITTED}: AutoPSF found {found}. {_CHECK_WAVE}")
     if fit.uncertainty_rad > UNCERTAIN_RAD:
         warnings.append(
             f"The image may have ghosts: AutoPSF knows the wave's phase only to "

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from waveqsm.model.readout import Distortion
+from waveqsm.model.symptoms import DipolePattern, PhaseFaults
 
 Affine = NDArray[np.float64]
 FloatVolume = NDArray[np.float32]
@@ -87,6 +88,9 @@ class TissueField:
     noise_ppm: float | None = None  # the total field's thermal noise, in a voxel of median weight
     echo_residual_rad: float | None = None  # typical RMS about the line over three or more echoes
     distortion: Distortion | None = None  # None where the readout is not known
+    pattern: DipolePattern | None = None  # None where the mask is too small to show one
+    faults: PhaseFaults | None = None
+    ghosts: float | None = None  # coherent signal in the air, over the brain's; None without air
 
     @property
     def b0_direction(self) -> Vector3:

@@ -6,6 +6,7 @@ from functools import partial
 
 import numpy as np
 
+from recon.checks import WAVE_REFITTED
 from recon.kspace import DataError
 from recon.living.correction import Corrections
 from recon.recipe import reconstruct
@@ -56,7 +57,8 @@ def stacked(scan: Scan, slabs: Sequence[Reconstruction], affine: Affine) -> Imag
             unexplained=unexplained,
             movement=movement,
         ),
-        tuple(dict.fromkeys(warnings)),
+        tuple(dict.fromkeys(text for text in warnings if WAVE_REFITTED not in text)),
+        tuple(dict.fromkeys(text for text in warnings if WAVE_REFITTED in text)),
         sign_known=scan.sign_known,
     )
 

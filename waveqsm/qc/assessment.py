@@ -1,16 +1,17 @@
 """What the checks and the stages found in each result, gathered into one verdict a subject."""
 
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from recon.result import Diagnostics
 from waveqsm.model.atlas import Atlas, Warp
 from waveqsm.model.results import ChiMap, ImageResult, OrientationResult
 from waveqsm.model.volume import TissueField
-from waveqsm.qc import chi_map, pose, reconstruction
+from waveqsm.qc import chi_map, pose, reconstruction, symptoms
 from waveqsm.qc.atlas import CHECKS as ATLAS_CHECKS
 from waveqsm.qc.atlas import atlas_warnings
+from waveqsm.qc.causes import root_cause
 from waveqsm.qc.field import CHECKS as FIELD_CHECKS
 from waveqsm.qc.verdicts import Check, Level, Result, Verdict
 
@@ -32,9 +33,8 @@ class Findings:
 
     @property
     def all_warnings(self) -> tuple[str, ...]:
-        """The stages' warnings, and one for each measure that does not pass."""
-        measured = self.measures.items()
-        return (*self.warnings, *(c.sentence(value) for c, value in measured if c.level(value)))
+        """The stages' warnings, and one for each fault that the measures show."""
+        return Assessment({}, self).warnings
 
 
 def of_reconstruction(diagnostics: Diagnostics) -> Findings:
@@ -48,7 +48,8 @@ def of_image(imaged: ImageResult) -> Findings:
 
 
 def of_field(tissue_field: TissueField) -> Findings:
-    return Findings(_measured(FIELD_CHECKS, tissue_field), tissue_field.warnings)
+    measures = _measured((*FIELD_CHECKS, *symptoms.CHECKS), tissue_field)
+    return Findings(measures, tissue_field.warnings, symptoms.b0_notes(tissue_field))
 
 
 def of_orientation(orientation: OrientationResult) -> Findings:
@@ -78,12 +79,28 @@ class Assessment:
 
     @property
     def verdicts(self) -> list[Verdict]:
-        """One for each check that applies, the worst first."""
+        """One for each check that applies: causes, then what follows from them, then passes."""
         values: dict[Check[Any], dict[int | None, float]] = {}
         for run, findings in (*self.by_run.items(), (None, self.overall)):
             for check, value in findings.measures.items():
                 values.setdefault(check, {})[run] = value
-        return sorted(map(Verdict, values, values.values()), key=lambda verdict: -verdict.level)
+        verdicts = [self._with_cause(one) for one in map(Verdict, values, values.values())]
+        return sorted(verdicts, key=lambda one: (not one.level, bool(one.follows), -one.level))
+
+    @property
+    def causes(self) -> list[Verdict]:
+        """The verdicts that do not pass, and that no other explains."""
+        return [verdict for verdict in self.verdicts if verdict.level and not verdict.follows]
+
+    def _with_cause(self, verdict: Verdict) -> Verdict:
+        """A fault explains those of its own orientation, and of the map."""
+        roots = []
+        for run, value in verdict.values.items():
+            if verdict.check.level(value):
+                near = [self.overall, *self.by_run.values()] if run is None else [self.by_run[run]]
+                tripped = {c for one in near for c, found in one.measures.items() if c.level(found)}
+                roots.append(root_cause(verdict.check, tripped))
+        return replace(verdict, follows=roots[0]) if roots and all(roots) else verdict
 
     @property
     def level(self) -> Level:
@@ -95,7 +112,7 @@ class Assessment:
     def warnings(self) -> tuple[str, ...]:
         """Every reason not to pass, for those who do not open the report."""
         of_runs = _by_run({run: findings.warnings for run, findings in self.by_run.items()})
-        of_checks = (v.check.sentence(v.worst) for v in self.verdicts if v.level != Level.PASS)
+        of_checks = (v.check.sentence(v.worst) for v in self.causes)
         return (*self.overall.warnings, *of_runs, *of_checks)
 
     @property

@@ -8,7 +8,7 @@ import numpy as np
 from waveqsm.model.atlas import Atlas, Warp
 from waveqsm.qc.verdicts import check
 
-_ADVICE = "Look at the atlas's overlay before using the regional values."
+_ADVICE = "so look at the atlas's overlay before using the regional values."
 _SIDES = {"l": -1, "lh": -1, "left": -1, "r": 1, "rh": 1, "right": 1}
 
 
@@ -18,7 +18,7 @@ _SIDES = {"l": -1, "lh": -1, "left": -1, "r": 1, "rh": 1, "right": 1}
     "{:.2f}",
     good=(0.3, inf),
     usable=(0.22, inf),
-    advice=f"The image's axes may be mislabelled, or the anatomy unusual. {_ADVICE}",
+    advice=f"The image's axes may be mislabelled, or the anatomy unusual, {_ADVICE}",
 )
 def template_correlation(warp: Warp) -> float:
     return warp.similarity
@@ -30,7 +30,7 @@ def template_correlation(warp: Warp) -> float:
     "{:.2f}",
     good=(0.9, inf),
     usable=(0.8, inf),
-    advice=f"The brain mask may be wrong. {_ADVICE}",
+    advice=f"The brain mask may be wrong, {_ADVICE}",
 )
 def template_overlap(warp: Warp) -> float:
     return warp.overlap
@@ -42,7 +42,7 @@ def template_overlap(warp: Warp) -> float:
     "{:.2f}",
     good=(-inf, 1.35),
     usable=(-inf, 1.6),
-    advice=f"The scan may cover too little of the brain. {_ADVICE}",
+    advice=f"The scan may cover too little of the brain, {_ADVICE}",
 )
 def template_stretch(warp: Warp) -> float:
     return float(np.linalg.cond(warp.matrix[:3, :3]))

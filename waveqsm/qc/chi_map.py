@@ -7,6 +7,7 @@ import numpy as np
 
 from waveqsm.model.results import ChiMap
 from waveqsm.model.volume import Vector3, voxel_size_mm
+from waveqsm.phase.noise import MAD_TO_SD
 from waveqsm.qc.verdicts import check
 
 SAMPLE_MM = 3.0  # voxels this far apart are enough for a statistic
@@ -22,8 +23,8 @@ def angle_degrees(first: Vector3, second: Vector3) -> float:
     "Head angles",
     "widest angle between B0 directions",
     "{:.1f}°",
-    good=(5, 60),
-    advice="Less lowers the noise but not the streaks. More suggests a failed registration.",
+    good=(-inf, 60),
+    advice="No head turns this far in a coil, so look for a failed registration in the overlays.",
 )
 def widest_angle_deg(mapped: ChiMap) -> float | None:
     return max((angle_degrees(*two) for two in combinations(mapped.b0_directions, 2)), default=None)
@@ -34,7 +35,7 @@ def widest_angle_deg(mapped: ChiMap) -> float | None:
     "change of the cost in the last iteration",
     "{:.2%}",
     good=(-inf, 0.01),
-    advice="The inversion stopped early, so contrast may be too low. Allow more iterations.",
+    advice="The inversion stopped early, so contrast may be too low: allow more iterations.",
 )
 def last_cost_change(mapped: ChiMap) -> float | None:
     if len(mapped.costs) < 2:
@@ -45,14 +46,15 @@ def last_cost_change(mapped: ChiMap) -> float | None:
 
 @check(
     "Scale",
-    "the map's standard deviation",
-    "{:.3f} ppm",
-    good=(0.01, 0.06),
-    usable=(0.003, 0.2),
-    advice="Unlike a brain. Check the echo time, the field strength and the phase's unit.",
+    "the map's robust standard deviation",
+    "{:.4f} ppm",
+    good=(0.0002, 0.05),
+    usable=(0.0001, 0.09),
+    advice="No tissue spreads like this, so look for shading in the map, and check the echo times, "
+    "the field strength and the phase's unit.",
 )
 def chi_sd_ppm(mapped: ChiMap) -> float:
-    """Return the standard deviation without the rim; NaN if any voxel is not finite."""
+    """Return the spread that a bleed does not move, without the rim; NaN if a voxel is NaN."""
     from waveqsm.phase.morphology import erode  # SciPy: too slow to import for images alone
 
     voxel_mm = voxel_size_mm(mapped.affine)
@@ -62,7 +64,9 @@ def chi_sd_ppm(mapped: ChiMap) -> float:
     mask = mapped.mask[sample]
     inner = erode(mask, (x, y, z), RIM_MM)
     values = mapped.chi_ppm[sample][inner if inner.any() else mask]
-    return float(values.std()) if values.size and np.isfinite(mapped.chi_ppm.sum()) else nan
+    if not (values.size and np.isfinite(mapped.chi_ppm.sum())):
+        return nan
+    return float(MAD_TO_SD * np.median(abs(values - np.median(values))))
 
 
 CHECKS = (widest_angle_deg, last_cost_change, chi_sd_ppm)

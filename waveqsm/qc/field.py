@@ -13,9 +13,9 @@ from waveqsm.qc.verdicts import check
     "Brain mask",
     "volume",
     "{:.0f} mL",
-    good=(900, 2000),
-    advice="A thin slab, a child or a phantom may be smaller. Otherwise look at the mask's "
-    "outline, and give a mask of your own if it takes in scalp or neck.",
+    good=(-inf, 2200),
+    advice="Unless this is a large phantom, the mask takes in scalp or neck, so look at its "
+    "outline and give a mask of your own.",
 )
 def brain_volume_ml(field: TissueField) -> float:
     voxel_ml = abs(np.linalg.det(field.affine[:3, :3])) / 1000
@@ -27,8 +27,8 @@ def brain_volume_ml(field: TissueField) -> float:
     "fraction of the brain where the field is known",
     "{:.0%}",
     good=(0.7, inf),
-    usable=(0.3, inf),
-    advice="Much of the phase was too noisy or too steep to use. Look at the masks and the phase.",
+    usable=(0.45, inf),
+    advice="Much of the phase is too noisy or steep to use, so look at the masks and the phase.",
 )
 def coverage(field: TissueField) -> float:
     return int(np.count_nonzero(field.mask)) / max(int(np.count_nonzero(field.brain_mask)), 1)
@@ -40,8 +40,8 @@ def coverage(field: TissueField) -> float:
     "{:+z.2f} SD",
     good=(-CLEAR_SIGN / 2, inf),
     usable=(-CLEAR_SIGN, inf),
-    advice="Veins and deep nuclei must be bright. If they are dark, change flip_sign in the "
-    "protocol's [phase] table. If B0 did not lie along the affine's z, give --b0-dir instead.",
+    advice="Veins and deep nuclei are dark, so the phase has the other sign: change flip_sign in "
+    "the protocol's [phase] table.",
 )
 def sign_evidence(field: TissueField) -> float:
     return field.sign.evidence
@@ -52,8 +52,8 @@ def sign_evidence(field: TissueField) -> float:
     "largest displacement along the readout",
     "{:.1f} mm",
     good=(-inf, 10),
-    advice="Signal that has piled up this far cannot be put back. Look at the brain near the "
-    "sinuses; a better shim or a higher bandwidth would help.",
+    advice="Signal that has piled up this far cannot be put back, so distrust the brain near the "
+    "sinuses, and scan with a better shim or a higher bandwidth.",
 )
 def displacement_mm(field: TissueField) -> float | None:
     found = field.distortion

@@ -12,7 +12,7 @@ from waveqsm.qc.verdicts import check
     "{:.2f}",
     good=(0.8, inf),
     usable=(0.5, inf),
-    advice="Look for coloured edges in the overlay. If there are any, leave that scan out.",
+    advice="The scans do not align, so leave out any whose overlay shows coloured edges.",
 )
 def registration_correlation(pose: Pose) -> float:
     return pose.similarity

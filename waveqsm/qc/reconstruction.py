@@ -14,10 +14,10 @@ ABRUPT_STEP = 0.5  # between neighbouring unit coil vectors: an angle of 29 degr
     "Model fit",
     "signal that the encoding model misses, noise apart",
     "{:.1%}",
-    good=(-inf, 0.05),
+    good=(-inf, 0.03),
     usable=(-inf, 0.2),
-    advice="Look for ghosts. The subject may have moved, or the reference may be of another scan. "
-    "If the data are wave-encoded, check the protocol's [wave] table.",
+    advice="The subject moved, or the reference or the protocol's [wave] table is not this "
+    "scan's, so check those two and look for ghosts.",
 )
 def unexplained_signal(diagnostics: Diagnostics) -> float | None:
     return diagnostics.unexplained
@@ -29,7 +29,7 @@ def unexplained_signal(diagnostics: Diagnostics) -> float | None:
     "{:.1%}",
     good=(-inf, 0.05),
     usable=(-inf, 0.3),
-    advice="Look at the coil maps. The reference scan may be noisy, or cover too little.",
+    advice="The reference scan is noisy or covers too little, so look at the coil maps.",
 )
 def coil_map_roughness(diagnostics: Diagnostics) -> float | None:
     """Return the fraction of neighbours in the central slice whose coil vectors differ abruptly."""

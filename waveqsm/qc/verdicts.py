@@ -26,7 +26,7 @@ class Check(Generic[Result]):
     form: str  # how a value is written
     good: Interval
     usable: Interval
-    advice: str  # the likely cause, and the remedy
+    advice: str  # the likely cause and the remedy, in one sentence
 
     def level(self, value: float) -> Level:
         """NaN lies inside no limits, so it fails."""
@@ -67,6 +67,7 @@ def check(
 class Verdict:
     check: Check[Any]
     values: Mapping[int | None, float]  # by run; None is the map
+    follows: Check[Any] | None = None  # the check whose fault explains this one's
 
     @property
     def worst(self) -> float:

@@ -31,7 +31,7 @@ def test_a_real_brain_passes(real_map):
 @pytest.mark.parametrize(
     ("factor", "topic", "level"),
     [
-        (7 / 3, "Scale", Level.CHECK),  # the wrong field strength
+        (3, "Scale", Level.CHECK),  # the wrong field strength
         (1e-3, "Scale", Level.FAIL),  # milliseconds for seconds
         (123.2, "Scale", Level.FAIL),  # hertz for ppm
     ],

@@ -45,16 +45,16 @@ def read_image(files: ImageFiles) -> LoadedImage:
     check_given_times(path, given)
     first_arrays, second_arrays, affine = read_parts(first, second, polar, warnings, notes)
     if polar and is_phase_difference(second, first):
-        one, other = _phase_difference(first, first_arrays, second, second_arrays, given, warnings)
+        one, other = _phase_difference(first, first_arrays, second, second_arrays, given, notes)
     else:
         _check_counts(first[0].image, first_arrays, path, second_arrays)
         one = lay_out(_completed(first, second), first_arrays, given, warnings)
         other = lay_out(_completed(second, first), second_arrays, given, warnings)
         _check_echoes_agree(first[0].image, one, path, other)
         warnings += _phase_difference_warnings(second)
-    coils = _complex(one, other, polar, warnings)
+    coils = _complex(one, other, polar, notes)
     undo_alternation(coils, notes)
-    replace_nans(path, coils, warnings)
+    replace_nans(path, coils, warnings, notes)
     if len(first) == len(coils) == 1:
         check_not_coils(first[0].image, [np.abs(echo) for echo in coils[0]])
     unlabelled = len(coils) > 1 and len({file.coil for file in second}) == 1
@@ -148,7 +148,7 @@ def _phase_difference(
     files: Sequence[Sidecar],
     phases: Sequence[FloatVolume],
     given: Sequence[float],
-    warnings: list[str],
+    notes: list[str],
 ) -> tuple[PartLayout, PartLayout]:
     """Return the one echo that a field map amounts to: phase(TE2) - phase(TE1) at TE2 - TE1."""
     file = files[0]
@@ -162,14 +162,14 @@ def _phase_difference(
             "phase file, with both its echo times: in its sidecar, or with --te."
         )
     check_stated_times(file.image, times)
-    warnings.append(
+    notes.append(
         f"{file.image.name} is a phase difference, and was read as one echo at {in_ms(step)}."
     )
     stack = np.concatenate([array.reshape(*array.shape[:3], -1) for array in magnitudes], axis=3)
     return PartLayout([[stack.mean(axis=3)]], step), PartLayout([[phases[0]]], step)
 
 
-def _complex(one: PartLayout, other: PartLayout, polar: bool, warnings: list[str]) -> CoilImages:
+def _complex(one: PartLayout, other: PartLayout, polar: bool, notes: list[str]) -> CoilImages:
     """Join the parts. The result is NaN where either is not finite."""
     shape = (len(one.volumes), len(one.echo_times_s))
     coils = np.empty((*shape, *one.volumes[0][0].shape), np.complex64)
@@ -184,5 +184,5 @@ def _complex(one: PartLayout, other: PartLayout, polar: bool, warnings: list[str
             a, b = a * np.cos(b), a * np.sin(b)
         coils[coil, echo] = a + 1j * b
     if negative:
-        warnings.append(f"{negative} negative magnitudes were set to zero.")
+        notes.append(f"{negative} negative magnitudes were set to zero.")
     return coils

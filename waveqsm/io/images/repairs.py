@@ -25,9 +25,9 @@ def undo_alternation(coils: CoilImages, notes: list[str]) -> None:
             notes.append(f"The phase jumped by pi at every step of axis {axis + 1}: undone.")
 
 
-def replace_nans(path: Path, coils: CoilImages, warnings: list[str]) -> None:
+def replace_nans(path: Path, coils: CoilImages, warnings: list[str], notes: list[str]) -> None:
     """Interpolate lone NaNs, which would leave spikes in the field, and blank regions of them."""
-    count = 0
+    count, all_lone = 0, True
     for echoes in coils:
         blank = np.zeros(echoes.shape[1:], bool)
         for echo in echoes:
@@ -36,9 +36,10 @@ def replace_nans(path: Path, coils: CoilImages, warnings: list[str]) -> None:
                 blank |= _interpolate(echo, unknown)
         if blank.all():
             raise InputError(f"{path} has an echo that is NaN throughout. Convert it again.")
+        all_lone &= not blank.any()
         echoes[:, blank] = 0  # in every echo, or the fit would take the gap for a phase of zero
     if count:
-        warnings.append(
+        (notes if all_lone else warnings).append(
             f"{count} NaN or infinite values were replaced: by their neighbours' mean where they "
             "stood alone, and elsewhere by no signal."
         )

@@ -1,0 +1,1 @@
+"""Verdicts beside the true error of the maps that they judge."""
