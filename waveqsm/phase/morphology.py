@@ -15,7 +15,17 @@ def depth_mm(mask: Mask, voxel_mm: Vector3) -> FloatVolume:
 
 
 def erode(mask: Mask, voxel_mm: Vector3, radius_mm: float) -> Mask:
-    return depth_mm(mask, voxel_mm) > radius_mm
+    """Return the voxels deeper than the radius. Only distances up to it need be found."""
+    limit = radius_mm**2 * (1 + 1e-6)
+    squared = np.where(mask, np.float32(np.inf), np.float32(0))
+    for axis, size_mm in enumerate(voxel_mm):
+        rows, before = np.moveaxis(squared, axis, 0), np.moveaxis(squared.copy(), axis, 0)
+        for step in range(1, min(int(limit**0.5 / size_mm) + 1, len(rows))):
+            reached = before + np.float32((step * size_mm) ** 2)
+            np.minimum(rows[step:], reached[:-step], out=rows[step:])
+            np.minimum(rows[:-step], reached[step:], out=rows[:-step])
+    deep: Mask = squared > limit
+    return deep
 
 
 def dilate(mask: Mask, voxel_mm: Vector3, radius_mm: float) -> Mask:

@@ -13,6 +13,7 @@ VERGE_MM = 4.1  # poor phase lowers the quality of good phase this far from it
 CLEFT_MM = 8.0  # poor phase narrower than twice this, between its verges, is kept
 CLEFT_DEPTH_MM = 4.1  # from this far under the surface; nearer, it may be bone
 RIM_MM = 4.0
+STEEP = 4.0  # in medians of the field's gradient
 BEND_MM = 1.5
 SHARPEST_BEND_PPM = 0.04  # the second difference over BEND_MM, or over a voxel if that is larger
 
@@ -61,6 +62,26 @@ def deep_clefts(good: Mask, measured: Mask, voxel_mm: Vector3) -> Mask:
     deep = erode(np.pad(fill_holes(brain), 1), voxel_mm, CLEFT_DEPTH_MM)[1:-1, 1:-1, 1:-1]
     kept = deep & close(dilate(solid, voxel_mm, VERGE_MM), voxel_mm, CLEFT_MM)
     return refine(kept.astype(np.float32), factors, good.shape) > 0.5
+
+
+def beside_air(
+    quality: FloatVolume, field_ppm: FloatVolume, trusted: Mask, voxel_mm: Vector3
+) -> Mask:
+    """Return the poor phase that a steep field has made at the surface, and the voxels next to it.
+
+    Its wraps are wrong, so it is worse than no data. A bleed is steep too, but is enclosed.
+    """
+    factors = coarsening(voxel_mm, GRID_MM)
+    voxel_mm = coarse_voxel_mm(voxel_mm, factors)
+    inside = coarsen(trusted.astype(np.float32), factors) > 0.5
+    poor = inside & (coarsen(quality, factors) < MIN_QUALITY)
+    if not poor.any() or min(poor.shape) < 2:
+        return np.zeros_like(trusted)
+    slopes = np.gradient(coarsen(field_ppm, factors), *voxel_mm)
+    steepness = local_mean(np.linalg.norm(slopes, axis=0), inside, voxel_mm, VERGE_MM)
+    spoiled = poor & (steepness > STEEP * np.median(steepness[inside]))
+    spoiled = ndimage.binary_dilation(spoiled & ~fill_holes(inside & ~spoiled))
+    return refine(spoiled.astype(np.float32), factors, trusted.shape) > 0.5
 
 
 def trim_rim(field_ppm: FloatVolume, mask: Mask, voxel_mm: Vector3) -> Mask:

@@ -12,12 +12,14 @@ import numpy as np
 
 from inversion.kernels import dipole_kernel
 from waveqsm.model.volume import CLEAR_SIGN, FloatVolume, Mask, Sign, Vector3
+from waveqsm.phase.brain_mask import fill_ventricles
 from waveqsm.phase.fourier import PaddedGrid
 from waveqsm.phase.grids import coarse_voxel_mm, coarsen, coarsening, local_mean
 from waveqsm.phase.morphology import erode
 
 GRID_MM = 2.0
 RIM_MM = 8.0  # where what is left of the background has either sign
+VOID = 0.15  # of the median magnitude
 DETAIL_MM = 4.0
 DARKEST_FRACTION = 0.03  # some 25 ml: far more than a calcification
 MIN_DARK_VOXELS = 20
@@ -48,6 +50,9 @@ def measure_sign(
     factors = coarsening(voxel_mm, GRID_MM)
     voxel_mm = coarse_voxel_mm(voxel_mm, factors)
     mask = coarsen(mask.astype(np.float32), factors) > 0.99
+    magnitude = coarsen(last_magnitude, factors)
+    if mask.any():  # a loose mask takes in the skull, which is dark but diamagnetic
+        mask &= fill_ventricles(mask & (magnitude > VOID * np.median(magnitude[mask])), voxel_mm)
     deep = erode(np.pad(mask, 1), voxel_mm, RIM_MM)[1:-1, 1:-1, 1:-1]
     dark_count = int(DARKEST_FRACTION * np.count_nonzero(deep))
     if dark_count < MIN_DARK_VOXELS:
@@ -56,7 +61,6 @@ def measure_sign(
     def detail(values: FloatVolume) -> FloatVolume:
         return np.extract(deep, values - local_mean(values, mask, voxel_mm, DETAIL_MM))
 
-    magnitude = coarsen(last_magnitude, factors)
     darkness = -detail(np.log(np.maximum(magnitude, 1e-3 * magnitude.max())))
     darkest = np.argpartition(darkness, -dark_count)[-dark_count:]
     grid = PaddedGrid(mask.shape, voxel_mm, margin_mm=RIM_MM)

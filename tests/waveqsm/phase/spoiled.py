@@ -11,13 +11,21 @@ import numpy as np
 
 from inversion.methods import invert
 from inversion.metrics import nrmse_percent, slope
-from tests.waveqsm.phase.heads import head, scan
+from tests.waveqsm.phase.heads import head
+from tests.waveqsm.phase.heads import scan as scan_head
 from waveqsm.model.progress import silent
-from waveqsm.model.volume import Image, voxel_size_mm
+from waveqsm.model.volume import Image, radians_per_ppm, voxel_size_mm
 from waveqsm.phase.alignment import IDENTITY, align
 from waveqsm.phase.field import tissue_field
-from waveqsm.phase.morphology import depth_mm, erode
+from waveqsm.phase.grids import coarsen
+from waveqsm.phase.morphology import erode
 from waveqsm.protocol.phase import PhaseSettings
+from waveqsm.simulate.anatomy import AIR_PPM, BONE_PPM
+from waveqsm.simulate.field import dipole_field, shim
+from waveqsm.simulate.geometry import grid_points
+from waveqsm.simulate.phantom import brain_distance
+
+FLUID_MM = 1.0  # between the brain and a thin skull
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,7 +65,7 @@ def clean(times_ms, tesla=3.0, snr=60.0, voxel_mm=3, seed=0):
     """Return a scan whose only flaw is noise. `snr` is that of unit magnitude at TE = 0."""
     model = head((voxel_mm,) * 3)
     brain = model.tissues.brain
-    image = scan(model, times_ms, tesla, snr, seed=seed)
+    image = scan_head(model, times_ms, tesla, snr, seed=seed)
     inner = erode(brain, (voxel_mm,) * 3, 5)
     return Scan(image, model.tissues.chi_ppm, model.tissue_ppm, brain, inner)
 
@@ -101,17 +109,36 @@ def newborn(scan):
 
 
 def thin_skull(scan, skull_mm, scalp_mm, snr=60.0, seed=0):
-    """Put a closed skull and scalp of these thicknesses in place of all that is not brain."""
-    voxel_mm, echoes = voxel_size_mm(scan.image.affine), scan.image.echoes
-    height_mm = depth_mm(~scan.brain, voxel_mm) - voxel_mm[0] / 2
+    """Scan the same brain anew, inside a closed skull and scalp with air all round.
 
-    def beyond(distance_mm):
-        return np.clip((height_mm - distance_mm) / voxel_mm[0] + 0.5, 0, 1)
+    Bone and air make their own field. It is found at twice the resolution, so that a voxel which
+    they share with tissue dephases as it would.
+    """
+    image, shape = scan.image, scan.brain.shape
+    adult = head((180 / shape[0],) * 3)
+    shrink = voxel_size_mm(image.affine)[0] / voxel_size_mm(adult.affine)[0]
+    points = grid_points(adult.affine, *((np.arange(2 * n) - 0.5) / 2 for n in shape))
+    height_mm = shrink * brain_distance(points.reshape(3, -1)).reshape(points.shape[1:])
+    step_mm = voxel_size_mm(image.affine)[0] / 2
+    past_fluid, past_skull, air = (
+        np.clip((height_mm - edge_mm) / step_mm + 0.5, 0, 1).astype(np.float32)
+        for edge_mm in np.cumsum([FLUID_MM, skull_mm, scalp_mm])
+    )
+    bone = past_fluid - past_skull
+    padded = tuple(3 * n for n in shape)
+    ppm = dipole_field(BONE_PPM * bone + AIR_PPM * (air - 1), image.affine, padded, step_mm / 2)
+    ppm -= shim(ppm, height_mm[::3, ::3, ::3] < 0)
 
-    fluid_mm = voxel_mm[0] / 2
-    density = 1 - beyond(fluid_mm) + beyond(fluid_mm + skull_mm)
-    density -= beyond(fluid_mm + skull_mm + scalp_mm)
-    level = np.median(abs(echoes[:, scan.brain]), axis=1)[:, None, None, None]
+    magnitude, r2star = (
+        np.where(scan.brain, values, np.median(values[scan.brain]))
+        for values in (adult.tissues.magnitude, adult.tissues.r2star_per_s)
+    )
+    tissues = replace(adult.tissues, magnitude=magnitude, r2star_per_s=r2star)
+    times_s, tesla = image.echo_times_s, image.field_strength_t
+    water = replace(adult, tissues=tissues, background_ppm=0)
+    echoes = scan_head(water, np.multiply(times_s, 1e3), tesla, np.inf).echoes
+    for echo, time_s in zip(echoes, times_s, strict=True):
+        spins = (1 - bone - air) * np.exp(1j * np.float32(radians_per_ppm(tesla, time_s)) * ppm)
+        echo *= coarsen(spins, (2, 2, 2))
     real, imaginary = np.random.default_rng(seed).normal(0, 1 / snr, (2, *echoes.shape))
-    outside = level * density * np.sign(echoes) + real + 1j * imaginary
-    return scan.with_echoes(np.where(scan.brain, echoes, outside))
+    return scan.with_echoes(echoes + real + 1j * imaginary)
