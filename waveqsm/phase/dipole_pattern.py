@@ -26,7 +26,7 @@ CONE = 0.06  # |d| below this counts as on the cone
 FLOOR = 0.01  # of d^2: noise fills the cone to about this level
 BINS = 24  # of each component of a direction
 CANDIDATES = 1500  # over a hemisphere: 3.7 degrees apart
-FEWEST_SAMPLES = 2000
+FEWEST_SAMPLES = 800
 
 
 @dataclass(frozen=True, eq=False)

@@ -7,7 +7,7 @@ from waveqsm.qc import chi_map, field, pose, reconstruction, symptoms
 from waveqsm.qc.verdicts import Check
 
 _SIZE = (symptoms.typical_field_ppm, symptoms.dipole_field_ppm, chi_map.chi_sd_ppm)
-_FIELD = (field.sign_evidence, *_SIZE)
+_FIELD = (field.sign_evidence, chi_map.last_cost_change, *_SIZE)
 _PHASE = (
     symptoms.stray_field,
     symptoms.fringe_line_mm,
@@ -17,18 +17,18 @@ _PHASE = (
     pose.registration_correlation,
     *_FIELD,
 )
-_IMAGE = (symptoms.field_noise_ppm, field.brain_volume_ml, symptoms.ghost_level, *_PHASE)
+_IMAGE = (symptoms.field_noise_ppm, symptoms.ghost_level, symptoms.echo_growth, *_PHASE)
 
 # From the scanner to the map: none explains one that stands before it.
 CONSEQUENCES: dict[Check[Any], tuple[Check[Any], ...]] = {
     reconstruction.head_shift: (reconstruction.unexplained_signal, *_IMAGE),
     reconstruction.unexplained_signal: _IMAGE,
-    symptoms.ghost_level: (symptoms.field_noise_ppm, field.brain_volume_ml, *_PHASE),
-    field.brain_volume_ml: (symptoms.field_noise_ppm, *_PHASE),
+    field.brain_volume_ml: _IMAGE,
+    symptoms.field_noise_ppm: (reconstruction.coil_map_roughness, *_IMAGE[1:]),
+    reconstruction.coil_map_roughness: _IMAGE[1:],
+    symptoms.ghost_level: _PHASE,
     symptoms.echo_growth: _PHASE,
-    symptoms.broad_phase_ppm: _PHASE,
-    symptoms.field_noise_ppm: (reconstruction.coil_map_roughness, *_PHASE),
-    reconstruction.coil_map_roughness: _PHASE,
+    symptoms.broad_phase: _PHASE,
     symptoms.stray_field: _PHASE[1:],
     symptoms.fringe_line_mm: (symptoms.echo_offset_ppm, symptoms.b0_error_deg, *_FIELD),
     symptoms.b0_error_deg: _FIELD,

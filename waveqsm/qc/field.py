@@ -14,8 +14,8 @@ from waveqsm.qc.verdicts import check
     "volume",
     "{:.0f} mL",
     good=(-inf, 2200),
-    advice="Unless this is a large phantom, the mask takes in scalp or neck, so look at its "
-    "outline and give a mask of your own.",
+    advice="Unless this is a large phantom, the mask takes in scalp, neck or noisy air, so look at "
+    "its outline and give a mask of your own.",
 )
 def brain_volume_ml(field: TissueField) -> float:
     voxel_ml = abs(np.linalg.det(field.affine[:3, :3])) / 1000

@@ -9,6 +9,7 @@ from waveqsm.qc.verdicts import check
 
 CLEAR_CONE = 0.6  # a lower correlation does not show where B0 lies
 TYPICAL_OVER_TOTAL = 0.28  # in a sound brain, at most
+SWAMPING = 3.0  # echo offsets this many times the typical field hide its size
 BRAIN_PPM = 0.006  # a brain's field in the pattern's band: a plain phantom is held to this
 
 
@@ -29,8 +30,8 @@ def field_noise_ppm(field: TissueField) -> float | None:
     "Ghosts",
     "signal in the air around the head, over the brain's",
     "{:.0%}",
-    good=(-inf, 0.09),
-    usable=(-inf, 0.18),
+    good=(-inf, 0.055),
+    usable=(-inf, 0.095),
     advice="Movement, a spike or parallel imaging has left ghosts, so look at the magnitude, and "
     "repeat the scan if they cross the brain.",
 )
@@ -79,14 +80,17 @@ def echo_offset_ppm(field: TissueField) -> float | None:
 
 @check(
     "Filtering",
-    "broad variation of the phase",
-    "{:.4f} ppm",
-    good=(0.002, inf),
-    usable=(0.0015, inf),
-    advice="The phase has been high-pass filtered, as for SWI, so export it unfiltered.",
+    "broad variation of the phase, over the tissue field",
+    "{:.2f}",
+    good=(1, inf),
+    usable=(0.75, inf),
+    advice="The phase has no background field, so it has been filtered, as for SWI: export it "
+    "unfiltered.",
 )
-def broad_phase_ppm(field: TissueField) -> float | None:
-    return field.faults.broad_phase_ppm if field.faults else None
+def broad_phase(field: TissueField) -> float | None:
+    if not (field.faults and field.pattern) or field.faults.broad_phase_ppm is None:
+        return None
+    return field.faults.broad_phase_ppm / min(field.pattern.total_ppm, BRAIN_PPM)
 
 
 @check(
@@ -121,15 +125,15 @@ def stray_field(field: TissueField) -> float | None:
 @check(
     "Units",
     "size of the tissue field, strong sources aside",
-    "{:.4f} ppm",
-    good=(-inf, 0.0025),
-    usable=(-inf, 0.003),
+    "{:.5f} ppm",
+    good=(-inf, 0.00225),
+    usable=(-inf, 0.0028),
     advice="The field is larger than a brain's, so check the echo times, the field strength and "
     "the phase's unit.",
 )
 def typical_field_ppm(field: TissueField) -> float | None:
     found = _pattern_of_brain(field)
-    if not found:
+    if not found or (echo_offset_ppm.measure(field) or 0) > SWAMPING * found.typical_ppm:
         return None
     # Shading enlarges the first and a bleed the second. Wrong units enlarge both.
     return min(found.typical_ppm, TYPICAL_OVER_TOTAL * found.total_ppm) * found.dipolar_share
@@ -169,7 +173,7 @@ CHECKS = (
     echo_growth,
     fringe_line_mm,
     echo_offset_ppm,
-    broad_phase_ppm,
+    broad_phase,
     b0_error_deg,
     stray_field,
     typical_field_ppm,

@@ -94,7 +94,7 @@ def test_voxels_that_are_not_numbers_get_no_weight_and_spoil_no_others():
 def test_a_mask_of_much_noise_is_warned_of():
     field = tissue_field(image(), DEFAULTS, brain_mask=np.ones(inner().shape, bool))
     warned = [text.partition(":")[0] for text in of_field(field).all_warnings]
-    assert warned[:2] == ["Brain mask", "Coverage"]  # the sign of such a field may be doubted too
+    assert warned == ["Brain mask"]  # the poor coverage follows from it
 
 
 def test_a_real_crop_with_no_skull_gives_the_same_field_from_any_two_echoes(data):

@@ -1,11 +1,14 @@
 """Faults of image scans that no stage repairs. Each takes a `Scan`, a strength and a seed."""
 
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 from scipy import fft, ndimage
 
 from tests.waveqsm.phase.heads import positions
+from waveqsm.io.images.phase_units import to_radians
+from waveqsm.io.nifti import StoredVolume
 from waveqsm.model.volume import voxel_size_mm
 from waveqsm.simulate import geometry
 
@@ -72,8 +75,11 @@ def wrong_echo_times(scan, factor, seed=0):
 
 
 def wrong_phase_unit(scan, factor, seed=0):
-    echoes = scan.image.echoes
-    return scan.with_echoes(abs(echoes) * np.exp(1j * factor * np.angle(echoes)))
+    """Store the phase in a unit that no scanner uses, and let the reader make radians of it."""
+    echoes, affine = scan.image.echoes, scan.image.affine
+    stored = [StoredVolume(factor * np.angle(echo), 1.0, 0.0, affine, ()) for echo in echoes]
+    phases = to_radians([Path("phase.nii")] * len(echoes), stored, [], [])
+    return scan.with_echoes(abs(echoes) * np.exp(1j * np.array(phases)))
 
 
 def swapped_echoes(scan, _=None, seed=0):
