@@ -3,11 +3,12 @@
 f is the field and s the radians per ppm. For small residuals it is |W (D chi - f)|^2.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
+from numpy.typing import NDArray
 
-from inversion.grid import MaskGrid
+from inversion.grid import MaskGrid, unmask
 from inversion.kernels import dipole_kernel
 from inversion.problem import FloatVolume, Mask, Orientation, Problem
 
@@ -66,6 +67,20 @@ def relative_weight(
     return weight
 
 
+def without_hot_voxels(grid: MaskGrid, term: DataTerm) -> DataTerm:
+    """Give each voxel whose W is at the cap that of its brightest neighbour.
+
+    A lone one hardly moves the cost's minimum, but slows conjugate gradients in the whole map.
+    """
+    hot = term.squared_weight >= HIGHEST_WEIGHT**2
+    if not hot.any():
+        return term
+    weight = term.squared_weight.copy()
+    volume = np.pad(unmask(weight, grid.inside), 1)
+    weight[hot] = _neighbours(volume, np.flatnonzero(volume >= HIGHEST_WEIGHT**2)).max(axis=0)
+    return replace(term, squared_weight=weight)
+
+
 def median(values: FloatVolume) -> float:
     """Return the middle value. numpy.median is slower, and imports numpy.ma on top."""
     return float(np.partition(values, values.size // 2)[values.size // 2])
@@ -80,12 +95,17 @@ def _without_unwrapping_errors(orientation: Orientation, mask: Mask) -> FloatVol
     values = field[mask]
     suspect = np.abs(values) > wrap_ppm / 2
     if suspect.any():
-        voxels = np.array(np.unravel_index(np.flatnonzero(mask)[suspect], mask.shape))
-        offsets = np.vstack([np.eye(3, dtype=int), -np.eye(3, dtype=int)])[:, :, None]
-        around = np.array(
-            [field.flat[np.ravel_multi_index(at, mask.shape, "clip")] for at in voxels + offsets]
-        )
+        around = _neighbours(field, np.flatnonzero(mask)[suspect])
         _, low, _, _, high, _ = np.sort(around, axis=0)
         wraps = np.rint((values[suspect] - (low + high) / 2) / wrap_ppm)
         values[suspect] -= wrap_ppm * wraps * (high - low < wrap_ppm / 4)
     return values
+
+
+def _neighbours(volume: FloatVolume, flat_indices: NDArray[np.intp]) -> FloatVolume:
+    """Return the six neighbours of each of these voxels, along the first axis."""
+    voxels = np.array(np.unravel_index(flat_indices, volume.shape))
+    offsets = np.vstack([np.eye(3, dtype=int), -np.eye(3, dtype=int)])[:, :, None]
+    return np.array(
+        [volume.flat[np.ravel_multi_index(at, volume.shape, "clip")] for at in voxels + offsets]
+    )

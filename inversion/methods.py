@@ -4,9 +4,10 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 from inversion import direct, gradient_descent, ndi, regularised, single_step
+from inversion.grid import bounding_box, unmask
 from inversion.learned.method import learned
 from inversion.problem import DataError, Problem, Progress, Settings, Solution
-from inversion.validate import repaired
+from inversion.validate import binary_mask, repaired
 
 
 @dataclass(frozen=True)
@@ -42,9 +43,12 @@ METHODS = {
 def invert(problem: Problem, method: str, settings: Settings, progress: Progress) -> Solution:
     """Return the susceptibility by the named method. `settings` overrides its defaults."""
     solve = choose(method, settings).solve
-    problem, repairs = repaired(problem)
+    mask = binary_mask(problem.mask)
+    box = bounding_box(mask, margin=1)  # copies of the whole field of view would double the memory
+    problem, repairs = repaired(replace(problem, mask=mask), box)
     solution = solve(problem, {key: float(value) for key, value in settings.items()}, progress)
-    return replace(solution, warnings=(*repairs, *solution.warnings))
+    chi_ppm = unmask(solution.chi_ppm[problem.mask], mask)
+    return replace(solution, chi_ppm=chi_ppm, warnings=(*repairs, *solution.warnings))
 
 
 def choose(name: str, settings: Settings) -> Method:

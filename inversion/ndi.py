@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 
 from inversion.conjugate_gradient import Descent
 from inversion.damping import estimate_damping, rounded
-from inversion.data_term import DataTerm, data_terms
+from inversion.data_term import DataTerm, data_terms, without_hot_voxels
 from inversion.fourier import to_values
 from inversion.grid import MaskGrid, unmask
 from inversion.kernels import squared_gradient
@@ -35,6 +35,7 @@ def ndi(problem: Problem, settings: Settings, progress: Progress) -> Solution:
     settings = {**(PLAIN if "damping" in settings else _defaults(grid, terms)), **settings}
     if PLAIN.items() <= settings.items():
         return solve(problem, grid, terms, settings, progress)
+    terms = [without_hot_voxels(grid, term) for term in terms]
     descent = Descent(grid, terms, tikhonov_weight(grid, settings))
     costs, warnings = _follow(sparing_steps(descent, terms, settings), settings, progress)
     chi_ppm = unmask(to_values(grid, descent.chi), problem.mask)

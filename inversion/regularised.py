@@ -5,8 +5,8 @@
 Where the field is noisy they take some of NDI's Tikhonov term, or the prior would have to flatten
 the cortex before it removed the streaks. `damping = 0` leaves the published priors alone.
 
-R keeps only `outside_share` of its weight outside the mask. Sources there then cost little,
-and make the harmonic field that background removal left or took in excess. This is the idea of
+Where it is clean, R keeps only `outside_share` of its weight outside the mask. Sources there
+then make the harmonic field that background removal left or took in excess. This is the idea of
 WH-QSM: Milovic et al., MRM 2019;81:1399, doi:10.1002/mrm.27483.
 """
 
@@ -27,7 +27,9 @@ from inversion.tv import GeneralisedVariation, TotalVariation
 
 MAX_ITERATIONS = 60
 TOLERANCE = 0.005  # of the map, that an iteration must change
-OUTSIDE_SHARE = 0.3
+NOISINESS = (0.006, 0.02)  # lambda of a clean and of a noisy field. Defaults are linear in between.
+SHARES = (0.3, 1.0)  # in a noisy field, cheap sources outside the mask would only fit its flaws
+FACTORS = (0.95, 0.8)  # of the prior's weight, which has less of a Tikhonov term's help when clean
 EDGE_FRACTION = 0.1  # of the brain's voxels
 
 
@@ -98,12 +100,11 @@ def _solve(
     noisiness = estimate_damping(grid, terms, grid.detail_scale)
     typical_ppm = max(*(term.typical_field_ppm for term in terms), 1e-6)
     is_tuned = "variation_ppm_mm" in settings or "damping" in settings
+    share, factor = (float(np.interp(noisiness, NOISINESS, ends)) for ends in (SHARES, FACTORS))
+    noise_ppm = noisiness**0.5 * typical_ppm
     settings = {
-        "variation_ppm_mm": 0.95
-        * noisiness**0.5
-        * typical_ppm
-        * grid.detail_scale,  # as the noise's size
-        "outside_share": 1.0 if is_tuned else OUTSIDE_SHARE,
+        "variation_ppm_mm": factor * noise_ppm * grid.detail_scale,
+        "outside_share": 1.0 if is_tuned else share,
         "damping": 0.5 * (noisiness - MIN_DAMPING),
         **settings,
     }

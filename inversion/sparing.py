@@ -26,6 +26,7 @@ from inversion.problem import FloatVolume, Settings
 LONG_WAVE_MM = 8.0  # 1 / k0
 SMOOTHING_MM = 1.7  # the Gaussian's sigma. Unsmoothed, a spike of noise would grow into a source.
 FIRST_STEPS, STEPS_A_ROUND = 4, 3
+LEAST_GAIN, MOST_GAIN = 5e-4, 5e-3
 
 
 def tikhonov_weight(grid: MaskGrid, settings: Settings) -> FloatVolume:
@@ -45,25 +46,41 @@ def sparing_steps(
     for _ in range(FIRST_STEPS):
         yield descent.step(linear=True), False
     grid, outside = descent.grid, settings["outside_share"]
-    zeros = np.zeros(grid.voxel_count, np.float32)
+    zeros = np.broadcast_to(np.float32(0), grid.voxel_count)
     in_mask = DataTerm(np.sqrt(descent.penalty), zeros, zeros, radians_per_ppm=0)
     descent.split_penalty(outside * descent.penalty, in_mask)
-    gaussian = np.exp(
-        -2 * (np.pi * SMOOTHING_MM * grid.scale) ** 2 * squared_frequency(grid.frequencies())
-    )
     radians_per_ppm = max(term.radians_per_ppm for term in terms)
-    # The share of the cost that a step must gain. Fitting far past the model's error gains nothing.
-    tolerance = float(np.clip(settings["damping"] / 10, 5e-4, 5e-3))
-    before, may_stop = zeros, False
+    tolerance = _tolerance(settings["damping"], len(terms))
+    smooth, may_stop = zeros, False
     while True:
-        smooth = to_values(grid, descent.chi, gaussian)
-        smooth -= median(smooth)
-        linear = radians_per_ppm * float(np.abs(smooth - before).max()) / 3 > 1
+        smooth, moved_ppm = _smoothed(descent, smooth)
+        linear = radians_per_ppm * moved_ppm / 3 > 1  # a source's field is about a third of its chi
         weight = 1 / (1 + (settings["sparing_per_ppm"] * smooth) ** 2)
-        descent.terms[-1] = replace(in_mask, squared_weight=weight - outside)
+        weight -= outside
+        descent.terms[-1] = replace(in_mask, squared_weight=weight)
         last = np.inf  # costs under other weights do not compare
         for _ in range(STEPS_A_ROUND):
             cost = descent.step(linear)
             yield cost, may_stop and not linear and last - cost <= tolerance * cost
             last = cost
-        before, may_stop = smooth, True
+        may_stop = True
+
+
+def _tolerance(damping: float, orientations: int) -> float:
+    """Return the share of the cost that a step must gain.
+
+    Fitting far past the model's error gains nothing. The late steps fill the cone of one
+    orientation. Other orientations have filled it sooner, and those steps would only fit noise.
+    """
+    return min(max(damping / 10, LEAST_GAIN) * orientations**2, MOST_GAIN)
+
+
+def _smoothed(descent: Descent, before: FloatVolume) -> tuple[FloatVolume, float]:
+    """Return m, the smoothed map less its median, and its largest change from `before`."""
+    grid = descent.grid
+    x, y, z = (
+        np.exp(-2 * (np.pi * SMOOTHING_MM * grid.scale * k) ** 2) for k in grid.frequencies()
+    )
+    smooth = to_values(grid, descent.chi, x * y * z)
+    smooth -= median(smooth)
+    return smooth, float(np.abs(smooth - before).max())

@@ -11,8 +11,11 @@ from inversion.problem import DataError, Mask, Orientation, Problem, Vector3
 MIN_THICKNESS = 4
 
 
-def repaired(problem: Problem) -> tuple[Problem, list[str]]:
-    """Return the problem with zero weight and field where there are no data, and what to tell."""
+def repaired(problem: Problem, box: tuple[slice, ...] = ()) -> tuple[Problem, list[str]]:
+    """Return the problem with zero weight and field where there are no data, and what to tell.
+
+    It is cut to `box`, which must hold the mask.
+    """
     problem = replace(
         problem, mask=binary_mask(problem.mask), voxel_size_mm=voxel_sizes(problem.voxel_size_mm)
     )
@@ -21,25 +24,26 @@ def repaired(problem: Problem) -> tuple[Problem, list[str]]:
             f"the mask is only {thickness} voxel(s) thick. Dipole inversion needs a 3D volume: "
             f"give {MIN_THICKNESS} slices or more."
         )
-    orientations, warnings = [], []
+    mask, orientations, warnings = problem.mask[box], [], []
     for number, orientation in enumerate(problem.orientations, start=1):
         name = f"orientation {number}" if len(problem.orientations) > 1 else "the input"
         field, weight = orientation.field_ppm, orientation.weight
         if not field.shape == weight.shape == problem.mask.shape:
             raise DataError(f"{name} and the mask lie on different grids. Resample one of them.")
+        field, weight = field[box], weight[box]
         finite = np.isfinite(field) & np.isfinite(weight)
-        known = problem.mask & finite & (weight > 0)
+        known = mask & finite & (weight > 0)
         if not known.any():
             raise DataError(
                 f"{name} has no voxel in the mask with a finite field and a positive magnitude. "
                 "Check that the images and the mask belong together."
             )
-        if lost := np.count_nonzero(problem.mask & ~finite):
+        if lost := np.count_nonzero(mask & ~finite):
             warnings.append(
                 f"{lost} voxels of {name} are NaN or infinite and were given no weight."
             )
-        orientations.append(_within(orientation, known))
-    return replace(problem, orientations=tuple(orientations)), warnings
+        orientations.append(_within(replace(orientation, field_ppm=field, weight=weight), known))
+    return replace(problem, mask=mask, orientations=tuple(orientations)), warnings
 
 
 def binary_mask(mask: ArrayLike) -> Mask:

@@ -166,7 +166,7 @@ def test_nans_get_no_weight_and_are_counted():
         (changed(PROBLEM, weight=0 * TRUTH), "ndi", {}, "no voxel"),
         (PROBLEM, "cosmos", {}, "several head orientations"),
         (replace(PROBLEM, orientations=(ORIENTATION,) * 3), "cosmos", {}, "one direction"),
-        (PROBLEM, "vandi", {"damping": 1}, "It has none"),
+        (PROBLEM, "vandi", {"damping": 1}, "It has detail"),
         (PROBLEM, "nid", {}, "Choose one of ndi"),
         (PROBLEM, "tkd", {"damping": 1}, "It has threshold"),
         (PROBLEM, "ndi", {"damping": np.nan}, "Give a number"),

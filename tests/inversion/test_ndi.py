@@ -73,13 +73,15 @@ def test_magnitude_scale_does_not_matter(scale):
     assert difference(chi, CHI) < 1e-4
 
 
-@pytest.mark.parametrize(("fixed", "limit"), [({"damping": 0.002}, 0.002), ({}, 0.005)])
-def test_a_hot_voxel_changes_only_its_own_surroundings(fixed, limit):
-    """The default may stop a step or two later."""
+@pytest.mark.parametrize(
+    ("fixed", "voxel"), [({"damping": 0.002}, (20, 20, 12)), ({}, (20, 20, 12)), ({}, (14, 30, 16))]
+)
+def test_a_hot_voxel_changes_only_its_own_surroundings(fixed, voxel):
+    assert PROBLEM.mask[voxel]
     weight = ORIENTATION.weight.copy()
-    weight[20, 20, 12] = 1e6
+    weight[voxel] = 1e6
     chi, usual = (solve(one, **fixed).chi_ppm for one in (changed(PROBLEM, weight=weight), PROBLEM))
-    assert slope(chi, usual, PROBLEM.mask) == pytest.approx(1, abs=limit)
+    assert slope(chi, usual, PROBLEM.mask) == pytest.approx(1, abs=0.002)
     assert np.quantile(np.abs(chi - usual)[PROBLEM.mask], 0.99) < 0.001
 
 

@@ -6,6 +6,7 @@ from scipy import ndimage
 from inversion.fourier import to_spectrum, to_values
 from inversion.grid import MaskGrid, head_scale, unmask
 from inversion.kernels import spherical_mean, squared_gradient
+from inversion.threads import in_slabs
 from waveqsm.model.volume import FloatVolume, Mask, Vector3
 from waveqsm.phase.fourier import PaddedGrid
 
@@ -77,19 +78,31 @@ def _not_harmonic(removed: FloatVolume, region: Mask, voxel_mm: Vector3) -> Floa
     if not inside.any():
         return np.zeros_like(removed)
     grid = MaskGrid.around(inside, voxel_mm)
-    minus_laplacian = squared_gradient(grid)
-    preconditioner = 1 / (minus_laplacian + (LONGEST_RADIAN_MM * grid.scale) ** -2)
-    residual = np.zeros(grid.voxel_count, np.float32)
-    for axis, size_mm in enumerate(voxel_mm):
-        residual += ndimage.correlate1d(removed, [-1, 2, -1], axis)[inside] / size_mm**2
+    preconditioner = 1 / (squared_gradient(grid) + (LONGEST_RADIAN_MM * grid.scale) ** -2)
+    residual = _minus_laplacian(removed, inside, voxel_mm)
     lost, direction, last = np.zeros_like(residual), np.zeros_like(residual), np.inf
     for _ in range(POISSON_STEPS):  # of conjugate gradients
         scaled = to_values(grid, to_spectrum(grid, residual), preconditioner)
         if (norm := float(np.sum(residual * scaled))) == 0:
             break
         direction, last = scaled + norm / last * direction, norm
-        change = to_values(grid, to_spectrum(grid, direction), minus_laplacian)
+        change = _minus_laplacian(unmask(direction, inside), inside, voxel_mm)
         length = norm / float(np.sum(direction * change))
         lost += length * direction
         residual -= length * change
     return unmask(lost, inside)
+
+
+def _minus_laplacian(volume: FloatVolume, inside: Mask, voxel_mm: Vector3) -> FloatVolume:
+    """Return -L volume at the voxels `inside`, none of which lies on a face of the array."""
+    weights = [1 / float(size_mm) ** 2 for size_mm in voxel_mm]
+
+    def in_planes(x: slice) -> FloatVolume:
+        slab = volume[x.start : x.stop + 2]
+        centre = slab[1:-1, 1:-1, 1:-1]
+        total = weights[0] * (2 * centre - slab[2:, 1:-1, 1:-1] - slab[:-2, 1:-1, 1:-1])
+        total += weights[1] * (2 * centre - slab[1:-1, 2:, 1:-1] - slab[1:-1, :-2, 1:-1])
+        total += weights[2] * (2 * centre - slab[1:-1, 1:-1, 2:] - slab[1:-1, 1:-1, :-2])
+        return total[inside[1:-1, 1:-1, 1:-1][x]]
+
+    return np.concatenate(in_slabs(in_planes, len(volume) - 2, volume.size))
