@@ -166,6 +166,8 @@ def pin_to_smooth_offset(
     rough = without_plane(offset)
     for _ in range(2):  # the second pass takes out the first one's bias at the mask's edge
         rough *= phasor(-np.angle(smooth(rough, voxel_mm, OFFSET_MM)))
+    for others in ((1, 2), (0, 2), (0, 1)):  # what a whole slice shares is its offset, not noise
+        rough *= phasor(-np.angle(rough.sum(axis=others, keepdims=True)))
     leverage = line.spread + line.weight * line.mean_time**2
     correction = np.angle(rough) * line.weight * line.mean_time / leverage
     return line.slope() + correction, np.sqrt(leverage)

@@ -7,6 +7,7 @@ from tests.waveqsm.phase.heads import head, scan
 from waveqsm.io.nifti import read_volume
 from waveqsm.model.volume import CLEAR_SIGN, Sign, voxel_size_mm
 from waveqsm.phase.field import tissue_field
+from waveqsm.phase.morphology import close, fill_holes
 from waveqsm.phase.sign import SignChoice, choose_sign, measure_sign
 from waveqsm.protocol.phase import PhaseSettings
 
@@ -22,6 +23,12 @@ def real_brain(data):
 
 def unknown(sign):
     return replace(sign, is_known=False)
+
+
+def test_the_skull_in_a_loose_mask_does_not_outvote_the_veins():
+    image = scan(head(), (5, 10, 15), snr=200)
+    whole_head = fill_holes(close(abs(image.echoes[0]) > 0.2, (3, 3, 3), 9))
+    assert tissue_field(image, PhaseSettings(), brain_mask=whole_head).sign.evidence > CLEAR_SIGN
 
 
 def test_a_real_brain_is_kept_and_its_negative_is_negated(real_brain):

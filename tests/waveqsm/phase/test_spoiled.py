@@ -10,16 +10,21 @@ from tests.waveqsm.phase import spoiled
 from tests.waveqsm.phase.heads import head
 from waveqsm.model.volume import voxel_size_mm
 from waveqsm.phase.brain_mask import find_brain
-from waveqsm.phase.field import combined_magnitude, tissue_field
+from waveqsm.phase.field import combined_magnitude, tissue_field, without_background
 from waveqsm.phase.head_size import adult_voxel_mm
-from waveqsm.phase.morphology import dilate
+from waveqsm.phase.morphology import dilate, erode
 from waveqsm.phase.outliers import mend_outliers
-from waveqsm.phase.quality import trusted_region
+from waveqsm.phase.quality import beside_air, trusted_region
 from waveqsm.phase.slice_offsets import remove_slice_offsets
 from waveqsm.protocol.phase import PhaseSettings
 
 ONE, FOUR = (20,), (5, 11, 17, 23)
 clean = cache(spoiled.clean)
+
+
+@cache
+def newborn():
+    return spoiled.newborn(clean(FOUR))
 
 
 @cache
@@ -41,7 +46,7 @@ def found_brain(scan):
         pytest.param(FOUR, lambda s: spoiled.lone_bad_voxels(s, 0.002), 2, id="outliers"),
         pytest.param(ONE, lambda s: spoiled.lone_bad_voxels(s, 0.002), 2, id="outliers, one echo"),
         pytest.param(FOUR, lambda s: spoiled.lone_bad_voxels(s, 0.002, empty=True), 2, id="empty"),
-        pytest.param(FOUR, lambda s: spoiled.slice_offsets(s, 3), 5, id="slices"),
+        pytest.param(FOUR, lambda s: spoiled.slice_offsets(s, 3), 2, id="slices"),
         pytest.param(ONE, lambda s: spoiled.slice_offsets(s, 0.3), 12, id="slices, one echo"),
         pytest.param(ONE, lambda s: spoiled.slice_offsets(s, 3, axis=0), 12, id="sagittal slices"),
         pytest.param(FOUR, lambda s: spoiled.resized(s, 0.07), 2, id="mouse"),
@@ -49,6 +54,45 @@ def found_brain(scan):
 )
 def test_a_flaw_costs_little(times_ms, flaw, points):
     assert error(flaw(clean(times_ms))) < error(clean(times_ms)) + points
+
+
+@pytest.mark.parametrize(("times_ms", "rad", "hz"), [(FOUR, 0, 0.4), (FOUR, 0, 1), (ONE, 0.1, 0)])
+def test_small_slice_offsets_are_better_corrected_than_left(times_ms, rad, hz, monkeypatch):
+    corrected = error(spoiled.slice_offsets(clean(times_ms), rad, hz))
+    monkeypatch.setattr("waveqsm.phase.field.remove_slice_offsets", lambda *_: None)
+    assert corrected < error(spoiled.slice_offsets(clean(times_ms), rad, hz))
+
+
+def test_the_skull_in_a_loose_mask_is_not_taken_for_slice_offsets():
+    scan = newborn()
+    echoes = scan.image.echoes.copy()
+    remove_slice_offsets(echoes, dilate(scan.brain, (1, 1, 1), 2), (3, 3, 3))
+    assert np.array_equal(echoes, scan.image.echoes)
+
+
+def test_a_newborn_is_mapped_through_a_skull_thinner_than_a_voxel():
+    score = spoiled.score(newborn())
+    assert score.nrmse < 70  # the limit for the other flaws that cannot be wholly undone
+    assert 0.7 < score.slope < 1.1
+    assert score.mapped > 0.99
+
+
+def test_wrong_wraps_beside_air_do_not_spread_into_the_tissue_field():
+    x, y, z = np.mgrid[-60:61:3, -60:61:3, -60:61:3].astype(np.float32)
+    brain, from_air = x**2 + y**2 + z**2 < 57**2, np.sqrt(x**2 + y**2 + (z + 70) ** 2)
+    background = 2000 * (3 * (z + 70) ** 2 / from_air**2 - 1) / from_air**3
+    poor, bleed = from_air < 28, x**2 + y**2 + (z + 28) ** 2 < 5**2
+    quality = (~poor & ~bleed).astype(np.float32)
+    gap = beside_air(quality, background, brain, (3, 3, 3))
+    assert gap[poor & brain].mean() > 0.95
+    assert not gap[bleed].any()
+    weight = (brain & ~gap).astype(np.float32)
+    (right, _), (wrong, mapped) = (
+        without_background(total, brain, weight, (3, 3, 3), (0, 0, 1), "vsharp", has_offset=False)
+        for total in (background, background - poor)
+    )
+    assert abs(wrong - right).max() < 1e-3
+    assert mapped[poor & erode(brain, (3, 3, 3), 5)].all()
 
 
 def test_phase_that_is_blanked_is_left_out_or_taken_from_the_other_echoes():
