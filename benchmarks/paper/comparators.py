@@ -15,6 +15,7 @@ from matplotlib.figure import Figure
 from scipy.optimize import minimize_scalar
 
 from benchmarks.paper.drawing import draw_maps, print_table, save
+from benchmarks.paper.plain import plain_ndi
 from benchmarks.paper.subjects import Subject, five_orientations, real_brain
 from inversion.fourier import to_spectrum, to_values
 from inversion.grid import MaskGrid
@@ -74,7 +75,7 @@ def table1() -> None:
 @cache
 def _simulated() -> Contest:
     head = five_orientations()
-    ndi, cosmos = (invert(head.problem, name, {}, silent).chi_ppm for name in ("ndi", "cosmos"))
+    ndi, cosmos = plain_ndi(head.problem), invert(head.problem, "cosmos", {}, silent).chi_ppm
     return _contest("simulated", head, {"NDI of 5": ndi, "COSMOS of 5": cosmos})
 
 
@@ -89,8 +90,10 @@ def _contest(name: str, subject: Subject, references: dict[str, FloatVolume]) ->
     if name not in tuned:
         tuned[name] = {method: _tune(problem, method, cosmos) for method in SEARCHES}
         TUNED.write_text(json.dumps(tuned, indent=2) + "\n")
-    maps, seconds = {}, {}
-    for method, settings in {"ndi": {}, **tuned[name]}.items():
+    start = time.perf_counter()
+    maps = {"NDI": plain_ndi(problem)}
+    seconds = {"NDI": time.perf_counter() - start}
+    for method, settings in tuned[name].items():
         start = time.perf_counter()
         maps[method.upper()] = invert(problem, method, settings, silent).chi_ppm
         seconds[method.upper()] = time.perf_counter() - start

@@ -4,15 +4,14 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from benchmarks.paper.drawing import print_table, save
+from benchmarks.paper.plain import plain_ndi
 from benchmarks.paper.subjects import five_orientations, real_brain
 from inversion.data_term import data_terms
 from inversion.fourier import to_values
 from inversion.gradient_descent import gradient_steps
 from inversion.grid import MaskGrid, unmask
-from inversion.methods import invert
 from inversion.metrics import nrmse_percent
 from inversion.problem import FloatVolume, Problem
-from waveqsm.model.progress import silent
 
 # The paper's lambda, and the damping that it amounts to on the real brain.
 DAMPINGS = {"0": 0.0, "0.1%": 0.015, "1%": 0.15}
@@ -23,7 +22,7 @@ SCORED_STEPS = np.unique(np.geomspace(1, 110, 18).round().astype(int)).tolist()
 
 def figure1() -> None:
     head, brain = five_orientations(), real_brain()
-    five = invert(head.problem, "ndi", {}, silent).chi_ppm
+    five = plain_ndi(head.problem)
     panels = {f"Simulated, {count} of 5": (head.first(count), five) for count in (1, 2, 3, 4)}
     panels["Real brain, 1"] = brain.problem, brain.reference_ppm
     figure, rows = Figure(figsize=(13, 3.2), layout="constrained"), []
@@ -33,16 +32,21 @@ def figure1() -> None:
         curves = [_errors(problem, reference, damping) for damping in DAMPINGS.values()]
         for label, colour, errors in zip(DAMPINGS, COLOURS, curves, strict=True):
             axes.semilogx(SCORED_STEPS, errors, color=colour, label=f"λ = {label}")
-        default = nrmse_percent(invert(problem, "ndi", {}, silent).chi_ppm, reference, problem.mask)
+        default = nrmse_percent(plain_ndi(problem), reference, problem.mask)
         best = SCORED_STEPS[int(np.argmin(curves[0]))]
         axes.axvline(best, color=COLOURS[0], linestyle="--", linewidth=1)
-        axes.axhline(default, color="black", linestyle=":", label="ndi, defaults")
+        axes.axhline(default, color="black", linestyle=":", label="Estimated λ")
         axes.set(title=name, xlabel="Gradient steps", ylim=(0, 120))
         ends = [f"{error:.1f}" for error in (*(errors[-1] for errors in curves), default)]
         rows.append([name, f"{min(curves[0]):.1f} at step {best}", *ends])
     figure.axes[0].set_ylabel("NRMSE (%)")
     figure.axes[0].legend(loc="lower left", fontsize=8)
-    head_row = ["Orientations", "λ = 0, best", *(f"λ = {label}" for label in DAMPINGS), "`ndi`"]
+    head_row = [
+        "Orientations",
+        "λ = 0, best",
+        *(f"λ = {label}" for label in DAMPINGS),
+        "Estimated λ",
+    ]
     print_table(head_row, rows)
     save(figure, "paper-figure1")
 

@@ -13,10 +13,8 @@ import waveqsm
 from benchmarks.paper.comparators import inconsistency
 from benchmarks.paper.drawing import draw_maps, print_table, save
 from benchmarks.paper.lesions import with_lesions
+from benchmarks.paper.plain import plain_ndi
 from benchmarks.paper.subjects import ROOT, Subject, five_orientations, real_brain
-from inversion.damping import estimate_damping
-from inversion.data_term import data_terms
-from inversion.grid import MaskGrid
 from inversion.learned.model import Model
 from inversion.methods import invert
 from inversion.metrics import nrmse_percent, slope, ssim
@@ -99,10 +97,7 @@ def _maps(subject: Subject) -> dict[str, FloatVolume]:
 
 def _as_in_paper(problem: Problem, name: str) -> FloatVolume:
     """Return plain NDI's map, or a network's own."""
-    if name != "NDI":
-        return _solve(problem, name, {"detail": 0})
-    grid = MaskGrid.around(problem.mask, problem.voxel_size_mm)
-    return _solve(problem, name, {"damping": estimate_damping(grid, data_terms(problem, grid))})
+    return plain_ndi(problem) if name == "NDI" else _solve(problem, name, {"detail": 0})
 
 
 def _solve(problem: Problem, name: str, settings: Settings) -> FloatVolume:

@@ -3,6 +3,7 @@
 from matplotlib.figure import Figure
 
 from benchmarks.paper.drawing import draw_maps, print_table, save, score
+from benchmarks.paper.plain import plain_ndi
 from benchmarks.paper.subjects import Subject, five_orientations, shallow_rotations
 from inversion.direct import COSMOS_THRESHOLD
 from inversion.methods import invert
@@ -23,7 +24,7 @@ NUCLEI = (
 
 def figure2() -> None:
     head, counts = five_orientations(), range(1, 6)
-    ndi = {f"NDI, {count}": _ndi(head.first(count)) for count in counts}
+    ndi = {f"NDI, {count}": plain_ndi(head.first(count)) for count in counts}
     cosmos = {f"COSMOS, {count}": _cosmos(head.first(count)) for count in counts}
     rows = zip(counts, ndi.values(), cosmos.values(), strict=True)
     print_table(
@@ -46,15 +47,11 @@ def figure2() -> None:
 def figure6() -> None:
     head = shallow_rotations()
     maps = {"COSMOS, 3": _cosmos(head.problem)}
-    maps |= {f"NDI, {count}": _ndi(head.first(count)) for count in (1, 2, 3)}
+    maps |= {f"NDI, {count}": plain_ndi(head.first(count)) for count in (1, 2, 3)}
     print_table(list(maps), [[score(chi, head) for chi in maps.values()]])
     figure = Figure(figsize=(12, 5.6), layout="constrained")
     draw_maps(figure, head, {**maps, "Truth": head.reference_ppm}, "ac")
     save(figure, "paper-figure6")
-
-
-def _ndi(problem: Problem) -> FloatVolume:
-    return invert(problem, "ndi", {}, silent).chi_ppm
 
 
 def _cosmos(problem: Problem) -> FloatVolume:
