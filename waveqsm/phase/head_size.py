@@ -11,6 +11,8 @@ ADULT_MM = 170.0  # the length of a small adult head
 SURVEY_VOXELS = 64  # across the field of view
 HIGHEST_FLOOR = 0.35  # of the brightest tissue; an image with nothing darker holds no air
 ABOVE_FLOOR = 1.5
+BLANKED = 0.25  # of the grid: more than the corners that some scanners leave empty
+LEVEL_FLOOR = 0.7  # noise is level: its 1st percentile is more than this of its 10th
 CUT_FRACTION = 0.25  # of its largest section: where a face of the grid shows more, it cuts the head
 
 
@@ -39,7 +41,9 @@ def noise_floor(magnitude: FloatVolume) -> tuple[float, float]:
     """Return the magnitude of air, or zero if the image shows none, and that of bright tissue."""
     acquired = ndimage.minimum_filter(magnitude > 0, 3)  # parts of an image may be blanked
     levels = ndimage.uniform_filter(magnitude)[acquired if acquired.any() else magnitude >= 0]
-    dark, bright = np.percentile(levels, [5, 99])
+    darkest, dark, dim, bright = np.percentile(levels, [1, 5, 10, 99])
+    if acquired.mean() < 1 - BLANKED and darkest < LEVEL_FLOOR * dim:
+        return 0.0, float(bright)  # the air is blanked, and what is dark is bone or fluid
     floor = float(np.median(levels[levels <= ABOVE_FLOOR * max(dark, 0)])) if dark > 0 else 0.0
     return (floor if floor < HIGHEST_FLOOR * bright else 0.0), float(bright)
 

@@ -11,7 +11,7 @@ from tests.waveqsm.phase.heads import head
 from waveqsm.model.volume import voxel_size_mm
 from waveqsm.phase.brain_mask import find_brain
 from waveqsm.phase.field import combined_magnitude, tissue_field, without_background
-from waveqsm.phase.head_size import adult_voxel_mm
+from waveqsm.phase.head_size import adult_voxel_mm, noise_floor
 from waveqsm.phase.morphology import dilate, erode
 from waveqsm.phase.outliers import mend_outliers
 from waveqsm.phase.quality import beside_air, trusted_region
@@ -163,3 +163,8 @@ def test_a_channel_of_noise_that_reaches_the_surface_is_kept_in_the_depth():
     trusted = trusted_region(quality, 0 * quality, brain, (3, 3, 3))
     assert trusted[channel & (z > -45)].all()
     assert not trusted[~brain].any()
+
+
+def test_dark_tissue_is_not_taken_for_noise_where_the_air_is_blanked():
+    radius = np.linalg.norm(np.mgrid[-24:25, -24:25, -24:25], axis=0).astype(np.float32)
+    assert noise_floor(np.clip((23 - radius) / 10, 0, 1))[0] == 0
