@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy import ndimage
 
 from inversion.grid import bounding_box
 from waveqsm.model.progress import Progress, silent
@@ -20,14 +21,18 @@ from waveqsm.model.volume import (
 from waveqsm.phase.background import BACKGROUND, remove_residual_background
 from waveqsm.phase.brain_mask import find_brain
 from waveqsm.phase.checks import check_image, check_signal, check_usable
+from waveqsm.phase.dipole_pattern import measure_pattern
 from waveqsm.phase.echoes import Unwrap, fit_frequency, fit_r2star
+from waveqsm.phase.faults import measure_faults
+from waveqsm.phase.ghosts import ghost_level
 from waveqsm.phase.grids import Box, embed, local_mean
 from waveqsm.phase.head_size import adult_voxel_mm
 from waveqsm.phase.laplacian_unwrap import unwrap_by_laplacian
+from waveqsm.phase.morphology import fill_holes
 from waveqsm.phase.noise import Complex
 from waveqsm.phase.outliers import drop_blank_phase, mend_outliers
 from waveqsm.phase.path_unwrap import unwrap_by_path
-from waveqsm.phase.quality import phase_quality, trust, trusted_region
+from waveqsm.phase.quality import beside_air, phase_quality, trust, trusted_region
 from waveqsm.phase.readout import corrected_total_field
 from waveqsm.phase.sign import measure_sign
 from waveqsm.phase.slice_offsets import remove_slice_offsets
@@ -98,6 +103,8 @@ def tissue_field(
         has_offset=len(times_s) == 1,
     )
     sign = measure_sign(field_ppm, mask, abs(echoes[-1]), adult_mm, b0)
+    pattern = measure_pattern(field_ppm, mask, adult_mm, b0)
+    faults = measure_faults(echoes, times_s, image.field_strength_t, measured, adult_mm)
     progress("Removing the background", 1, 1)
 
     return TissueField(
@@ -112,6 +119,9 @@ def tissue_field(
         sign=replace(sign, is_known=sign_known or settings.flip_sign is not None),
         given_b0_direction=given_b0_direction,
         distortion=distortion,
+        pattern=pattern,
+        faults=faults,
+        ghosts=ghost_level(image.echoes, brain_mask, adult_mm, b0_direction(image.affine)),
         noise_ppm=total.noise_ppm,
         echo_residual_rad=total.residual_rad,
     )
@@ -144,6 +154,8 @@ def total_field(
     trusted = trusted_region(quality, field_ppm, measured, voxel_mm)
     check_usable(trusted)
     weight = frequency.precision * trust(quality)
+    if len(times_s) > 1:  # in one long echo, the iron-rich nuclei are as poor and as steep
+        weight[beside_air(quality, field_ppm, trusted, voxel_mm)] = 0
     noise_ppm = frequency.noise_radians_per_s / per_ppm
     return TotalField(field_ppm, trusted, weight, r2star, noise_ppm, frequency.residual_rad)
 
@@ -158,10 +170,18 @@ def without_background(
     *,
     has_offset: bool,
 ) -> tuple[FloatVolume, Mask]:
-    """Return the tissue field and where it is known. The arrays fit the brain."""
-    field_ppm, known = BACKGROUND[method](total_ppm, mask, weight, voxel_mm, b0)
+    """Return the tissue field and the region to map. The arrays fit the brain.
+
+    A gap in the data that is open to the surface counts as outside, or its errors would spread.
+    It stays in the region, with no field and no weight, for the inversion to fill.
+    """
+    gaps, solid = mask & (weight == 0), mask
+    if has_gaps := gaps.any():
+        solid = mask & fill_holes(mask & ndimage.binary_dilation(mask & ~gaps))
+    field_ppm, known = BACKGROUND[method](total_ppm, solid, weight, voxel_mm, b0)
     check_usable(known)
-    return remove_residual_background(field_ppm, known, voxel_mm, has_offset=has_offset), known
+    field_ppm = remove_residual_background(field_ppm, known, voxel_mm, has_offset=has_offset)
+    return field_ppm, known | ndimage.binary_erosion(mask, mask=gaps) & gaps if has_gaps else known
 
 
 def combined_magnitude(echoes: Complex) -> FloatVolume:
