@@ -32,7 +32,8 @@ LEAST_GAIN, MOST_GAIN = 5e-4, 5e-3
 def tikhonov_weight(grid: MaskGrid, settings: Settings) -> FloatVolume:
     """Return H^2."""
     relative = squared_frequency(grid.frequencies()) * (LONG_WAVE_MM * grid.scale) ** 2
-    return settings["damping"] + settings["thermal_damping"] * relative / (1 + relative)
+    thermal = settings["thermal_damping"] * relative / (1 + relative)
+    return np.asarray(settings["damping"] + thermal, np.float32)
 
 
 def sparing_steps(

@@ -103,6 +103,6 @@ def _minus_laplacian(volume: FloatVolume, inside: Mask, voxel_mm: Vector3) -> Fl
         total = weights[0] * (2 * centre - slab[2:, 1:-1, 1:-1] - slab[:-2, 1:-1, 1:-1])
         total += weights[1] * (2 * centre - slab[1:-1, 2:, 1:-1] - slab[1:-1, :-2, 1:-1])
         total += weights[2] * (2 * centre - slab[1:-1, 1:-1, 2:] - slab[1:-1, 1:-1, :-2])
-        return total[inside[1:-1, 1:-1, 1:-1][x]]
+        return np.asarray(total[inside[1:-1, 1:-1, 1:-1][x]], np.float32)
 
     return np.concatenate(in_slabs(in_planes, len(volume) - 2, volume.size))
