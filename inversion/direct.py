@@ -8,6 +8,7 @@ from inversion.kernels import dipole_kernel, reciprocal, squared_gradient
 from inversion.problem import DataError, FloatVolume, Problem, Progress, Settings, Solution
 
 COSMOS_THRESHOLD = 0.01  # only guards the lines in k-space where all the cones meet
+PAIR_THRESHOLD = 0.02  # two cones always cross, so a pair needs more
 MIN_ROTATION_DEGREES = 2.0
 
 
@@ -46,7 +47,8 @@ def cosmos(problem: Problem, settings: Settings, progress: Progress) -> Solution
             "COSMOS needs several head orientations, but B0 has one direction here. "
             "Give each orientation's field with its B0 direction, or use the method ndi."
         )
-    settings = {"threshold": COSMOS_THRESHOLD, **settings}
+    threshold = PAIR_THRESHOLD if len(directions) == 2 else COSMOS_THRESHOLD
+    settings = {"threshold": threshold, **settings}
     grid, projection, coverage = _back_project(problem, progress)
     chi = to_values(grid, projection, _truncated_inverse(coverage, settings["threshold"]))
     warnings = []

@@ -58,7 +58,7 @@ def correct_bias_field(magnitude: FloatVolume, voxel_mm: Vector3) -> FloatVolume
     # Noise adds in quadrature, and would make bone look like dim tissue.
     magnitude = np.sqrt(np.maximum(magnitude**2 - noise_floor(magnitude)[0] ** 2, 0))
     for sigma_mm in BIAS_MM:
-        corrected = magnitude / local_mean(magnitude, tissue, voxel_mm, sigma_mm)
+        corrected: FloatVolume = magnitude / local_mean(magnitude, tissue, voxel_mm, sigma_mm)
         tissue = signal & (corrected > BRAIN_LEVEL)
     return corrected
 

@@ -52,4 +52,5 @@ def above_noise(magnitude: FloatVolume) -> Mask:
     """Return the voxels that hold more than noise and faint ghosts."""
     floor, bright = noise_floor(magnitude)
     signal: Mask = magnitude > np.clip(2.5 * floor, 0.04 * bright, 0.1 * bright)
-    return signal & (ndimage.uniform_filter(magnitude) > ABOVE_FLOOR * floor)
+    signal &= ndimage.uniform_filter(magnitude) > ABOVE_FLOOR * floor
+    return signal

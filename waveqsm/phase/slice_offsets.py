@@ -107,7 +107,8 @@ def fit_offsets(
         return None
     second_difference = np.diff(np.eye(count), 2, axis=0)[filled - 1]
     if rms > UNWRAPPED_RAD:
-        return Offsets(np.linalg.lstsq(second_difference, medians)[0], is_exact=True)
+        exact = np.linalg.lstsq(second_difference, medians)[0].astype(np.float64)
+        return Offsets(exact, is_exact=True)
     # The likeliest offsets, if they are independent: slow changes are left as anatomy.
     covariance = second_difference @ second_difference.T + np.diag(doubt / variance)
     medians -= np.average(medians, weights=1 / doubt)

@@ -29,7 +29,7 @@ def field_noise_ppm(field: TissueField) -> float | None:
 @check(
     "Ghosts",
     "signal in the air around the head, over the brain's",
-    "{:.0%}",
+    "{:.1%}",
     good=(-inf, 0.055),
     usable=(-inf, 0.095),
     advice="Movement, a spike or parallel imaging has left ghosts, so look at the magnitude, and "
