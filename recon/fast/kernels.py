@@ -160,7 +160,7 @@ def _inner(a: Complex, b: Complex) -> float:
             sums[i] += first[row, i] * second[row, i]
     result = 0.0
     for one in sums:
-        result += one
+        result += float(one)
     return result
 
 

@@ -66,7 +66,8 @@ def pile_up(shift: FloatVolume, magnitude: FloatVolume, known: Mask, voxel_mm: V
         return np.asarray(ndimage.gaussian_filter1d(fine, ASYMMETRY_BLUR, axis=0)[inner])
 
     gradients = np.gradient(shift)
-    terms = np.stack([detail(-gradients[0]), detail(sum(g**2 for g in gradients))]).astype(float)
+    steepness = gradients[0] ** 2 + gradients[1] ** 2 + gradients[2] ** 2
+    terms = np.stack([detail(-gradients[0]), detail(steepness)]).astype(float)
     typical = np.median(abs(terms), axis=1, keepdims=True) + 1e-12
     weighted = terms / (1 + ((terms / (5 * typical)) ** 2).sum(axis=0))  # not a few bleeds alone
     shading = detail(np.log(magnitude, where=inner, out=np.zeros_like(magnitude)))
