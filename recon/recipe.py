@@ -1,6 +1,6 @@
 """From an acquisition to complex images."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 
@@ -21,6 +21,9 @@ from recon.unfold import unfold
 
 AFFORDABLE_POINTS = 30e6  # of k-space, in all coils: the whole-volume solver then takes seconds
 
+Look = Callable[[Complex], None]
+"""Is shown an echo's readout rows (n, x), from all over the field of view. It may raise."""
+
 
 @dataclass(frozen=True, eq=False)
 class _Outcome:
@@ -40,11 +43,13 @@ def reconstruct(
     coils: Coils | None = None,
     waves: Sequence[KnownWave] = (),
     corrections: Corrections = ALL_CORRECTIONS,
+    looks: Sequence[Look] = (),
     progress: Progress,
 ) -> Reconstruction:
     """Calibrate the coils, then fit each echo's wave, correct its lines and solve for its image.
 
     `coils`, and `waves` with one for each echo, take the place of ESPIRiT and of AutoPSF.
+    `looks`, one for each echo, see a first result: on a lattice, before the costly solution.
     """
     first = acquisition.echoes[0]
     progress("Coil maps", 0, 1)
@@ -55,12 +60,12 @@ def reconstruct(
     images = np.empty((len(acquisition.echoes), *first.grid.shape), dtype=np.complex64)
     corrector = Corrector(acquisition, corrections, progress)
     with threadpool_limits(1, "blas"):  # its threads would only compete with the solver's
-        by_echo = {
-            n: _solve_echo(
-                acquisition.echoes[n], coils, known[n], corrector, l1_wavelet, images[n], progress
+        by_echo = {}
+        for n in corrector.echo_order():
+            echo, look = acquisition.echoes[n], looks[n] if looks else None
+            by_echo[n] = _solve_echo(
+                echo, coils, known[n], corrector, l1_wavelet, images[n], look, progress
             )
-            for n in corrector.echo_order()
-        }
     outcomes = [by_echo[n] for n in sorted(by_echo)]
     fits = tuple(outcome.fit for outcome in outcomes if outcome.fit)
     if fits:
@@ -89,12 +94,16 @@ def _solve_echo(
     corrector: Corrector,
     l1_wavelet: float,
     image: Complex,
+    look: Look | None,
     progress: Progress,
 ) -> _Outcome:
     lattice = find_lattice(kspace.lines)
     if lattice and not l1_wavelet and _groups_serve(kspace, lattice, coils):
-        return _by_groups(kspace, lattice, coils, wave, corrector, image, progress)
-    return _by_operator(kspace, lattice, coils, wave, corrector, l1_wavelet, image, progress)
+        return _by_groups(kspace, lattice, coils, wave, corrector, image, look, progress)
+    outcome = _by_operator(kspace, lattice, coils, wave, corrector, l1_wavelet, image, progress)
+    if look:
+        look(image[:, ::2, ::2].reshape(len(image), -1).T)
+    return outcome
 
 
 def _groups_serve(kspace: KSpace, lattice: Lattice, coils: Coils) -> bool:
@@ -111,12 +120,13 @@ def _by_groups(
     wave: KnownWave | None,
     corrector: Corrector,
     image: Complex,
+    look: Look | None,
     progress: Progress,
 ) -> _Outcome:
     scan = fold(kspace, lattice, coils, progress)
     correct = partial(corrector.correct_groups, kspace, scan)
     encoding = find_encoding_and_correct(kspace, scan, wave, correct, progress)
-    scan = replace(scan, coils=survey_groups(scan, encoding.trajectory))
+    scan = replace(scan, coils=survey_groups(scan, encoding.trajectory, look))
     iterations = unfold(scan, encoding.trajectory, image, progress)
     return _Outcome("groups", encoding.fit, iterations, encoding.unexplained, encoding.warnings)
 

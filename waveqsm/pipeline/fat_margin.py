@@ -6,12 +6,14 @@ model that has no voxels for it explains it by ghosts in the brain.
 
 import math
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 from scipy import ndimage
 
-from recon.kspace import Acquisition, Complex, Grid, KSpace
+from recon.kspace import Complex, Grid, KSpace
 from recon.result import Reconstruction
 from waveqsm.model.readout import FAT_PPM
 from waveqsm.model.scan import Scan
@@ -19,36 +21,48 @@ from waveqsm.model.volume import PROTON_HZ_PER_T
 
 WIDEST = 0.08  # of the field of view, at each end: coil maps cannot be continued much further
 BRIGHT, DARK = 0.5, 0.5  # the scalp against the head's brightness, and the skull against the scalp
-SKULL_WITHIN_MM = 24.0
+SKULL_WITHIN_MM, SMOOTH_MM = 24.0, 1.5
 LEAST_AREA_MM2 = 300.0
 
 
+class _ScalpIsCutError(Exception):
+    pass
+
+
 def solve_with_room_for_fat(
-    scan: Scan, solve: Callable[[Acquisition], Reconstruction], *, may_widen: bool
+    scan: Scan, solve: Callable[..., Reconstruction], *, may_widen: bool
 ) -> tuple[Scan, list[Reconstruction]]:
-    """Solve each slab, and again on a longer grid if a wave scan's scalp is cut off.
+    """Solve each slab, but start again on a longer grid once a wave scan's scalp shows as cut off.
 
-    More voxels bring more noise, so a scan that does not need them goes without.
+    `solve` takes a slab and the `looks` of `reconstruct`. More voxels bring more noise, so a scan
+    that does not need them goes without.
     """
-    slabs, first = [solve(slab) for slab in scan.slabs], scan.slabs[0].echoes[0]
-    if not may_widen or first.wave is None or len(slabs) > 1:
-        return scan, slabs
-    ends = {1 if hz > 0 else -1 for hz in scan.readout_hz_per_voxel}
-    if not any(cuts_scalp(slabs[0].echoes[0, ::end], first.grid) for end in ends):
-        return scan, slabs
-    slabs.clear()
-    scan = with_fat_margin(scan)
-    return scan, [solve(scan.slabs[0])]
+    first = scan.slabs[0].echoes[0]
+
+    def look(end: int, rows: Complex) -> None:
+        if cuts_scalp(rows[:, ::end], first.grid):
+            raise _ScalpIsCutError
+
+    if may_widen and first.wave is not None and len(scan.slabs) == 1:
+        looks = [partial(look, 1 if hz > 0 else -1) for hz in scan.readout_hz_per_voxel]
+        with suppress(_ScalpIsCutError):
+            return scan, [solve(scan.slabs[0], looks=looks)]
+        scan = with_fat_margin(scan)
+    return scan, [solve(slab) for slab in scan.slabs]
 
 
-def cuts_scalp(image: Complex, grid: Grid) -> bool:
-    """Tell whether the first plane is bright with a skull behind it, as it is not in a neck."""
+def cuts_scalp(rows: Complex, grid: Grid) -> bool:
+    """Tell whether the rows start bright with a skull behind, as they do not in a neck.
+
+    The rows (n, x) are an even sample of the grid's.
+    """
     dx, dy, dz = grid.voxel_size_mm
-    near = abs(image[: math.ceil(SKULL_WITHIN_MM / dx)])
-    near = ndimage.uniform_filter(near, (1, *np.ceil(3 / np.array([dy, dz])).astype(int)))
-    bright = near[0] > BRIGHT * np.percentile(abs(image[::3, ::3, ::3]), 90)
-    scalp = np.count_nonzero(bright & (near.min(axis=0) < DARK * near[0]))
-    return bool(scalp * dy * dz > LEAST_AREA_MM2 and scalp > bright.sum() / 2)
+    near = abs(rows[:, : math.ceil(SKULL_WITHIN_MM / dx)])
+    near = ndimage.uniform_filter1d(near, math.ceil(SMOOTH_MM / dx))
+    bright = near[:, 0] > BRIGHT * np.percentile(abs(rows[:, ::3]), 90)
+    scalp = np.count_nonzero(bright & (near.min(axis=1) < DARK * near[:, 0]))
+    row_mm2 = dy * grid.shape[1] * dz * grid.shape[2] / len(rows)
+    return bool(scalp * row_mm2 > LEAST_AREA_MM2 and scalp > bright.sum() / 2)
 
 
 def with_fat_margin(scan: Scan) -> Scan:
