@@ -1,6 +1,7 @@
 """The HDF5 file: a group for each measurement, with its XML header and its acquisitions."""
 
 import re
+import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import lru_cache
@@ -14,6 +15,9 @@ from waveqsm.model.errors import InputError
 
 COPY_AGAIN = "Copy or convert it again."
 _RECORDS_AT_ONCE = 16
+# HDF5 shares a dataset between those who open its file, but reads its samples through the first
+# one's handle. If that is closed first, the next read crashes the process.
+_ONE_THREAD = threading.RLock()
 
 
 @contextmanager
@@ -26,7 +30,7 @@ def opened(path: Path) -> Iterator[Any]:
     except OSError as error:
         raise InputError(f"{path} cannot be read: {error.strerror}. Check the path.") from error
     try:
-        with h5py.File(path, "r", locking=False) as file:
+        with _ONE_THREAD, h5py.File(path, "r", locking=False) as file:
             yield file
     except InputError:
         raise

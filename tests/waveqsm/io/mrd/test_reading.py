@@ -2,6 +2,7 @@
 
 import shutil
 import subprocess
+from concurrent.futures import ThreadPoolExecutor, wait
 
 import h5py
 import ismrmrd
@@ -15,6 +16,7 @@ from tests.waveqsm.io.mrd.files import Editable, twin
 from tests.waveqsm.io.pulseq.sequences import exported
 from tests.waveqsm.io.twix.files import all_samples, first_echo, read
 from waveqsm import arrays
+from waveqsm.io.mrd.container import opened
 from waveqsm.io.raw import read_header, read_identity
 from waveqsm.model.progress import silent
 from waveqsm.pipeline.reconstruction import reconstruct_files
@@ -48,6 +50,20 @@ def assert_same_scans(found, expected):
         pairs = [*zip(ours.echoes, theirs.echoes, strict=True), (ours.reference, theirs.reference)]
         for pair in pairs:
             assert_same_kspace(*pair)
+
+
+def test_threads_take_turns_with_a_file_since_hdf5_crashes_if_they_overlap():
+    path = twin("mrd", reference="separate")
+
+    def count_lines():
+        with opened(path) as file:
+            return len(file["dataset/data"])
+
+    with ThreadPoolExecutor(1) as pool:
+        with opened(path):
+            other, expected = pool.submit(count_lines), count_lines()
+            assert not wait([other], timeout=0.2).done
+        assert other.result() == expected > 0
 
 
 def test_a_wave_scan_gives_one_image_as_twix_and_as_mrd(tmp_path):
