@@ -15,6 +15,7 @@ from scipy import linalg, ndimage
 
 from recon.calibration.acs import Acs, Mask, Nodes, fourier_series
 from recon.kspace import Complex, Float, Index
+from recon.threads import in_parallel
 
 MAX_COLUMNS = 700  # of the calibration matrix, whose decomposition costs their cube
 PLACES_PER_OFFSET = 8  # rows must outnumber the subspace's dimensions, about 3 an offset
@@ -28,12 +29,13 @@ def espirit(acs: Acs, nodes: Nodes, images: Complex) -> Complex:
         return np.ones_like(images)
     kernel = choose_kernel(acs)
     series = projector_series(signal_subspace(patches(acs, kernel)), kernel)
-    maps = np.empty_like(images)
-    for x in range(len(maps)):
+
+    def in_plane(x: int) -> Complex:
         plane = fourier_series(series, 0, nodes[0][x : x + 1])[0]
         plane = fourier_series(fourier_series(plane, 0, nodes[1]), 1, nodes[2])
-        maps[x] = power_iteration(plane, images[x])
-    return maps
+        return power_iteration(plane, images[x])
+
+    return np.array(list(in_parallel(in_plane, range(len(images)))), images.dtype)
 
 
 def choose_kernel(acs: Acs) -> Mask:

@@ -8,14 +8,15 @@ from dataclasses import dataclass
 
 import numpy as np
 from scipy import fft
-from scipy.linalg import lapack
 
+from recon.cholesky import invert_root
 from recon.coils import Coils
 from recon.groups import FoldedScan
 from recon.kspace import Complex, Double, Index
 from recon.lattice import Lattice
 from recon.living.centre import DAMPING, Centre
 from recon.phasor import phasor
+from recon.threads import in_parallel
 
 BATCH = 64  # groups
 
@@ -23,11 +24,11 @@ BATCH = 64  # groups
 @dataclass(frozen=True, eq=False)
 class _Batch:
     numbers: Index
-    place: slice  # of its groups' elements, in the image
     first_psf: Complex  # (groups, 1, samples)
     waves: Complex  # (elements, samples): the PSF relative to the first row's, times exp(i kx x)
     maps: Complex  # (groups, coils, elements)
     inverse_root: Complex  # (groups, elements, elements): 1 / L, where L L^H = A^H A + damping
+    heights_m: Double  # of its groups' elements, above the grid's middle
 
     def solve(self, data: Complex) -> Complex:
         demodulated = data[self.numbers].conj() * self.first_psf
@@ -37,7 +38,7 @@ class _Batch:
         return np.asarray((half.conj().mT @ self.inverse_root).conj().ravel())
 
     def encode(self, image: Complex, data: Complex) -> None:
-        by_coil = self.maps * image[self.place].reshape(len(self.numbers), 1, -1)
+        by_coil = self.maps * image.reshape(len(self.numbers), 1, -1)
         samples = by_coil.reshape(-1, len(self.waves)) @ self.waves
         data[self.numbers] = samples.reshape(-1, *data.shape[1:]) * self.first_psf
 
@@ -59,27 +60,30 @@ class GroupsModel:
         upward = grid.affine[2, :3] / grid.voxel_size_mm
         middle_m = grid.affine[2] @ [*np.array(grid.shape) // 2, 1] / 1000
 
-        self._batches, heights, size = [], [], 0
-        for numbers in _alike(voxels - voxels[:, :1], inside.any(axis=2)):
+        def factorise(numbers: Index) -> _Batch:
             row, node = np.nonzero(inside[numbers].any(axis=0))
             at_m = scan.positions_m(voxels[numbers])
             first_psf = _psf(at_m[:, :1] @ k_per_m + centre.trajectory[2, window])
             waves = _psf((at_m[0] - at_m[0, 0]) @ k_per_m)[row] * along_readout[node]
             own = np.ascontiguousarray(maps[numbers][:, row, :, node].transpose(1, 2, 0))
-            place = slice(size, size := size + len(numbers) * len(row))
-            root = _inverse_root(own, waves)
-            self._batches.append(_Batch(numbers, place, first_psf, waves, own, root))
-            heights.append((at_m[:, row] @ upward[1:] + node_m[node] * upward[0]).ravel())
+            heights_m = (at_m[:, row] @ upward[1:] + node_m[node] * upward[0]).ravel()
+            return _Batch(numbers, first_psf, waves, own, _inverse_root(own, waves), heights_m)
+
+        alike = _alike(voxels - voxels[:, :1], inside.any(axis=2))
+        self._batches = list(in_parallel(factorise, alike))
+        heights = [batch.heights_m for batch in self._batches]
+        self._starts = np.cumsum([len(each) for each in heights[:-1]], dtype=np.intp)
         self.heights_m = (np.concatenate(heights) + middle_m).astype(np.float32)
 
     def solve(self, samples: Complex) -> Complex:
         data = self._folding.fold(samples).reshape(-1, *self._shape[2:])
-        return np.concatenate([batch.solve(data) for batch in self._batches])
+        return np.concatenate(list(in_parallel(lambda batch: batch.solve(data), self._batches)))
 
     def encode(self, image: Complex) -> Complex:
         data = np.zeros(self._shape, np.complex64)
-        for batch in self._batches:
-            batch.encode(image, data.reshape(-1, *self._shape[2:]))
+        by_group = data.reshape(-1, *self._shape[2:])
+        parts = list(zip(self._batches, np.split(image, self._starts), strict=True))
+        list(in_parallel(lambda part: part[0].encode(part[1], by_group), parts))
         return self._folding.unfold(data)
 
 
@@ -121,10 +125,7 @@ def _inverse_root(maps: Complex, waves: Complex) -> Complex:
     normal = maps.conj().mT @ maps
     normal *= waves.conj() @ waves.T
     normal += np.float32(DAMPING) * np.eye(len(waves), dtype=np.float32)
-    for matrix in normal:  # transposed, LAPACK works in place
-        upper, _ = lapack.cpotrf(matrix.T, overwrite_a=True)
-        matrix[:] = lapack.ctrtri(upper, overwrite_c=True)[0].T
-    return np.asarray(normal)
+    return invert_root(normal)
 
 
 def _psf(cycles: Double) -> Complex:

@@ -1,5 +1,7 @@
 """The command line. It parses, calls the public API and prints."""
 
+import atexit
+import gc
 import sys
 
 import typer
@@ -48,6 +50,10 @@ def _options(
 
 def main() -> None:
     """Exit with 2 for bad input, 3 for a PACS that refuses, and 4 for a failing verdict."""
+    # The libraries' objects last as long as the command. Searching them for garbage, as they are
+    # imported and again at the exit, would cost a small scan a tenth of its time.
+    gc.set_threshold(50_000)
+    atexit.register(gc.freeze)
     try:
         app(prog_name="waveqsm")
     except (InputError, PacsError) as error:

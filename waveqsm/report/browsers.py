@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from recon.threads import in_parallel
 from waveqsm.model.volume import Affine
 from waveqsm.report.pictures import Pixels, data_url
 from waveqsm.report.views import Box, View, views_of
@@ -53,7 +54,7 @@ class Slicer:
         def pane(view: View, span: range) -> Pane:
             indices = spread(span, min(afforded, most))
             upwards = indices[:: -view.indices[0].step]  # sliders move towards R, A and S
-            pictures = [data_url(paint(view, index), side) for index in upwards]
+            pictures = list(in_parallel(lambda index: data_url(paint(view, index), side), upwards))
             return Pane(view, pictures, [view.location(index) for index in upwards])
 
         return [pane(view, span) for view, span in spans.items()]
