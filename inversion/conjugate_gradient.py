@@ -5,11 +5,12 @@ an orientation, and the penalty and the preconditioner take none. The rest is do
 """
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from inversion.data_term import DataTerm
-from inversion.fourier import Spectrum, inner_product, to_spectrum, to_values
+from inversion.fourier import Spectrum, empty_spectrum, inner_product, to_spectrum, to_values
 from inversion.grid import MaskGrid
 from inversion.problem import FloatVolume
 from inversion.threads import over_slabs
@@ -27,6 +28,8 @@ class Descent:
         self.chi, self.direction, self.gradient = np.zeros((3, *grid.half_shape), np.complex64)
         self.gradient_norm = 0.0
         self.residuals = [-term.field_ppm for term in terms]
+        self._work, self._spare = empty_spectrum(grid), empty_spectrum(grid)
+        self._changes = [np.empty_like(residual) for residual in self.residuals]
 
     def step(self, linear: bool = False) -> float:
         """Take one step, on the linear misfit if so told, and return the cost.
@@ -35,7 +38,10 @@ class Descent:
         most one. So it needs no line search and is safe however strong a source is.
         """
         slope, curvature = self._update_direction(self._data_gradient(linear))
-        changes = [to_values(self.grid, self.direction, term.kernel) for term in self.terms]
+        changes = [
+            to_values(self.grid, self.direction, term.kernel, work=self._work, out=change)
+            for term, change in zip(self.terms, self._changes, strict=True)
+        ]
         curvature += sum(map(_curvature, self.terms, changes))
         length = -slope / curvature if curvature > 0 else 0.0
         return self._move_chi(length) + sum(
@@ -47,22 +53,28 @@ class Descent:
         """Go on with a new P and, as the last of `terms`, a penalty that differs by voxel."""
         self.penalty, self.gradient_norm = everywhere, 0.0
         self.terms.append(in_mask)
-        self.residuals.append(to_values(self.grid, self.chi, in_mask.kernel))
+        self.residuals.append(self.values(in_mask.kernel))
+        self._changes.append(np.empty_like(self.residuals[-1]))
+
+    def values(self, kernel: FloatVolume | None = None) -> FloatVolume:
+        """Return the mask's voxels of chi, filtered by `kernel`."""
+        return to_values(self.grid, self.chi, kernel, work=self._work)
 
     def hold(self, values: FloatVolume) -> None:
         """Move these values out of `chi` and the penalty. They stay in the model of the field."""
-        self.chi -= to_spectrum(self.grid, values)
+        self.chi -= to_spectrum(self.grid, values, work=self._work)
         self.gradient_norm = 0.0
 
     def _data_gradient(self, linear: bool) -> Spectrum:
         """Return the sum of D' W^2 sin(s r) / s."""
-        first, *others = (
-            to_spectrum(self.grid, _gradient_in_residual(term, residual, linear), term.kernel)
+        pulls = (
+            (_gradient_in_residual(term, residual, linear, self._changes[0]), term.kernel)
             for term, residual in zip(self.terms, self.residuals, strict=True)
         )
-        for other in others:
-            first += other
-        return first
+        total = to_spectrum(self.grid, *next(pulls), work=self._spare)
+        for pull in pulls:
+            to_spectrum(self.grid, *pull, work=self._work, add_to=total)
+        return total
 
     def _update_direction(self, gradient: Spectrum) -> tuple[float, float]:
         """Choose the next direction p by Polak and Ribiere's rule. Return g'p and p'P p."""
@@ -74,7 +86,7 @@ class Descent:
 
         norm, overlap = map(sum, zip(*over_slabs(complete_gradient, gradient), strict=True))
         beta = max(0.0, (norm - overlap) / self.gradient_norm) if self.gradient_norm else 0.0
-        self.gradient, self.gradient_norm = gradient, norm
+        self._spare, self.gradient, self.gradient_norm = self.gradient, gradient, norm
 
         def update(x: slice) -> tuple[float, float]:
             p = self.direction[x]
@@ -95,10 +107,12 @@ class Descent:
         return sum(over_slabs(move, self.chi))
 
 
-def _gradient_in_residual(term: DataTerm, residual: FloatVolume, linear: bool) -> FloatVolume:
-    if linear:
-        return term.squared_weight * residual
-    return np.concatenate(over_slabs(lambda part: term.gradient(residual[part], part), residual))
+def _gradient_in_residual(
+    term: DataTerm, residual: FloatVolume, linear: bool, out: FloatVolume
+) -> FloatVolume:
+    misfit = replace(term, radians_per_ppm=0) if linear else term
+    over_slabs(lambda part: np.copyto(out[part], misfit.gradient(residual[part], part)), residual)
+    return out
 
 
 def _curvature(term: DataTerm, change: FloatVolume) -> float:

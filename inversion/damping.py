@@ -6,15 +6,19 @@ power is P = d^2 S + N, and the Wiener filter damps by N / S.
 """
 
 import statistics
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from functools import partial
 
 import numpy as np
 
 from inversion.data_term import DataTerm
-from inversion.fourier import to_spectrum
+from inversion.fourier import Spectrum, empty_spectrum, to_spectrum
 from inversion.grid import MaskGrid
 from inversion.kernels import squared_frequency
 from inversion.problem import FloatVolume
+from inversion.threads import over_slabs
+
+Band = tuple[float, float]  # the lowest and the highest |k|, in cycles/mm
 
 CONE_HALF_WIDTH = 0.03  # in d
 LONGEST_WAVE_MM = 20.0  # in longer ones, the edge of the mask blurs the cone
@@ -29,8 +33,11 @@ def estimate_damping(grid: MaskGrid, terms: Sequence[DataTerm], scale: float = 1
     `scale` is `MaskGrid.detail_scale`. Released networks were trained with it at 1.
     """
     highest = 0.499 / max(grid.voxel_size_mm)
-    band = shell(grid, min(0.999 / (LONGEST_WAVE_MM * scale), highest / 2), highest)
-    ratio = statistics.median(_noise_to_signal(grid, term, band) for term in terms)
+    band = min(0.999 / (LONGEST_WAVE_MM * scale), highest / 2), highest
+    ratio = statistics.median(
+        noise / signal if signal > 0 else np.inf
+        for ((noise, signal),) in band_powers(grid, terms, [band])
+    )
     return rounded(WIENER_FRACTION * ratio, MIN_DAMPING, MAX_DAMPING)
 
 
@@ -39,27 +46,49 @@ def rounded(weight: float, least: float, most: float) -> float:
     return float(f"{np.clip(weight, least, most):.3g}")
 
 
-def shell(grid: MaskGrid, lowest: float, highest: float) -> FloatVolume:
-    """Return how often each point of the half spectrum counts between two |k|, in cycles/mm."""
-    k_squared = squared_frequency(grid.frequencies())
-    counts = ((k_squared > lowest**2) & (k_squared < highest**2)).astype(np.float32)
-    counts[..., 1:] *= 2
-    return counts
+def band_powers(
+    grid: MaskGrid, terms: Sequence[DataTerm], bands: Sequence[Band]
+) -> Iterator[list[tuple[float, float]]]:
+    """Yield each term's N and S in each band. Both are zero where the cone has no point.
 
-
-def _noise_to_signal(grid: MaskGrid, term: DataTerm, band: FloatVolume) -> float:
-    """A bleed would outweigh all other tissue, so S is taken from a clipped field.
-
-    Clipping puts power on the cone, and takes it off where the noise has spikes: N is the lesser.
+    A bleed would outweigh all other tissue, so S is taken from a clipped field. Clipping puts power
+    on the cone, and takes it off where the noise has spikes: N is the lesser.
     """
-    cone = band * (np.abs(term.kernel) < CONE_HALF_WIDTH)
-    if not cone.any():
-        return np.inf
-    limit = CLIP_AT_MEDIANS * term.typical_field_ppm
-    power, clipped = (
-        np.abs(to_spectrum(grid, field)) ** 2
-        for field in (term.field_ppm, term.field_ppm.clip(-limit, limit))
-    )
-    noise = min(np.average(power, weights=cone), np.average(clipped, weights=cone))
-    signal = (np.average(clipped, weights=band) - noise) / np.average(term.kernel**2, weights=band)
-    return float(noise / signal) if signal > 0 else np.inf
+    given, clipped = empty_spectrum(grid), empty_spectrum(grid)
+    for term in terms:
+        limit = CLIP_AT_MEDIANS * term.typical_field_ppm
+        to_spectrum(grid, term.field_ppm, work=given)
+        to_spectrum(grid, term.field_ppm.clip(-limit, limit), work=clipped)
+        sums = over_slabs(partial(_sums, grid, bands, term.kernel, given, clipped), given)
+        powers = []
+        for on_cone, in_band in np.array(sums, float).sum(axis=0).tolist():
+            (cone_points, *cone_powers), (points, power, d_squared) = on_cone, in_band
+            noise = min(cone_powers) / cone_points if cone_points else 0.0
+            powers.append((noise, (power - noise * points) / d_squared if cone_points else 0.0))
+        yield powers
+
+
+def _sums(
+    grid: MaskGrid,
+    bands: Sequence[Band],
+    kernel: FloatVolume,
+    given: Spectrum,
+    clipped: Spectrum,
+    x: slice,
+) -> list[list[list[float]]]:
+    """In each band, sum 1 and both powers on the cone; and 1, the clipped power and d^2 in all."""
+    kx, ky, kz = grid.frequencies()
+    k_squared, d = squared_frequency((kx[x], ky, kz)), kernel[x]
+    cone, power = np.flatnonzero(np.abs(d) < CONE_HALF_WIDTH), np.abs(clipped[x]) ** 2
+    cone_powers = np.abs(given[x].ravel()[cone]) ** 2, power.ravel()[cone]
+    sums = []
+    for lowest, highest in bands:
+        counts = ((k_squared > lowest**2) & (k_squared < highest**2)).astype(np.float32)
+        counts[..., 1:] *= 2  # for -kz
+        sums.append(
+            [
+                [np.sum(counts.ravel()[cone] * one) for one in (1, *cone_powers)],
+                [np.sum(counts * one) for one in (1, power, d**2)],
+            ]
+        )
+    return sums

@@ -4,6 +4,7 @@ f is the field and s the radians per ppm. For small residuals it is |W (D chi - 
 """
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,6 +12,7 @@ from numpy.typing import NDArray
 from inversion.grid import MaskGrid, unmask
 from inversion.kernels import dipole_kernel
 from inversion.problem import FloatVolume, Mask, Orientation, Problem
+from inversion.threads import in_threads
 
 HIGHEST_WEIGHT = 2.0
 """In medians of the magnitude. Brighter voxels are no more reliable, so a hot one has no say."""
@@ -25,7 +27,7 @@ class DataTerm:
     squared_weight: FloatVolume  # W^2, the mask's voxels
     radians_per_ppm: float  # s; zero makes the misfit linear
 
-    @property
+    @cached_property
     def typical_field_ppm(self) -> float:
         """The median of |f| where there are data."""
         return median(np.abs(self.field_ppm[self.squared_weight > 0]))
@@ -47,15 +49,15 @@ class DataTerm:
 def data_terms(
     problem: Problem, grid: MaskGrid, highest_weight: float = HIGHEST_WEIGHT
 ) -> list[DataTerm]:
-    return [
-        DataTerm(
+    def term(orientation: Orientation) -> DataTerm:
+        return DataTerm(
             dipole_kernel(grid.frequencies(), orientation.b0_direction),
             _without_unwrapping_errors(orientation, problem.mask),
             relative_weight(orientation.weight, problem.mask, highest_weight) ** 2,
             orientation.radians_per_ppm,
         )
-        for orientation in problem.orientations
-    ]
+
+    return in_threads(term, problem.orientations)
 
 
 def relative_weight(

@@ -64,6 +64,19 @@ class MaskGrid:
         """Return where the voxels of these planes of the first axis lie among the values."""
         return slice(self._plane_starts[planes.start], self._plane_starts[planes.stop])
 
+    def rows_in(self, planes: slice) -> slice:
+        """Return the span of the second axis that holds the mask's voxels in these planes."""
+        rows = np.flatnonzero(self._rows[planes].any(axis=0))
+        return slice(int(rows[0]), int(rows[-1]) + 1) if rows.size else slice(0, 0)
+
+    @property
+    def is_whole(self) -> bool:
+        return self.voxel_count == math.prod(self.shape)
+
+    @cached_property
+    def _rows(self) -> Mask:
+        return np.asarray(self.inside.any(axis=2))
+
     @cached_property
     def _plane_starts(self) -> list[int]:
         return [0, *accumulate(int(np.count_nonzero(plane)) for plane in self.inside)]

@@ -4,7 +4,7 @@ import numpy as np
 
 from inversion.grid import Frequencies, MaskGrid
 from inversion.problem import FloatVolume, Vector3
-from inversion.threads import thread_count
+from inversion.threads import over_slabs, thread_count
 
 
 def dipole_kernel(k: Frequencies, b0_direction: Vector3) -> FloatVolume:
@@ -15,10 +15,15 @@ def dipole_kernel(k: Frequencies, b0_direction: Vector3) -> FloatVolume:
     # one negative frequency with no positive partner, and an axis of odd size has none.
     nyquist = [np.where(f < -f.max(), a, 0) for f, a in zip(k, along, strict=True)]
     x, y, z = (a - n for a, n in zip(along, nyquist, strict=True))
-    projection = (x + y + z) ** 2 + (nyquist[0] ** 2 + nyquist[1] ** 2 + nyquist[2] ** 2)
-    length = squared_frequency(k)
-    length[0, 0, 0] = 1
-    kernel: FloatVolume = np.float32(1 / 3) - projection / length
+    kernel = np.empty(np.broadcast(*k).shape, np.float32)
+
+    def fill(p: slice) -> None:
+        projection = (x[p] + y + z) ** 2 + (nyquist[0][p] ** 2 + nyquist[1] ** 2 + nyquist[2] ** 2)
+        length = squared_frequency((k[0][p], *k[1:]))
+        length[0, 0, 0] = length[0, 0, 0] or 1
+        kernel[p] = np.float32(1 / 3) - projection / length
+
+    over_slabs(fill, kernel)
     kernel[0, 0, 0] = 0  # the mean susceptibility leaves no trace in the field
     return kernel
 

@@ -5,7 +5,6 @@ from collections.abc import Iterator, Sequence
 from inversion.conjugate_gradient import Descent
 from inversion.damping import estimate_damping, rounded
 from inversion.data_term import DataTerm, data_terms, without_hot_voxels
-from inversion.fourier import to_values
 from inversion.grid import MaskGrid, unmask
 from inversion.kernels import squared_gradient
 from inversion.noise import noise_to_signal
@@ -38,7 +37,7 @@ def ndi(problem: Problem, settings: Settings, progress: Progress) -> Solution:
     terms = [without_hot_voxels(grid, term) for term in terms]
     descent = Descent(grid, terms, tikhonov_weight(grid, settings))
     costs, warnings = _follow(sparing_steps(descent, terms, settings), settings, progress)
-    chi_ppm = unmask(to_values(grid, descent.chi), problem.mask)
+    chi_ppm = unmask(descent.values(), problem.mask)
     return Solution(chi_ppm, costs, {**settings, "iterations": len(costs)}, warnings)
 
 
@@ -69,7 +68,7 @@ def solve(
     progress: Progress,
 ) -> Solution:
     descent, costs, warnings = descend(grid, terms, settings, progress)
-    chi_ppm = unmask(to_values(grid, descent.chi), problem.mask)
+    chi_ppm = unmask(descent.values(), problem.mask)
     return Solution(chi_ppm, costs, {**settings, "iterations": len(costs)}, warnings)
 
 

@@ -16,11 +16,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from inversion.damping import CLIP_AT_MEDIANS, CONE_HALF_WIDTH, shell
+from inversion.damping import band_powers
 from inversion.data_term import DataTerm
-from inversion.fourier import to_spectrum
 from inversion.grid import MaskGrid
-from inversion.problem import FloatVolume
 
 BANDS = ((0.149, 0.299), (0.299, 0.499))  # in cycles a voxel, along the thickest side
 
@@ -35,32 +33,14 @@ class NoiseToSignal:
 
 def noise_to_signal(grid: MaskGrid, terms: Sequence[DataTerm]) -> NoiseToSignal:
     """Return the medians over the orientations."""
-    bands = [shell(grid, *np.divide(band, max(grid.voxel_size_mm))) for band in BANDS]
-    ratios = [_ratios(grid, term, bands) for term in terms]
+    thickest_mm = max(grid.voxel_size_mm)
+    bands = [(lowest / thickest_mm, highest / thickest_mm) for lowest, highest in BANDS]
+    ratios = [_ratios(*zip(*powers, strict=True)) for powers in band_powers(grid, terms, bands)]
     return NoiseToSignal(*map(statistics.median, zip(*ratios, strict=True)))
 
 
-def _ratios(grid: MaskGrid, term: DataTerm, bands: list[FloatVolume]) -> tuple[float, float]:
-    """A bleed would outweigh all other tissue, so S is taken from a clipped field.
-
-    Clipping puts power on the cone, and takes it off where the noise has spikes: N is the lesser.
-    """
-    limit = CLIP_AT_MEDIANS * term.typical_field_ppm
-    power, clipped = (
-        np.abs(to_spectrum(grid, field)) ** 2
-        for field in (term.field_ppm, term.field_ppm.clip(-limit, limit))
-    )
-    cone, squared_kernel = np.abs(term.kernel) < CONE_HALF_WIDTH, term.kernel**2
-    noises, signals = [], []
-    for band in bands:
-        if not (on_cone := band[cone]).any():
-            return np.inf, 0.0
-        noise = min(np.average(one[cone], weights=on_cone) for one in (power, clipped))
-        noises.append(float(noise))
-        signals.append(
-            float(np.vdot(band, clipped) - noise * band.sum()) / np.vdot(band, squared_kernel)
-        )
-    if signals[0] <= 0:
+def _ratios(noises: Sequence[float], signals: Sequence[float]) -> tuple[float, float]:
+    if signals[0] <= 0 or not noises[1]:
         return np.inf, 0.0
     total, fall = noises[0] / signals[0], signals[0] - signals[1]
     # Where S does not fall, the two flaws look alike, and both count as model error.

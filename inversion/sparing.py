@@ -18,7 +18,6 @@ import numpy as np
 
 from inversion.conjugate_gradient import Descent
 from inversion.data_term import DataTerm, median
-from inversion.fourier import to_values
 from inversion.grid import MaskGrid
 from inversion.kernels import squared_frequency
 from inversion.problem import FloatVolume, Settings
@@ -82,6 +81,6 @@ def _smoothed(descent: Descent, before: FloatVolume) -> tuple[FloatVolume, float
     x, y, z = (
         np.exp(-2 * (np.pi * SMOOTHING_MM * grid.scale * k) ** 2) for k in grid.frequencies()
     )
-    smooth = to_values(grid, descent.chi, x * y * z)
+    smooth = descent.values(x * y * z)
     smooth -= median(smooth)
     return smooth, float(np.abs(smooth - before).max())
