@@ -1,15 +1,21 @@
 """The whole `waveqsm invert` command against the paper's 400 gradient steps, on the real brain.
 
-    python -m benchmarks.invert
+    python -m benchmarks.invert [--against CHECKOUT]
 
 The command's time includes Python's start, reading and writing; the steps' time includes none of
 them. The step is the paper's: 1 for W = magnitude / maximum. With `damping` fixed, the command
 minimises the same cost as the steps. That cost includes sources outside the mask. A written map has
 lost those, so its cost is higher, and is given too. The default has another Tikhonov term.
 VaNDI, which has no cost, is timed beside them.
+
+With --against, FANSI, MEDI and TGV are timed instead, in turns with those of another checkout, such
+as `git worktree add ../release 94d801f`.
 """
 
+import argparse
 import json
+import os
+import statistics
 import subprocess
 import sys
 import tempfile
@@ -22,6 +28,7 @@ from scipy import fft
 
 from benchmarks.paper.drawing import print_table, score
 from benchmarks.paper.subjects import DATA, real_brain
+from benchmarks.wave_scans import run_command
 from inversion.data_term import relative_weight
 from inversion.grid import MaskGrid, unmask
 from inversion.kernels import dipole_kernel
@@ -30,6 +37,15 @@ from waveqsm.io.nifti import read_volume
 
 STEPS = 400
 DAMPING = 0.02
+REPEATS = {"fansi": 5, "medi": 1, "tgv": 1}
+SOLVER_ALONE = """
+import sys, time
+from benchmarks.paper.subjects import real_brain
+from inversion.methods import invert
+problem, start = real_brain().problem, time.perf_counter()
+invert(problem, sys.argv[1], {}, lambda *_: None)
+print(time.perf_counter() - start)
+"""
 
 
 class PlainNdi:
@@ -60,13 +76,19 @@ class PlainNdi:
         return float(np.sum(misfit + self.damping * chi**2, dtype=np.float64)) / self.scale**2
 
 
-def time_command(output: Path, method: str, *more: str) -> float:
-    folder, start = DATA / "challenge2016", time.perf_counter()
-    command = [Path(sys.executable).with_name("waveqsm"), "invert", folder / "phs_tissue.nii.gz"]
+def time_command(output: Path, method: str, *more: str, checkout: Path | None = None) -> float:
+    folder = DATA.absolute() / "challenge2016"
     images = ["--mask", folder / "msk.nii.gz", "--mag", folder / "magn.nii.gz", "-o", output]
     options = ["--te", "25", "--b0", "3", "--method", method, *more]
-    subprocess.run([*command, *images, *options], check=True, capture_output=True)
-    return time.perf_counter() - start
+    field = folder / "phs_tissue.nii.gz"
+    return run_command("invert", field, *images, *options, checkout=checkout).seconds
+
+
+def time_solver(method: str, checkout: Path | None) -> float:
+    """Return the seconds from arrays to map, in a new process."""
+    command = [sys.executable, "-c", SOLVER_ALONE, method]
+    variables = os.environ | {"WAVEQSM_TEST_DATA": str(DATA.absolute()), "NUMBA_NUM_THREADS": "2"}
+    return float(subprocess.check_output(command, env=variables, cwd=checkout))
 
 
 def median_of_three(method: str, *more: str) -> tuple[float, FloatVolume, dict[str, Any]]:
@@ -77,7 +99,37 @@ def median_of_three(method: str, *more: str) -> tuple[float, FloatVolume, dict[s
         return seconds, read_volume(output).data, json.loads(Path(folder, "chi.json").read_text())
 
 
-def main() -> None:
+def admm_rows(method: str, other: Path, folder: Path) -> list[list[str]]:
+    sides = {"This checkout": None, other.name: other}
+    runs: dict[str, list[tuple[float, float]]] = {name: [] for name in sides}
+    for _ in range(REPEATS[method]):
+        for name, checkout in sides.items():
+            command = time_command(folder / f"{name}.nii.gz", method, checkout=checkout)
+            runs[name].append((command, time_solver(method, checkout)))
+    times = {name: list(map(statistics.median, zip(*runs[name], strict=True))) for name in sides}
+    return [
+        [
+            f"`{method}`",
+            name,
+            *(
+                f"{t:.2f} ({them / t:.1f}x)"
+                for t, them in zip(ours, times[other.name], strict=True)
+            ),
+            str(len(json.loads((folder / f"{name}.json").read_text())["Costs"])),
+            score(read_volume(folder / f"{name}.nii.gz").data, real_brain()),
+        ]
+        for name, ours in times.items()
+    ]
+
+
+def against_checkout(other: Path) -> None:
+    with tempfile.TemporaryDirectory() as folder:
+        time_command(Path(folder, "chi.nii.gz"), "tkd", checkout=other)  # compiles its bytecode
+        rows = [row for method in REPEATS for row in admm_rows(method, other, Path(folder))]
+    print_table(["", "", "Command (s)", "Solver alone (s)", "Iterations", "Against COSMOS"], rows)
+
+
+def against_plain_steps() -> None:
     brain = real_brain()
     seconds, default, _ = median_of_three("ndi")
     fixed_seconds, ours, sidecar = median_of_three("ndi", "--set", f"damping={DAMPING}")
@@ -110,4 +162,9 @@ def main() -> None:
 
 
 if __name__ == "__main__":
-    main()
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--against", type=Path, metavar="CHECKOUT")
+    if checkout := parser.parse_args().against:
+        against_checkout(checkout.absolute())
+    else:
+        against_plain_steps()

@@ -20,13 +20,12 @@ from inversion.admm import Regulariser, admm
 from inversion.damping import MIN_DAMPING, estimate_damping
 from inversion.data_term import data_terms, relative_weight
 from inversion.differences import gradient, length
-from inversion.fourier import inner_product, to_values
+from inversion.fourier import to_values
 from inversion.grid import MaskGrid, unmask
 from inversion.problem import FloatVolume, Mask, Problem, Progress, Settings, Solution
 from inversion.tv import GeneralisedVariation, TotalVariation
 
 MAX_ITERATIONS = 60
-TOLERANCE = 0.005  # of the map, that an iteration must change
 NOISINESS = (0.006, 0.02)  # lambda of a clean and of a noisy field. Defaults are linear in between.
 SHARES = (0.3, 1.0)  # in a noisy field, cheap sources outside the mask would only fit its flaws
 FACTORS = (0.95, 0.8)  # of the prior's weight, which has less of a Tikhonov term's help when clean
@@ -110,15 +109,14 @@ def _solve(
     }
     weight, limit = settings["variation_ppm_mm"], int(settings.get("iterations", MAX_ITERATIONS))
     rho_z = max(weight * grid.detail_scale / (4 * typical_ppm), 1e-3 * grid.detail_scale**2)
-    weights = np.float32(weight) * _share(grid, settings["outside_share"])
+    regulariser = prior(np.float32(weight) * _share(grid, settings["outside_share"]), grid)
     chi = np.zeros(grid.half_shape, np.complex64)
-    iterations = admm(grid, terms, settings["damping"], prior(weights, grid), rho_z, chi)
-    costs, before = [], chi.copy()
-    for cost in islice(iterations, limit):
+    iterations = admm(grid, terms, settings["damping"], regulariser, rho_z, chi)
+    costs = []
+    for cost, change in islice(iterations, limit):
         costs.append(cost)
         progress("Inverting", len(costs), limit)
-        change, before = chi - before, chi.copy()
-        if inner_product(change, change) <= TOLERANCE**2 * inner_product(chi, chi):
+        if change <= regulariser.tolerance:
             break
     progress("Inverting", limit, limit)
     chi_ppm = unmask(to_values(grid, chi), problem.mask)

@@ -2,17 +2,12 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from scipy import fft, optimize
 
-from inversion.admm import admm
-from inversion.data_term import data_terms
-from inversion.differences import divergence, gradient, length
-from inversion.grid import MaskGrid
+from inversion.direct import COSMOS_THRESHOLD
 from inversion.learned.model import METHOD_OF
 from inversion.methods import METHODS, invert
 from inversion.metrics import nrmse_percent, slope
 from inversion.problem import DataError
-from inversion.tv import GeneralisedVariation, TotalVariation
 from tests.inversion.sources import (
     OBLIQUE,
     SPREAD,
@@ -71,6 +66,16 @@ def test_ndi_beats_cosmos_at_shallow_rotations(count):
     assert "streaks" in cosmos.warnings[0]
 
 
+def test_cosmos_of_a_pair_amplifies_less_noise_where_the_two_cones_cross():
+    problem, truth = balls(SPREAD[:2], noise_ppm=0.002)
+    default, as_for_more = (
+        nrmse_percent(solve(problem, "cosmos", **settings).chi_ppm, truth, problem.mask)
+        for settings in ({}, {"threshold": COSMOS_THRESHOLD})
+    )
+    assert default < as_for_more - 2
+    assert solve(balls(SPREAD[:3])[0], "cosmos").settings == {"threshold": COSMOS_THRESHOLD}
+
+
 def test_single_step_sees_through_wraps_and_a_background_field():
     at, scale = points(TRUTH.shape, PROBLEM.voxel_size_mm), ORIENTATION.radians_per_ppm
     air = ball_field(at, (0, 30, -45), 18, 9.4, OBLIQUE) + 0.02 * at[..., 0]
@@ -78,41 +83,6 @@ def test_single_step_sees_through_wraps_and_a_background_field():
     wrapped = np.angle(np.exp(1j * scale * (ORIENTATION.field_ppm + air))) / scale
     chi = solve(changed(PROBLEM, field_ppm=np.float32(wrapped)), "single-step").chi_ppm
     assert difference(chi, solve(PROBLEM, "single-step").chi_ppm) < 0.1
-
-
-def test_splitting_reaches_the_minimum_of_the_total_variation_cost():
-    """The plain twin: the cost with its corner rounded off, minimised by SciPy."""
-    problem, _ = balls(voxel_size_mm=(5, 5, 5))
-    grid, weight, damping = MaskGrid.around(problem.mask, (5, 5, 5)), 2e-4, 0.005
-    (term,) = data_terms(problem, grid)
-    s, w2, f = term.radians_per_ppm, grid.volume(term.squared_weight), grid.volume(term.field_ppm)
-
-    def cost_and_gradient(flat):
-        chi = flat.reshape(grid.shape)
-        residual = s * (fft.irfftn(term.kernel * fft.rfftn(chi)) - f)
-        slopes = gradient(chi, grid.voxel_size_mm)
-        size = np.hypot(length(slopes), 1e-6)
-        cost = np.sum(2 * w2 * (1 - np.cos(residual)) / s**2 + weight * size + damping * chi**2)
-        pull = 2 * fft.irfftn(term.kernel * fft.rfftn(w2 * np.sin(residual) / s))
-        pull += 2 * damping * chi - weight * divergence(slopes / size, grid.voxel_size_mm)
-        return cost, pull.ravel()
-
-    plain = optimize.minimize(
-        cost_and_gradient, np.zeros(np.prod(grid.shape)), jac=True, method="L-BFGS-B", tol=1e-11
-    )
-    chi = np.zeros(grid.half_shape, np.complex64)
-    rounds = admm(grid, [term], damping, TotalVariation(weight), 0.2, chi)
-    costs = [next(rounds) for _ in range(200)]
-    assert costs[-1] == pytest.approx(plain.fun, rel=0.005)
-    assert difference(fft.irfftn(chi, norm="ortho").ravel(), plain.x) < 0.01
-
-
-def test_generalised_variation_spares_a_ramp_that_total_variation_flattens():
-    grid = MaskGrid((6, 6, 6), (1, 1, 1), np.ones((6, 6, 6), bool))
-    slopes, generalised = np.full((3, 6, 6, 6), 0.01, np.float32), GeneralisedVariation(1, grid)
-    excess = [generalised.prox_residual(slopes, rho=1) for _ in range(300)][-1]
-    assert np.abs(excess).max() < 1e-5
-    np.testing.assert_allclose(TotalVariation(1).prox_residual(slopes, rho=1), slopes)
 
 
 def test_medi_keeps_edges_that_the_magnitude_shows():

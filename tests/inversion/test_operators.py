@@ -72,8 +72,20 @@ def test_dipole_kernel_of_odd_sizes_is_the_plain_formula_up_to_the_highest_frequ
     assert kernel[2, -3, 4] == pytest.approx(1 / 3 - (k @ OBLIQUE) ** 2 / (k @ k), abs=1e-6)
 
 
+def test_transforms_in_lent_memory_ignore_what_it_held():
+    grid = ragged_grid((7, 9, 8))
+    values, kernel = noise(grid.voxel_count), dipole_kernel(grid.frequencies(), OBLIQUE)
+    spectrum, work = to_spectrum(grid, values, kernel), np.full(grid.half_shape, np.nan, "F")
+    twice = to_spectrum(grid, values, kernel, work=work.copy(), add_to=spectrum.copy())
+    np.testing.assert_array_equal(twice, 2 * spectrum)
+    to_values(grid, spectrum, work=work, out=values)
+    np.testing.assert_array_equal(values, to_values(grid, spectrum))
+
+
 def test_slabs_and_threads_do_not_change_a_transform(monkeypatch):
-    grid = ragged_grid((13, 12, 11))
+    mask = noise((13, 12, 11)) > -0.5
+    mask[4:7] = mask[8:, :5] = mask[:3, 9:] = False  # planes and rows to skip
+    grid = MaskGrid.around(mask, VOXEL_MM)
     values = noise(grid.voxel_count)
     at_once = to_spectrum(grid, values)
     monkeypatch.setattr(threads, "SLAB_ELEMENTS", 300)
@@ -95,6 +107,23 @@ def test_differences_match_their_adjoints(forward, minus_adjoint, components, sh
     image = forward(x, VOXEL_MM)
     y = noise(image.shape, seed=1)
     assert np.vdot(image, y) == pytest.approx(-np.vdot(x, minus_adjoint(y, VOXEL_MM)), abs=2e-3)
+
+
+@given(shapes, st.data())
+def test_differences_of_any_planes_equal_those_of_the_rolled_volume(shape, data):
+    def change(volume, axis, side):
+        return side * (np.roll(volume, -side, axis) - volume) / VOXEL_MM[axis]
+
+    start = data.draw(st.integers(0, shape[0] - 1))
+    x, v = slice(start, data.draw(st.integers(start + 1, shape[0]))), noise((3, *shape))
+    shears = [(change(v[i], j, -1) + change(v[j], i, -1)) / 2**0.5 for i, j in differences.PAIRS]
+    stretches = [change(v[axis], axis, -1) for axis in range(3)]
+    for found, plain in (
+        (differences.gradient(v[0], VOXEL_MM, x), [change(v[0], axis, 1) for axis in range(3)]),
+        (differences.divergence(v, VOXEL_MM, x)[None], [sum(stretches)]),
+        (differences.symmetric_gradient(v, VOXEL_MM, x), stretches + shears),
+    ):
+        np.testing.assert_allclose(found, np.array(plain)[:, x], atol=1e-5)
 
 
 def test_squared_gradient_is_minus_the_laplacian():
