@@ -26,6 +26,7 @@ from inversion.problem import FloatVolume, Mask, Problem, Progress, Settings, So
 from inversion.tv import GeneralisedVariation, TotalVariation
 
 MAX_ITERATIONS = 60
+FIRM_DAMPING = 0.008  # with this much, changes die out twice as fast, so a larger one may be last
 NOISINESS = (0.006, 0.02)  # lambda of a clean and of a noisy field. Defaults are linear in between.
 SHARES = (0.3, 1.0)  # in a noisy field, cheap sources outside the mask would only fit its flaws
 FACTORS = (0.95, 0.8)  # of the prior's weight, which has less of a Tikhonov term's help when clean
@@ -112,11 +113,12 @@ def _solve(
     regulariser = prior(np.float32(weight) * _share(grid, settings["outside_share"]), grid)
     chi = np.zeros(grid.half_shape, np.complex64)
     iterations = admm(grid, terms, settings["damping"], regulariser, rho_z, chi)
+    tolerance = regulariser.tolerance * (1 + min(settings["damping"] / FIRM_DAMPING, 1))
     costs = []
     for cost, change in islice(iterations, limit):
         costs.append(cost)
         progress("Inverting", len(costs), limit)
-        if change <= regulariser.tolerance:
+        if change <= tolerance:
             break
     progress("Inverting", limit, limit)
     chi_ppm = unmask(to_values(grid, chi), problem.mask)
