@@ -3,7 +3,8 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from recon.autopsf.fit import best_psf, fit_psf, refit_psf
+from recon.autopsf.centre_probe import centre_probe, longer_probe
+from recon.autopsf.fit import best_psf, refit_psf
 from recon.autopsf.probes import group_probes
 from recon.cartesian import cartesian_misfits
 from recon.checks import check_cartesian, check_given_wave, check_wave_fit
@@ -44,15 +45,12 @@ def find_encoding(
         in_view, whole = cartesian_misfits(folded)
         warnings = check_cartesian(kspace, in_view.unexplained, whole.unexplained)
         return Encoding(None, None, in_view.unexplained, warnings)
-    if folded:
-        probes = group_probes(folded)
-    else:
-        from recon.autopsf.centre_probe import centre_probe  # SigPy takes seconds to import
-
-        probes = centre_probe(kspace, kspace.wave, coils)
+    probes = group_probes(folded) if folded else centre_probe(kspace, kspace.wave, coils)
     if known is None:
-        fit, warnings = fit_psf(probes, kspace.wave, progress)
-        return Encoding(fit.trajectory, fit, fit.unexplained, warnings)
+        fit = best_psf(probes, kspace.wave, progress)
+        if not folded and (longer := longer_probe(kspace, kspace.wave, coils, fit.trajectory)):
+            fit = refit_psf(longer, kspace.wave, fit)
+        return Encoding(fit.trajectory, fit, fit.unexplained, check_wave_fit(fit))
     trajectory = known.trajectory if isinstance(known, WaveFit) else known
     unexplained = probes.misfit(trajectory, 1e-2).unexplained
     check_given_wave(unexplained)

@@ -7,6 +7,7 @@ from functools import partial
 import numpy as np
 from threadpoolctl import threadpool_limits
 
+from recon.cg_sense import solve_irregular
 from recon.checks import check_cartesian, check_wave
 from recon.coils import Coils, calibrate_coils
 from recon.encoding import KnownWave, find_encoding, find_encoding_and_correct, fold_if_on_lattice
@@ -141,12 +142,11 @@ def _by_operator(
     image: Complex,
     progress: Progress,
 ) -> _Outcome:
-    from recon.cg_sense import solve_irregular  # SigPy takes seconds to import
-
     scan = fold_if_on_lattice(kspace, coils, progress)
     encoding = find_encoding(kspace, coils, scan, wave, progress)
     corrected = corrector.corrected_lines(kspace, scan, coils, encoding.trajectory)
     if corrected is not kspace:
+        del scan  # two would not fit
         kspace, scan = corrected, fold_if_on_lattice(corrected, coils, progress)
         encoding = find_encoding(kspace, coils, scan, wave, progress)
     del scan

@@ -1,78 +1,144 @@
-"""A probe for lines on no lattice: the centre of k-space, as one volume of low resolution."""
+"""A probe for lines on no lattice: the centre of k-space, as one volume of low resolution.
+
+The wave carries that centre across the lines, by as many as 37 at 7 T. So each stretch of the
+readout takes the lines that are then nearest to it, and the volume stays small whatever the wave.
+"""
 
 from dataclasses import replace
 
 import numpy as np
-from scipy.fft import next_fast_len
-from sigpy import alg
 
 from recon.autopsf.probes import Probe, ProbeModel, Probes
 from recon.autopsf.terms import swing_per_m
 from recon.coils import Coils
+from recon.descent import descend
+from recon.fast.fft import fast_length
+from recon.fast.volume import STRETCH, VolumeCoils, VolumeOperator
 from recon.kspace import Complex, Double, Float, Grid, Index, KSpace, Readout, Wave
-from recon.normal_operator import NormalOperator
-from recon.operator import wave_operator
+from recon.region import Region
+from recon.threads import in_parallel
 
 COILS = 8  # the strongest of the virtual ones
-REACH = (14, 8, 8)  # steps of kx, and of ky and kz beyond where the wave can take the centre
+REACH = 14  # steps of 1 / field of view from the centre, along each axis
 MARGIN = (4, 6, 6)  # steps from which the coil maps can carry signal into that window
+CYCLES = 1.5  # on either side of the echo, in the longer probe: they show the wave's frequency
 MAX_ITERATIONS = 30
 
 
 def centre_probe(kspace: KSpace, wave: Wave, coils: Coils) -> Probes:
-    shape, readout = np.array(kspace.grid.shape), kspace.readout
-    swing = swing_per_m(wave) * kspace.grid.voxel_size_mm * shape / 1000 * (0, 1, 1)
-    reach = np.ceil(REACH + 2 * swing).astype(int)
-    small = np.minimum([next_fast_len(2 * int(half)) for half in reach + MARGIN], shape)
-    oversampling = readout.length / kspace.grid.shape[0]  # need not be whole
-    length, half_band = round(oversampling * small[0]), round(oversampling * reach[0])
+    """Return the samples around the echo. The strongest line of each stretch marks the centre."""
+    samples = _window(kspace, REACH)
+    rows = _within_swing(kspace, wave)
+    data = _read(kspace, coils, rows, samples)
+    power = np.add.reduceat(_power(data), np.arange(0, data.shape[2], STRETCH), axis=1)
+    nearest, distance = _nearest(kspace.lines[rows], kspace.lines[rows[power.argmax(axis=0)]])
+    return _probes(kspace, wave, coils, REACH, distance, kspace.lines[rows], nearest, data)
+
+
+def longer_probe(kspace: KSpace, wave: Wave, coils: Coils, trajectory: Double) -> Probes | None:
+    """Return a few cycles, along a roughly right trajectory, if `centre_probe` holds far less."""
+    readout = kspace.readout
+    cycles = wave.frequency_hz * readout.length * readout.dwell_s
+    reach = round(kspace.grid.shape[0] * min(CYCLES / cycles, 0.5))
+    if reach <= 2 * REACH:
+        return None
+    samples, rows = _window(kspace, reach), _within_swing(kspace, wave)
+    data, lines = _read(kspace, coils, rows, samples), kspace.lines[rows]
+    line, sample = np.unravel_index(_power(data).argmax(), data.shape[::2])
+    moved = trajectory[:2, samples].T * kspace.grid.field_of_view_m[1:]
+    middles = np.minimum(np.arange(0, len(moved), STRETCH) + STRETCH // 2, len(moved) - 1)
+    nearest, distance = _nearest(lines, lines[line] + moved[sample] - moved[middles])
+    return _probes(kspace, wave, coils, reach, distance, lines, nearest, data)
+
+
+def _window(kspace: KSpace, reach: int) -> slice:
+    readout = kspace.readout
+    half = round(reach * readout.length / kspace.grid.shape[0])  # oversampling need not be whole
+    return slice(max(readout.centre - half, 0), min(readout.centre + half, readout.samples))
+
+
+def _within_swing(kspace: KSpace, wave: Wave) -> Index:
+    """Return the lines that the centre can come near. A wave may start on its line."""
+    reach = REACH + 2 * swing_per_m(wave) * kspace.grid.field_of_view_m[1:]
+    return np.flatnonzero((abs(kspace.lines) <= reach).all(axis=1))
+
+
+def _read(kspace: KSpace, coils: Coils, rows: Index, samples: slice) -> Complex:
+    def read(part: Index) -> Complex:
+        return np.asarray(coils.mixing[:COILS] @ kspace.read(part)[..., samples])
+
+    return np.concatenate(list(in_parallel(read, np.array_split(rows, 1 + len(rows) // 16))))
+
+
+def _power(data: Complex) -> Float:
+    return np.asarray(np.vecdot(data, data, axis=1).real)
+
+
+def _nearest(lines: Index, centres: Index | Double) -> tuple[Index, Double]:
+    """Return equally many lines for each centre, and how far they lie from it along each axis."""
+    offsets = abs(lines - centres[:, None])
+    distances = np.linalg.norm(offsets, axis=2)
+    count = max(int(np.median((distances <= REACH).sum(axis=1))), 1)
+    nearest = np.argsort(distances, axis=1, kind="stable")[:, :count]
+    return nearest, np.take_along_axis(offsets, nearest[..., None], axis=1).max(axis=(0, 1))
+
+
+def _probes(
+    kspace: KSpace,
+    wave: Wave,
+    coils: Coils,
+    reach: int,
+    distance: Double,
+    lines: Index,
+    nearest: Index,
+    data: Complex,
+) -> Probes:
+    """`data` is (lines, coils, samples of the window); `nearest` picks each stretch's lines."""
+    shape, readout, samples = np.array(kspace.grid.shape), kspace.readout, _window(kspace, reach)
+    pace = abs(np.diff(wave.k_per_m)).max() * kspace.grid.field_of_view_m[1:]  # steps a sample
+    halves = np.ceil(np.r_[reach, distance + pace * STRETCH / 2] + MARGIN).astype(int)
+    small = np.minimum([fast_length(2 * int(half)) for half in halves], shape)
+    length = round(readout.length / shape[0] * small[0])
     steps = np.array([readout.length / length, *(shape / small)[1:]])
     to_scan = np.diag([*steps, 1.0])
     to_scan[:3, 3] = shape // 2 - small // 2 * steps
     grid = Grid(tuple(small.tolist()), kspace.grid.affine @ to_scan)
-    maps = replace(coils, to_small_grid=coils.to_small_grid @ to_scan, shape=grid.shape).volume()
+    coils = replace(coils, to_small_grid=coils.to_small_grid @ to_scan, shape=grid.shape)
 
-    first = max(readout.centre - half_band, 0)
-    samples = slice(first, min(readout.centre + half_band, readout.samples))
-    band = Readout(samples.stop - first, readout.centre - first, length, 0)
-    rows = np.flatnonzero((abs(kspace.lines) <= reach[1:]).all(axis=1))
-    parts = np.array_split(rows, 1 + len(rows) // 64)
-    data = np.concatenate([coils.mixing[:COILS] @ kspace.read(p)[..., samples] for p in parts])
+    band = Readout(data.shape[2], readout.centre - samples.start, length, 0)
+    region = Region.of(coils, grid)
+    shared = VolumeCoils(coils, region, band, lines[nearest], count=data.shape[1])
+    j = np.arange(band.samples)
+    kept = data.transpose(1, 0, 2)[:, nearest[j // STRETCH].T, j]
 
     def models(trajectory: Double, count: int) -> list[ProbeModel]:
-        return [VolumeModel(maps[:COILS], grid, band, kspace.lines[rows], trajectory[:, samples])]
+        return [VolumeModel(VolumeOperator(shared, trajectory[:, samples]), kept.shape)]
 
-    y, z = ((np.arange(small[i]) - small[i] // 2) * grid.voxel_size_mm[i] / 1000 for i in (1, 2))
-    return Probes([Probe(_as_floats(data), (y[:, None], z))], models, kspace.grid, readout, samples)
+    positions_m = region.positions_m(0)[:, None, None], region.positions_m(1)[:, None]
+    return Probes([Probe(_as_floats(kept), positions_m)], models, kspace.grid, readout, samples)
 
 
 class VolumeModel:
-    """The SigPy operator, on data laid out as a probe's. Takes the arguments of `wave_operator`."""
+    """The whole-volume operator, on data laid out as a probe's."""
 
-    def __init__(
-        self, maps: Complex, grid: Grid, readout: Readout, lines: Index, trajectory: Double
-    ):
-        self._operator = wave_operator(maps, grid, readout, lines, trajectory)
-        self._normal = NormalOperator(maps, grid, readout, lines, trajectory)
+    def __init__(self, operator: VolumeOperator, shape: tuple[int, ...]) -> None:
+        self._operator, self._shape = operator, shape
 
     def encode(self, image: Complex) -> Float:
-        return _as_floats(self._operator(image))
+        samples = np.zeros(self._shape, np.complex64)
+        self._operator.add_encoded(image, samples)
+        return _as_floats(samples)
 
     def solve(self, data: Float, damping: float, tolerance: float) -> tuple[Complex, int]:
-        adjoint = self._operator.H((data[:, :, 0] + 1j * data[:, :, 1]).transpose(2, 0, 1))
-        image = np.zeros_like(adjoint)
-        solver = alg.ConjugateGradient(
-            lambda m: self._normal(m) + damping * m if m.any() else m,
-            adjoint,
-            image,
-            max_iter=MAX_ITERATIONS,
-            tol=tolerance * np.linalg.norm(adjoint),
-        )
-        while not solver.done():
-            solver.update()
-        return image, solver.iter
+        operator = self._operator
+        adjoint = operator.adjoint((data[:, :, 0] + 1j * data[:, :, 1]).swapaxes(1, 2))
+        iterates = descend(operator.normal, np.copy, adjoint, damping, operator.region)
+        for done, iterate in enumerate(iterates, 1):
+            if iterate.residual < tolerance or done == MAX_ITERATIONS:
+                return iterate.image, done
+        return np.zeros_like(adjoint), 0
 
 
 def _as_floats(samples: Complex) -> Float:
-    """Turn (lines, coils, samples) into (coils, samples, real and imaginary, lines)."""
-    return np.ascontiguousarray(np.stack([samples.real, samples.imag]).transpose(2, 3, 0, 1))
+    """Turn (coils, lines, samples) into (coils, samples, real and imaginary, lines)."""
+    return np.ascontiguousarray(np.stack([samples.real, samples.imag]).transpose(1, 3, 0, 2))
