@@ -31,6 +31,7 @@ def scans() -> Iterator[tuple[str, spoiled.Scan]]:
     yield "... 0.2% of voxels empty", spoiled.lone_bad_voxels(four, 0.002, empty=True)
     yield "... any offset in each slice", spoiled.slice_offsets(four, 3)
     yield "... 1 Hz RMS between slices", spoiled.slice_offsets(four, 0, 1)
+    yield "... the concomitant field of 20 mT/m", spoiled.concomitant_field(four, 0.02)
     yield "... a mouse's size", spoiled.resized(four, 0.07)
     yield "... a newborn's size, 1.5 mm of skull", spoiled.newborn(four)
     one = spoiled.clean((20,), voxel_mm=VOXEL_MM)

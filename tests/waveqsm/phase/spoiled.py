@@ -91,6 +91,15 @@ def slice_offsets(scan, rms_rad, rms_hz=0.0, *, axis=2, seed=0):
     return scan.with_echoes(np.moveaxis(echoes * np.exp(1j * offsets)[:, None, None], -1, axis + 1))
 
 
+def concomitant_field(scan, gradient_t_m):
+    """Add the field G^2 z^2 / 2 B0 of a transverse readout gradient of this RMS strength."""
+    image = scan.image
+    z_m = 1e-3 * grid_points(image.affine, *map(np.arange, scan.brain.shape))[2]
+    ppm = 1e6 * (gradient_t_m * z_m / image.field_strength_t) ** 2 / 2
+    phases = [radians_per_ppm(image.field_strength_t, time) * ppm for time in image.echo_times_s]
+    return scan.with_echoes(image.echoes * np.exp(1j * np.array(phases)))
+
+
 def blank_phase(scan, where, echoes=slice(None), value_rad=0.0):
     """Put a constant in place of the phase, and keep the magnitude."""
     spoiled = scan.image.echoes.copy()

@@ -49,6 +49,7 @@ def found_brain(scan):
         pytest.param(FOUR, lambda s: spoiled.slice_offsets(s, 3), 2, id="slices"),
         pytest.param(ONE, lambda s: spoiled.slice_offsets(s, 0.3), 12, id="slices, one echo"),
         pytest.param(ONE, lambda s: spoiled.slice_offsets(s, 3, axis=0), 12, id="sagittal slices"),
+        pytest.param(FOUR, lambda s: spoiled.concomitant_field(s, 0.02), 2, id="concomitant"),
         pytest.param(FOUR, lambda s: spoiled.resized(s, 0.07), 2, id="mouse"),
     ],
 )
