@@ -13,6 +13,12 @@ class DipolePattern:
     total_ppm: float  # the field's RMS
     stray_ppm: float  # the RMS of a field with the emptier cone's power in all directions
     typical_ppm: float  # a robust deviation of the band-passed field, which a bleed hardly moves
+    stretch: tuple[float, float, float] = (
+        1.0,
+        1.0,
+        1.0,
+    )  # of the voxel, that fits the B0 used best
+    stretched_correlation: float = 0.0
 
     @property
     def dipolar_share(self) -> float:

@@ -1,9 +1,11 @@
 """What a tissue field's spectrum says of B0's direction, and of the field's own errors.
 
 Every source's field is d(k) chi(k), and d vanishes on a cone at 54.7 degrees to B0. So the cone
-shows B0 whatever the anatomy, and any power on it is not the field of a susceptibility.
+shows B0 whatever the anatomy, and any power on it is not the field of a susceptibility. A wrong
+voxel size along one axis makes the cone wider or narrower than that.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -16,6 +18,7 @@ from waveqsm.phase.grids import coarse_voxel_mm, coarsen, coarsening, local_mean
 from waveqsm.phase.noise import MAD_TO_SD
 
 Doubles = NDArray[np.float64]
+Fit = Callable[[Doubles], Doubles]  # from d (directions, candidates) to each one's correlation
 
 GRID_MM = 2.5
 TAPER_MM = 4.0
@@ -26,6 +29,7 @@ CONE = 0.06  # |d| below this counts as on the cone
 FLOOR = 0.01  # of d^2: noise fills the cone to about this level
 BINS = 24  # of each component of a direction
 CANDIDATES = 1500  # over a hemisphere: 3.7 degrees apart
+STRETCHES = 2 ** (np.arange(-18, 19) / 12)  # true over stated voxel size: 6% apart
 FEWEST_SAMPLES = 800
 
 
@@ -59,7 +63,9 @@ def measure_pattern(
     samples = _sample_spectrum(field, inner, voxel_mm)
     if samples is None:
         return None
-    direction, correlation = _find_cone(samples, b0_direction)
+    directions, fit = _cone_fit(samples)
+    direction, correlation = _find_axis(directions, fit, b0_direction)
+    stretch, stretched_correlation = _find_stretch(directions, fit, b0_direction)
     cones = abs(_dipole(samples.direction, np.array([b0_direction, direction]).T)) < CONE
     stray = min(samples.shell_mean(samples.power, on_cone).sum() for on_cone in cones.T)
     sharp, blurred = (local_mean(field, inner, voxel_mm, sigma)[inner] for sigma in BAND_MM)
@@ -69,6 +75,8 @@ def measure_pattern(
         total_ppm=float(np.sqrt(samples.power.sum())),
         stray_ppm=float(np.sqrt(stray)),
         typical_ppm=float(MAD_TO_SD * np.median(abs(sharp - blurred))),
+        stretch=stretch,
+        stretched_correlation=stretched_correlation,
     )
 
 
@@ -93,8 +101,8 @@ def _sample_spectrum(field: FloatVolume, inner: Mask, voxel_mm: Vector3) -> Samp
     return Samples(k / length[:, None], 1 / length, power)
 
 
-def _find_cone(samples: Samples, stated: Vector3) -> tuple[Vector3, float]:
-    """Return the axis whose cone fits the log power best, and its correlation.
+def _cone_fit(samples: Samples) -> tuple[Doubles, Fit]:
+    """Return directions in k-space, and what correlates kernels on them with the log power.
 
     Anatomy, voxel shape and filters favour directions too, but smoothly: a quadratic in the
     direction is taken out of both the power and the model.
@@ -116,9 +124,23 @@ def _find_cone(samples: Samples, stated: Vector3) -> tuple[Vector3, float]:
         return np.asarray(columns / (np.linalg.norm(columns, axis=0) + 1e-12))
 
     seen = rough(means[:, :1] / counts[:, None])[:, 0]
+    return directions, lambda kernels: seen @ rough(np.log(kernels**2 + FLOOR))
+
+
+def _find_axis(directions: Doubles, fit: Fit, stated: Vector3) -> tuple[Vector3, float]:
+    """Return the axis whose cone fits best, and its correlation."""
     axes = np.vstack([stated, _hemisphere(CANDIDATES)])
-    found = seen @ rough(np.log(_dipole(directions, axes.T) ** 2 + FLOOR))
+    found = fit(_dipole(directions, axes.T))
     x, y, z = axes[found.argmax()].tolist()
+    return (x, y, z), float(found.max())
+
+
+def _find_stretch(directions: Doubles, fit: Fit, b0: Vector3) -> tuple[Vector3, float]:
+    """Return the best factors on the voxel's sides, two of them 1, and their correlation."""
+    factors = np.concatenate([np.where(axis, STRETCHES[:, None], 1) for axis in np.eye(3)])
+    k = directions[:, None] / factors
+    found = fit(_dipole(k / np.linalg.norm(k, axis=2, keepdims=True), np.array(b0)))
+    x, y, z = factors[found.argmax()].tolist()
     return (x, y, z), float(found.max())
 
 

@@ -23,6 +23,7 @@ _IMAGE = (symptoms.field_noise_ppm, symptoms.ghost_level, symptoms.echo_growth, 
 CONSEQUENCES: dict[Check[Any], tuple[Check[Any], ...]] = {
     reconstruction.head_shift: (reconstruction.unexplained_signal, *_IMAGE),
     reconstruction.unexplained_signal: _IMAGE,
+    symptoms.voxel_stretch: (field.brain_volume_ml, *_PHASE),
     field.brain_volume_ml: _IMAGE,
     symptoms.field_noise_ppm: (reconstruction.coil_map_roughness, *_IMAGE[1:]),
     reconstruction.coil_map_roughness: _IMAGE[1:],

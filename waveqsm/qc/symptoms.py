@@ -8,6 +8,7 @@ from waveqsm.qc.chi_map import angle_degrees
 from waveqsm.qc.verdicts import check
 
 CLEAR_CONE = 0.6  # a lower correlation does not show where B0 lies
+CLEAR_GAIN = 0.05  # of that correlation. Ghosts and chance gain less from a stretched voxel
 TYPICAL_OVER_TOTAL = 0.28  # in a sound brain, at most
 SWAMPING = 3.0  # echo offsets this many times the typical field hide its size
 BRAIN_PPM = 0.006  # a brain's field in the pattern's band: a plain phantom is held to this
@@ -109,6 +110,24 @@ def b0_error_deg(field: TissueField) -> float | None:
 
 
 @check(
+    "Voxel shape",
+    "factor between the voxel's proportions and those that the field shows",
+    "{:.2f}",
+    good=(-inf, 1.25),
+    usable=(-inf, 1.4),
+    advice="One side of the voxel is not as long as the affine says, so check the slice spacing, "
+    "gap included, and convert the images again.",
+)
+def voxel_stretch(field: TissueField) -> float | None:
+    found = field.pattern
+    if not found or found.stretched_correlation < CLEAR_CONE:
+        return None
+    if found.stretched_correlation < found.correlation + CLEAR_GAIN:
+        return 1.0
+    return max(found.stretch) / min(found.stretch)
+
+
+@check(
     "Artefacts",
     "part of the tissue field that no susceptibility can make",
     "{:.0%}",
@@ -175,6 +194,7 @@ CHECKS = (
     echo_offset_ppm,
     broad_phase,
     b0_error_deg,
+    voxel_stretch,
     stray_field,
     typical_field_ppm,
     dipole_field_ppm,

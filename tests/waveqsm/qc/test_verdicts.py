@@ -61,6 +61,7 @@ def test_what_does_no_harm_passes(make):
         (faults.fringe_line, 3, "Fringe line"),
         (faults.hidden_tilt, 20, "B0 direction"),
         (faults.hidden_tilt, 90, "B0 direction"),
+        (faults.wrong_slice_thickness, 2, "Voxel shape"),
         (faults.negated, 1, "Sign"),
         (faults.wrong_echo_times, 0.1, "Units"),
         (faults.wrong_field_strength, 5, "Contrast"),
@@ -114,6 +115,17 @@ def test_a_real_field_shows_its_b0(data):
     pattern = measure_pattern(found.data, mask.data > 0, voxel_size_mm(found.affine), (1, 0, 0))
     assert pattern.correlation > symptoms.CLEAR_CONE
     assert angle_degrees(pattern.b0_direction, (0, 0, 1)) < 4
+
+
+@pytest.mark.parametrize("factor", [0.5, 1, 1.5])
+def test_a_real_field_shows_its_slice_spacing(data, factor):
+    found, mask = (
+        read_volume(data / "challenge2016" / f"{n}.nii.gz") for n in ("phs_tissue", "msk")
+    )
+    x, y, z = voxel_size_mm(found.affine)
+    pattern = measure_pattern(found.data, mask.data > 0, (x, y, factor * z), (0, 0, 1))
+    assert pattern.stretched_correlation > symptoms.CLEAR_CONE
+    assert pattern.stretch == pytest.approx((1, 1, 1 / factor), rel=0.13)
 
 
 def test_a_real_head_passes_and_fails_once_its_tilt_is_hidden(data):
