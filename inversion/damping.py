@@ -52,7 +52,8 @@ def band_powers(
     """Yield each term's N and S in each band. Both are zero where the cone has no point.
 
     A bleed would outweigh all other tissue, so S is taken from a clipped field. Clipping puts power
-    on the cone, and takes it off where the noise has spikes: N is the lesser.
+    on the cone, and takes it off where the noise has spikes: N is the lesser. An orientation that
+    counts less brings only its share of N into the map.
     """
     given, clipped = empty_spectrum(grid), empty_spectrum(grid)
     for term in terms:
@@ -64,7 +65,8 @@ def band_powers(
         for on_cone, in_band in np.array(sums, float).sum(axis=0).tolist():
             (cone_points, *cone_powers), (points, power, d_squared) = on_cone, in_band
             noise = min(cone_powers) / cone_points if cone_points else 0.0
-            powers.append((noise, (power - noise * points) / d_squared if cone_points else 0.0))
+            signal = (power - noise * points) / d_squared if cone_points else 0.0
+            powers.append((term.share * noise, signal))
         yield powers
 
 

@@ -26,6 +26,7 @@ class DataTerm:
     field_ppm: FloatVolume  # f, the mask's voxels
     squared_weight: FloatVolume  # W^2, the mask's voxels
     radians_per_ppm: float  # s; zero makes the misfit linear
+    share: float = 1.0  # the orientation's, which W^2 includes
 
     @cached_property
     def typical_field_ppm(self) -> float:
@@ -53,8 +54,10 @@ def data_terms(
         return DataTerm(
             dipole_kernel(grid.frequencies(), orientation.b0_direction),
             _without_unwrapping_errors(orientation, problem.mask),
-            relative_weight(orientation.weight, problem.mask, highest_weight) ** 2,
+            relative_weight(orientation.weight, problem.mask, highest_weight) ** 2
+            * np.float32(orientation.share),
             orientation.radians_per_ppm,
+            orientation.share,
         )
 
     return in_threads(term, problem.orientations)

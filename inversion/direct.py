@@ -61,14 +61,15 @@ def cosmos(problem: Problem, settings: Settings, progress: Progress) -> Solution
 
 
 def _back_project(problem: Problem, progress: Progress) -> tuple[MaskGrid, Spectrum, FloatVolume]:
-    """Return the grid, the sum of d f and the sum of d^2."""
+    """Return the grid, the sum of d f and the sum of d^2, each orientation by its share."""
     grid = MaskGrid.around(problem.mask, problem.voxel_size_mm)
     projection = np.zeros(grid.half_shape, np.complex64)
     coverage = np.zeros(grid.half_shape, np.float32)
     for done, orientation in enumerate(problem.orientations, start=1):
         d = dipole_kernel(grid.frequencies(), orientation.b0_direction)
-        projection += d * to_spectrum(grid, orientation.field_ppm[problem.mask])
-        coverage += d**2
+        counted = d * np.float32(orientation.share)
+        projection += counted * to_spectrum(grid, orientation.field_ppm[problem.mask])
+        coverage += counted * d
         progress("Inverting", done, len(problem.orientations))
     return grid, projection, coverage
 

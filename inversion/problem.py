@@ -30,6 +30,7 @@ class Orientation:
     weight: FloatVolume  # magnitude on any scale; zero where this orientation has no data
     b0_direction: Vector3  # unit vector, voxel axes
     radians_per_ppm: float  # 2 pi gamma B0 TE 1e-6
+    share: float = 1.0  # a factor on its squared misfit: under 1 if it is worse than the others
 
 
 @dataclass(frozen=True, eq=False)

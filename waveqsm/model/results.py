@@ -35,6 +35,7 @@ class ChiMap:
     negated: tuple[int, ...] = ()  # the orientations, from 0, whose sign the data reversed
     notes: tuple[str, ...] = ()
     csf: Mask | None = None  # the ventricles, where they are the reference
+    orientation_weights: tuple[float, ...] = ()  # how much each counted, at most 1
 
 
 @dataclass(frozen=True, eq=False)

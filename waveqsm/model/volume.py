@@ -91,6 +91,7 @@ class TissueField:
     pattern: DipolePattern | None = None  # None where the mask is too small to show one
     faults: PhaseFaults | None = None
     ghosts: float | None = None  # coherent signal in the air, over the brain's; None without air
+    head_moved: bool = False  # during the scan, as its reconstruction found
 
     @property
     def b0_direction(self) -> Vector3:

@@ -1,7 +1,7 @@
 """Bring every orientation's tissue field onto the first one's grid."""
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -17,6 +17,7 @@ from waveqsm.model.volume import (
     voxel_size_mm,
 )
 from waveqsm.phase.grids import box_affine, embed, resample
+from waveqsm.phase.orientation_weights import field_error, orientation_weights
 
 IDENTITY = Pose(np.eye(4), similarity=1.0)
 
@@ -36,18 +37,26 @@ def describe(pose: Pose, centre_mm: Vector3 = (0.0, 0.0, 0.0)) -> Motion:
     return Motion(float(np.degrees(np.arccos(cosine))), float(np.linalg.norm(shift)))
 
 
-def align(fields: Iterable[TissueField], poses: Sequence[Pose]) -> Problem:
-    """Return the inversion's problem. Its mask is the part of the brain that any field covers."""
+def align(fields: Iterable[TissueField], poses: Sequence[Pose], *, weigh: bool = True) -> Problem:
+    """Return the inversion's problem. Its mask is the part of the brain that any field covers.
+
+    With `weigh`, an orientation whose field holds more error than the others' counts less.
+    """
     remaining = iter(fields)
     first = next(remaining)
     affine, brain, mask = first.affine, first.brain_mask, first.mask.copy()
     orientations = [
         Orientation(first.field_ppm, first.weight, first.b0_direction, first.radians_per_ppm)
     ]
+    errors = [field_error(first)]
     del first  # frees its magnitude before the next field is loaded
     for field, pose in zip(remaining, poses[1:], strict=True):
         orientations.append(carry(field, brain, pose.matrix @ affine))
         mask |= orientations[-1].weight > 0
+        errors.append(field_error(field))
+    if weigh:
+        shares = zip(orientations, orientation_weights(errors), strict=True)
+        orientations = [replace(one, share=share) for one, share in shares]
     return Problem(tuple(orientations), mask, voxel_size_mm(affine))
 
 

@@ -110,7 +110,7 @@ def _field(
     image: Task,
     mask: Path | None,
 ) -> Task:
-    unread = {"mask", "reference", "reference_region", "labels"}
+    unread = {"mask", "reference", "reference_region", "labels", "weigh_orientations"}
     settings = source.protocol.phase.model_dump(exclude=unread, exclude_defaults=True)
     # A given direction of B0 is in the first image's voxel axes.
     in_other_axes = source.protocol.phase.b0_direction and image is not first_image
@@ -142,6 +142,7 @@ def _map(
     if weights := _fingerprint(weights_file(inversion.method, inversion.weights)):
         settings["weights"] = weights
     phase = first.protocol.phase
+    settings |= phase.model_dump(include={"weigh_orientations"}, exclude_defaults=True)
     region = "csf" if phase.reference == "csf" else _fingerprint(phase.reference_region)
     return Task(
         f"{label} inversion",

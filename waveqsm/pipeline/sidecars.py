@@ -78,6 +78,7 @@ def for_map(
         "SkullStripped": True,
         "Inputs": {f"run-{run}": one.description for run, one in zip(runs, sources, strict=True)},
         "B0Directions": mapped.b0_directions,
+        "OrientationWeights": mapped.orientation_weights,
         "PhaseNegated": bool(mapped.negated or protocol.phase.flip_sign),
         "Reference": reference if mapped.csf is None else "ventricular CSF",
         "Method": protocol.inversion.method,

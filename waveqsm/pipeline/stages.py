@@ -60,7 +60,7 @@ def make_field(
         )
     brain = _region(mask, image.echoes.shape[1:], image.affine)
     with blame(source.path, PhaseError):
-        return tissue_field(
+        field = tissue_field(
             image,
             settings,
             brain_mask=brain,
@@ -68,6 +68,7 @@ def make_field(
             sign_known=loaded.sign_known,
             progress=progress,
         )
+    return replace(field, head_moved=bool(loaded.diagnostics and loaded.diagnostics.movement))
 
 
 def make_pose(source: OrientationInput, fixed: Path, moving: Path, progress: Progress) -> Pose:
@@ -108,7 +109,8 @@ def make_map(
         return field
 
     with blame(first.path, PhaseError):
-        problem = align(map(load, fields), [IDENTITY, *(store.load(path, Pose) for path in poses)])
+        moved = [IDENTITY, *(store.load(path, Pose) for path in poses)]
+        problem = align(map(load, fields), moved, weigh=first.protocol.phase.weigh_orientations)
         choice = choose_sign(signs)
         for index in choice.negated:
             problem.orientations[index].field_ppm[...] *= -1
@@ -131,6 +133,7 @@ def make_map(
         model=inverter.model.about if inverter.model else None,
         negated=choice.negated,
         notes=choice.notes,
+        orientation_weights=tuple(one.share for one in problem.orientations),
     )
 
 

@@ -15,6 +15,7 @@ class PhaseSettings(Section):
     flip_sign: bool | None = None  # true for a phase of -2 pi df TE; None asks vendor, then data
     undistort: bool | None = None  # along the readout; None: where the magnitude bears it out
     remove_fat: bool = True  # that its chemical shift has carried into the brain mask
+    weigh_orientations: bool = True  # by their measured errors, when they are joined
     b0_direction: tuple[float, ...] | None = None  # in the first orientation's voxel axes
     mask: Path | None = None  # the brain, in the first orientation; None finds it
     reference: Literal["brain", "csf"] = "brain"  # whose mean is the map's zero

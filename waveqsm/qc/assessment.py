@@ -63,7 +63,8 @@ def of_orientation(orientation: OrientationResult) -> Findings:
 
 def of_map(mapped: ChiMap) -> Findings:
     warnings = tuple(filter(None, (mapped.sign_warning, *mapped.warnings)))
-    return Findings(_measured(chi_map.CHECKS, mapped), warnings, mapped.notes)
+    notes = mapped.notes + chi_map.weight_notes(mapped)
+    return Findings(_measured(chi_map.CHECKS, mapped), warnings, notes)
 
 
 def of_atlas(atlas: Atlas, warp: Warp) -> Findings:

@@ -69,4 +69,14 @@ def chi_sd_ppm(mapped: ChiMap) -> float:
     return float(MAD_TO_SD * np.median(abs(values - np.median(values))))
 
 
+def weight_notes(mapped: ChiMap) -> tuple[str, ...]:
+    if min(mapped.orientation_weights, default=1) == 1:
+        return ()
+    listed = ", ".join(f"{weight:.2f}" for weight in mapped.orientation_weights)
+    return (
+        "An orientation whose field holds more noise or artefacts than the others' counts less in "
+        f"the map. In order, their weights are {listed}.",
+    )
+
+
 CHECKS = (widest_angle_deg, last_cost_change, chi_sd_ppm)

@@ -95,7 +95,9 @@ def _phase(
         yield "The distortion along the readout was undone with the scan's own field map."
     yield f"The background field was removed by {BACKGROUND[settings.background]}."
     if len(orientations) > 1:
-        yield "orientations were registered rigidly to the first with SimpleITK [simpleitk]."
+        yield "Orientations were registered rigidly to the first with SimpleITK [simpleitk]."
+    if min(mapped.orientation_weights, default=1) < 1:
+        yield "Those with an excess of field on the dipole's null cone were given less weight."
 
 
 def _inversion(mapped: ChiMap, protocol: Protocol) -> Iterator[str]:

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import waveqsm
-from tests.sessions import ANNA, BORIS, command, map_in, simulate_session, stored
+from tests.sessions import ANNA, BORIS, command, map_in, simulate_session, stages_redone, stored
 from waveqsm.studies.scoring import score_magnitude, score_map
 
 ONE_POSITION = {"head_rotations_deg": ((0, 0, 0),)}
@@ -28,8 +28,15 @@ def test_the_sidecar_has_the_settings_that_nobody_gave(unbroken):
     assert sidecar["Units"] == "ppm"
     assert sidecar["Settings"]["phase"]["background"] == "vsharp"
     assert sidecar["MethodSettings"]["damping"] > 0
+    assert sidecar["OrientationWeights"] == [1, 1]
     first, second = np.array(sidecar["B0Directions"])
     assert np.degrees(np.arccos(first @ second)) == pytest.approx(16, abs=1)
+
+
+def test_equal_weights_need_only_a_new_inversion(scans, finished):
+    before, settings = stored(finished), {"weigh_orientations": False}
+    waveqsm.run(scans, protocol=scans / "protocol.toml", settings=settings, output=finished)
+    assert stages_redone(finished, before) == ["map", "outputs"]
 
 
 def test_the_first_file_given_sets_the_grid(scans, finished):

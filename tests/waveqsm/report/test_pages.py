@@ -99,6 +99,14 @@ def test_notes_are_shown_as_text_and_leave_the_headline_alone():
     assert "note Negated. note <i>Scaled.</i>" in text
 
 
+def test_an_orientation_that_counted_less_is_told():
+    weighed = replace(mapped((0, 12)), orientation_weights=(1.0, 0.25))
+    text = page_of([orientation(1), orientation(2)], weighed).text
+    assert "their weights are 1.00, 0.25." in text
+    assert "12.0° 0.25" in text
+    assert "were given less weight" in text
+
+
 def test_a_failed_check_names_its_run_value_and_limit():
     astray = replace(orientation(2), pose=Pose(np.eye(4), 0.41))
     text = page_of([orientation(1), astray], mapped((0, 12))).text
