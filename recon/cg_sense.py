@@ -26,7 +26,6 @@ DAMPING = 1e-3  # Tikhonov, where A^H A is 1 on its diagonal
 TOLERANCE = 3e-4  # of the normal equations' residual
 SETTLED = 2.5e-3  # with wavelets: a step this small beside the image is the last
 MAX_ITERATIONS = 60
-DENSITY_FLOOR = 0.5  # of the mean density: the preconditioner must not favour what was not sampled
 IMAGES = 10  # of the support's box, at the peak
 BRIGHTNESS_VOXELS = 2e5  # that are enough for a median
 
@@ -88,9 +87,7 @@ def _solve_within(
 
     operator = operator_on(coils, region)
     scale = np.float32(operator.scale)
-    precondition = Preconditioner(
-        region, short.readout, kspace.lines, short.trajectory, DENSITY_FLOOR
-    )
+    precondition = Preconditioner(region, short.readout, kspace.lines, short.trajectory)
     image, iterations = _iterate(
         operator, precondition, operator.adjoint(samples) / scale, l1_wavelet, progress
     )

@@ -12,19 +12,18 @@ from recon.kspace import Complex, Double, Index, Readout
 from recon.region import Region
 
 BLUR_STEPS = 2.5  # of 1 / field of view
+FLOOR = 0.5  # of the mean density: what was not sampled must not be favoured
 
 
 class Preconditioner:
-    """Multiplies by 1 / (density + floor) in k-space, where the mean density is 1."""
+    """Multiplies by 1 / (density + FLOOR) in k-space, where the mean density is 1."""
 
-    def __init__(
-        self, region: Region, readout: Readout, lines: Index, trajectory: Double, floor: float
-    ) -> None:
+    def __init__(self, region: Region, readout: Readout, lines: Index, trajectory: Double) -> None:
         grid, self._inside = region.grid, region.inside
         matrix = grid.shape[1:]
         sampled = np.zeros(matrix, np.float32)
         sampled[*(lines % matrix).T] = sampled.size / len(lines)
-        inverse = 1 / (ndimage.gaussian_filter(sampled, BLUR_STEPS, mode="wrap") + floor)
+        inverse = 1 / (ndimage.gaussian_filter(sampled, BLUR_STEPS, mode="wrap") + FLOOR)
 
         shape = [fft.next_fast_len(size, real=True) for size in region.inside.shape]
         ky, kz, kx = (-fft.fftfreq(size) for size in shape)  # the scanner's sign

@@ -127,7 +127,7 @@ class VolumeOperator:
 
     def adjoint(self, samples: Complex) -> Complex:
         total = self._zeros()
-        self._through_coils(None, np.ascontiguousarray(samples), total)
+        self._through_coils(None, np.ascontiguousarray(samples, np.complex64), total)
         return self._unpacked(total)
 
     def normal(self, image: Complex) -> Complex:

@@ -21,7 +21,7 @@ class Readouts(NamedTuple):
     """The FFT along the readout."""
 
     plan: FftPlan
-    voxels: Index  # where each x lies in it
+    voxels: Index  # where each x lies in it. They wrap round if it is too short
     samples: Index  # and each sample. Those that fill up the last block lie just beyond it
     knot_step: int  # the first x is on a knot
 
@@ -79,7 +79,8 @@ def along_readout(
                 store(work, i, spread(0))
             _interpolate(knots[entering, block], step, work, maps)
             for x in range(width):
-                store(work, voxels[x], load(work, maps + x) * load(image, block * width + x))
+                value = load(work, maps + x) * load(image, block * width + x)
+                store(work, voxels[x], load(work, voxels[x]) + value)
             to_k_space(work, np.intp(0), plan)
             for j in range(len(hybrid)):
                 for i in range(WIDTH):
