@@ -37,7 +37,7 @@ from waveqsm.io.nifti import read_volume
 
 STEPS = 400
 DAMPING = 0.02
-REPEATS = {"fansi": 5, "medi": 1, "tgv": 1}
+REPEATS = {"fansi": 3, "medi": 1, "tgv": 1}
 SOLVER_ALONE = """
 import sys, time
 from benchmarks.paper.subjects import real_brain

@@ -8,7 +8,7 @@ from inversion.kernels import dipole_kernel, reciprocal, squared_gradient
 from inversion.problem import DataError, FloatVolume, Problem, Progress, Settings, Solution
 
 COSMOS_THRESHOLD = 0.01  # only guards the lines in k-space where all the cones meet
-PAIR_THRESHOLD = 0.02  # two cones always cross, so a pair needs more
+PAIR_THRESHOLD = 0.05  # two cones always cross, so a pair needs more
 MIN_ROTATION_DEGREES = 2.0
 
 

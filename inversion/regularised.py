@@ -101,7 +101,8 @@ def _solve(
     typical_ppm = max(*(term.typical_field_ppm for term in terms), 1e-6)
     is_tuned = "variation_ppm_mm" in settings or "damping" in settings
     share, factor = (float(np.interp(noisiness, NOISINESS, ends)) for ends in (SHARES, FACTORS))
-    noise_ppm = noisiness**0.5 * typical_ppm
+    # Noise grows as the square root of the number of terms. A weight that did would cost contrast.
+    noise_ppm = noisiness**0.5 * typical_ppm * len(terms) ** (1 / 3)
     settings = {
         "variation_ppm_mm": factor * noise_ppm * grid.detail_scale,
         "outside_share": 1.0 if is_tuned else share,

@@ -72,7 +72,7 @@ def test_cosmos_of_a_pair_amplifies_less_noise_where_the_two_cones_cross():
         nrmse_percent(solve(problem, "cosmos", **settings).chi_ppm, truth, problem.mask)
         for settings in ({}, {"threshold": COSMOS_THRESHOLD})
     )
-    assert default < as_for_more - 2
+    assert default < as_for_more - 5
     assert solve(balls(SPREAD[:3])[0], "cosmos").settings == {"threshold": COSMOS_THRESHOLD}
 
 
