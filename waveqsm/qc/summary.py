@@ -10,12 +10,15 @@ from pydantic import BaseModel, Field
 
 from waveqsm.io.records import Record
 from waveqsm.qc.assessment import Assessment
+from waveqsm.qc.chi_map import last_cost_change
 
 Outcome = Literal["error", "fail", "check", "pass"]  # the worst first; an error gave no map
 
 FEWEST_PEERS = 5
 OUTLIER_SCORE = 3.5  # Iglewicz and Hoaglin's limit for the modified z-score
 LEAST_SPREAD = 0.02  # of the median: where all agree, a trifle must not stand out
+LEAST_OF_MARGIN = 0.1  # of the way from the median to its nearest limit, for the same reason
+OF_THE_SOLVER = last_cost_change.measure.__name__  # says nothing of the subject
 _SD_PER_MAD = 1.4826
 
 
@@ -23,6 +26,7 @@ class Measure(BaseModel):
     title: str
     value: float | None  # of the worst orientation; None if it is not finite
     written: str  # with its unit
+    margin: float = 0.0  # how far the value lies within its limits
 
 
 class Row(Record):
@@ -48,6 +52,7 @@ def summarise(stem: str, assessment: Assessment, *, has_map: bool, thumbnail: st
             title=f"{one.check.topic}: {one.check.quantity}",
             value=one.worst if isfinite(one.worst) else None,
             written=one.check.written(one.worst),
+            margin=one.check.margin(one.worst),
         )
         for one in assessment.verdicts
     }
@@ -73,11 +78,12 @@ def outliers(rows: Sequence[Row]) -> Iterator[Outlier]:
             for row in rows
             if (measure := row.measures.get(name)) and measure.value is not None
         )
-        if len(found) < FEWEST_PEERS:
+        if len(found) < FEWEST_PEERS or name == OF_THE_SOLVER:
             continue
         centre, _, typical = found[len(found) // 2]
         deviation = median(abs(value - centre) for value, _, _ in found)
-        spread = max(_SD_PER_MAD * deviation, LEAST_SPREAD * abs(centre))
+        least = max(LEAST_SPREAD * abs(centre), LEAST_OF_MARGIN * typical.margin)
+        spread = max(_SD_PER_MAD * deviation, least)
         if not spread:  # most are exactly zero, which gives no scale
             continue
         for value, stem, measure in found:

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from enum import IntEnum
-from math import inf, isnan
+from math import inf, isfinite, isnan
 from typing import Any, Generic, TypeVar
 
 Result = TypeVar("Result")
@@ -33,6 +33,12 @@ class Check(Generic[Result]):
         if self.good[0] <= value <= self.good[1]:
             return Level.PASS
         return Level.CHECK if self.usable[0] <= value <= self.usable[1] else Level.FAIL
+
+    def margin(self, value: float) -> float:
+        """Return how far a value that passes lies from its nearest limit, and else zero."""
+        if self.level(value) or not isfinite(value):
+            return 0.0
+        return min(value - self.good[0], self.good[1] - value)
 
     def written(self, value: float) -> str:
         return "not a number" if isnan(value) else self.form.format(value)
