@@ -21,10 +21,22 @@ def thread_count() -> int:
 
 
 def in_threads(work: Callable[[Item], Result], items: Sequence[Item]) -> list[Result]:
-    if len(items) == 1 or thread_count() == 1:
+    """Return `work` of each item. Threads help themselves: a future for each is slower."""
+    helpers = min(thread_count(), len(items)) - 1
+    if helpers < 1:
         return [work(item) for item in items]
-    with ThreadPoolExecutor(thread_count()) as pool:
-        return list(pool.map(work, items))
+    waiting, results = iter(range(len(items))), dict[int, Result]()
+
+    def take_turns() -> None:
+        for index in waiting:
+            results[index] = work(items[index])
+
+    with ThreadPoolExecutor(helpers) as pool:
+        others = [pool.submit(take_turns) for _ in range(helpers)]
+        take_turns()
+        for other in others:
+            other.result()
+    return [results[index] for index in range(len(items))]
 
 
 def in_slabs(work: Callable[[slice], Result], length: int, elements: int) -> list[Result]:

@@ -7,6 +7,7 @@ from numpy.typing import ArrayLike
 
 from inversion.grid import bounding_box
 from inversion.problem import DataError, Mask, Orientation, Problem, Vector3
+from inversion.threads import in_threads
 
 MIN_THICKNESS = 4
 
@@ -24,7 +25,7 @@ def repaired(problem: Problem, box: tuple[slice, ...] = ()) -> tuple[Problem, li
             f"the mask is only {thickness} voxel(s) thick. Dipole inversion needs a 3D volume: "
             f"give {MIN_THICKNESS} slices or more."
         )
-    mask, orientations, warnings = problem.mask[box], [], []
+    mask, cropped, warnings = problem.mask[box], [], []
     for number, orientation in enumerate(problem.orientations, start=1):
         name = f"orientation {number}" if len(problem.orientations) > 1 else "the input"
         field, weight = orientation.field_ppm, orientation.weight
@@ -42,8 +43,9 @@ def repaired(problem: Problem, box: tuple[slice, ...] = ()) -> tuple[Problem, li
             warnings.append(
                 f"{lost} voxels of {name} are NaN or infinite and were given no weight."
             )
-        orientations.append(_within(replace(orientation, field_ppm=field, weight=weight), known))
-    return replace(problem, mask=mask, orientations=tuple(orientations)), warnings
+        cropped.append((replace(orientation, field_ppm=field, weight=weight), known))
+    orientations = tuple(in_threads(lambda pair: _within(*pair), cropped))
+    return replace(problem, mask=mask, orientations=orientations), warnings
 
 
 def binary_mask(mask: ArrayLike) -> Mask:

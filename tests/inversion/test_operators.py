@@ -72,6 +72,13 @@ def test_dipole_kernel_of_odd_sizes_is_the_plain_formula_up_to_the_highest_frequ
     assert kernel[2, -3, 4] == pytest.approx(1 / 3 - (k @ OBLIQUE) ** 2 / (k @ k), abs=1e-6)
 
 
+def test_threads_keep_the_order_and_pass_errors_on(monkeypatch):
+    monkeypatch.setattr(threads, "thread_count", lambda: 3)
+    assert threads.in_threads(abs, range(0, -500, -1)) == list(range(500))
+    with pytest.raises(ZeroDivisionError):
+        threads.in_threads(lambda n: 1 / n, range(-250, 250))
+
+
 def test_transforms_in_lent_memory_ignore_what_it_held():
     grid = ragged_grid((7, 9, 8))
     values, kernel = noise(grid.voxel_count), dipole_kernel(grid.frequencies(), OBLIQUE)
