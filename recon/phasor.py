@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from recon.kspace import Complex, Float
+from recon.kspace import Complex, Double, Float
 
 
 def phasor(angle: Float) -> Complex:
@@ -10,3 +10,8 @@ def phasor(angle: Float) -> Complex:
     result = np.empty(angle.shape, np.complex64)
     result.real, result.imag = np.cos(angle), np.sin(angle)
     return result
+
+
+def of_cycles(cycles: Double) -> Complex:
+    """Return exp(2 pi i cycles). Whole cycles go first, so that single precision suffices."""
+    return phasor((2 * np.pi * (cycles - np.rint(cycles))).astype(np.float32))

@@ -15,7 +15,7 @@ from recon.fast.fft import FftPlan, fast_length, plan
 from recon.fast.lanes import empty_lanes
 from recon.groups import FoldedScan, Group
 from recon.kspace import Complex, Double, Float, Index
-from recon.phasor import phasor
+from recon.phasor import of_cycles
 
 MAX_ITERATIONS = 100
 MAX_TOLERANCE = 6e-3  # however noisy the data are said to be
@@ -81,7 +81,7 @@ class WaveModel:
         offsets = (scan.lattice.aliases(scan.matrix)[:, None] - wraps).reshape(-1, 2)
         self._columns = np.zeros(2 * matrix, dtype=np.int16)
         self._columns[*offsets.T] = np.arange(len(offsets))
-        self._relative_psfs = _phasor(scan.positions_m(offsets) @ self._k_per_m)
+        self._relative_psfs = of_cycles(scan.positions_m(offsets) @ self._k_per_m)
         self._convolutions = self._couple()
         self._mixes: dict[int, tuple[Complex, Complex]] = {}
 
@@ -93,7 +93,7 @@ class WaveModel:
         offsets = group.voxels[:, None] - group.voxels[None]
         pairs = self._columns[offsets[..., 0], offsets[..., 1]].astype(np.intp)
         psf = self._relative_psfs[pairs[:, 0]]
-        first = _phasor(self._scan.positions_m(group.voxels[0]) @ self._k_per_m + self._cycles)
+        first = of_cycles(self._scan.positions_m(group.voxels[0]) @ self._k_per_m + self._cycles)
         psf *= first * np.float32(length**-0.5)
         return GroupModel(
             maps=group.maps,
@@ -121,10 +121,5 @@ class WaveModel:
             spectra = fft.fft(self._convolutions[:, distances], norm="forward").T
             mix = np.empty((2, size, len(self._convolutions)), dtype=np.complex64)
             mix[:, plan(size).places] = spectra[0::2], spectra[1::2]
-            self._mixes[size] = mix, _phasor(np.outer([0, 0.5 / size], np.arange(size)))
+            self._mixes[size] = mix, of_cycles(np.outer([0, 0.5 / size], np.arange(size)))
         return self._mixes[size]
-
-
-def _phasor(cycles: Double) -> Complex:
-    """Return exp(2 pi i cycles). Whole cycles go first, so that single precision suffices."""
-    return phasor((2 * np.pi * (cycles - np.rint(cycles))).astype(np.float32))

@@ -7,7 +7,6 @@ first row's PSF, so a batch of them is encoded by one matrix product.
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import fft
 
 from recon.cholesky import invert_root
 from recon.coils import Coils
@@ -15,7 +14,8 @@ from recon.groups import FoldedScan
 from recon.kspace import Complex, Double, Index
 from recon.lattice import Lattice
 from recon.living.centre import DAMPING, Centre
-from recon.phasor import phasor
+from recon.living.folding import Folding
+from recon.phasor import of_cycles
 from recon.threads import in_parallel
 
 BATCH = 64  # groups
@@ -63,8 +63,8 @@ class GroupsModel:
         def factorise(numbers: Index) -> _Batch:
             row, node = np.nonzero(inside[numbers].any(axis=0))
             at_m = scan.positions_m(voxels[numbers])
-            first_psf = _psf(at_m[:, :1] @ k_per_m + centre.trajectory[2, window])
-            waves = _psf((at_m[0] - at_m[0, 0]) @ k_per_m)[row] * along_readout[node]
+            first_psf = of_cycles(at_m[:, :1] @ k_per_m + centre.trajectory[2, window])
+            waves = of_cycles((at_m[0] - at_m[0, 0]) @ k_per_m)[row] * along_readout[node]
             own = np.ascontiguousarray(maps[numbers][:, row, :, node].transpose(1, 2, 0))
             heights_m = (at_m[:, row] @ upward[1:] + node_m[node] * upward[0]).ravel()
             return _Batch(numbers, first_psf, waves, own, _inverse_root(own, waves), heights_m)
@@ -87,32 +87,6 @@ class GroupsModel:
         return self._folding.unfold(data)
 
 
-class Folding:
-    """The FFT of `recon.groups.fold` between lines and groups, and its inverse."""
-
-    def __init__(self, lattice: Lattice, matrix: tuple[int, int], lines: Index) -> None:
-        self.shape = matrix[0] // lattice.step_y, matrix[1] // lattice.step_z
-        a, b = lattice.steps(lines)
-        self.places = a % self.shape[0], b % self.shape[1]
-        steps = np.zeros(self.shape[0])
-        steps[self.places[0]] = a
-        cycles = -lattice.shear * np.outer(steps, np.arange(self.shape[1])) / matrix[1]
-        self._caipi = _psf(cycles)[:, :, None, None]
-
-    def fold(self, samples: Complex) -> Complex:
-        data = np.zeros((*self.shape, *samples.shape[1:]), np.complex64)
-        data[self.places] = samples
-        data = fft.fft(data, axis=1, norm="forward", overwrite_x=True)
-        data *= self._caipi
-        return np.asarray(fft.fft(data, axis=0, norm="forward", overwrite_x=True))
-
-    def unfold(self, data: Complex) -> Complex:
-        """Return the lines. `data` is overwritten."""
-        data = fft.ifft(data, axis=0, norm="forward", overwrite_x=True)
-        data *= self._caipi.conj()
-        return np.asarray(fft.ifft(data, axis=1, norm="forward", overwrite_x=True)[self.places])
-
-
 def _alike(offsets: Index, crossing: Index) -> list[Index]:
     """Return batches of groups with the same rows in the head, at the same offsets."""
     traits = np.c_[(offsets * crossing[..., None]).reshape(len(offsets), -1), crossing]
@@ -126,7 +100,3 @@ def _inverse_root(maps: Complex, waves: Complex) -> Complex:
     normal *= waves.conj() @ waves.T
     normal += np.float32(DAMPING) * np.eye(len(waves), dtype=np.float32)
     return invert_root(normal)
-
-
-def _psf(cycles: Double) -> Complex:
-    return phasor((2 * np.pi * (cycles - np.rint(cycles))).astype(np.float32))

@@ -12,8 +12,9 @@ from scipy import ndimage
 from recon.coils import Coils
 from recon.kspace import Complex, Double, Float, Grid, Index, KSpace
 
-STEPS = (6, 5, 4, 3)  # of 1 / field of view on either side of the echo: the most that is affordable
-FINER = 1.25  # the image's nodes along the readout, over the fewest that the samples allow
+# By the window's steps of 1 / field of view on either side of the echo: the image's nodes along the
+# readout. They reach further, as the coils carry signal in from there. The first affordable serves.
+NODES = {6: 15, 5: 13, 3: 10, 2: 8}
 MAX_BYTES = 400e6  # of the groups' matrices. If no window fits, only the inner lines serve
 MAX_LINES = 5000
 OCCUPIED = 0.7  # of the nodes, by a head and its margin
@@ -33,8 +34,8 @@ class Centre:
     def of(cls, kspace: KSpace, trajectory: Double | None, rows: Index) -> "Centre":
         """Return the affordable part of these lines."""
         acceleration = kspace.grid.shape[1] * kspace.grid.shape[2] / len(rows)
-        for steps in STEPS:
-            affordable = int(MAX_BYTES / (8 * (OCCUPIED * acceleration * (_nodes(steps) + 2)) ** 2))
+        for steps in NODES:
+            affordable = int(MAX_BYTES / (8 * (OCCUPIED * acceleration * (NODES[steps] + 2)) ** 2))
             if affordable >= min(len(rows), MAX_LINES):
                 break
         if len(rows) > (count := min(affordable, MAX_LINES)):
@@ -58,7 +59,7 @@ class Centre:
     def grid(self) -> Grid:
         """The image's grid. It reaches past the field of view along the readout, as a neck may."""
         full = self.kspace.grid
-        nodes = _nodes(self.steps)
+        nodes = NODES[self.steps]
         ny, nz = np.minimum(full.shape[1:], 2 * abs(self.lines).max(axis=0) + 2).tolist()
         return _resampled(full, np.array([nodes, ny, nz]), (nodes + 2, ny, nz))
 
@@ -94,10 +95,6 @@ def readout_k_per_m(kspace: KSpace) -> Double:
     readout = kspace.readout
     extent_m = readout.length * kspace.grid.voxel_size_mm[0] / 1000
     return np.asarray((np.arange(readout.samples) - readout.centre) / extent_m)
-
-
-def _nodes(steps: int) -> int:
-    return int(np.ceil(2 * FINER * steps))
 
 
 def _resampled(grid: Grid, across: Index, shape: tuple[int, int, int]) -> Grid:

@@ -7,10 +7,12 @@ import numpy as np
 from recon.coils import Coils
 from recon.groups import FoldedScan
 from recon.kspace import Acquisition, Complex, Double, Index, KSpace, Progress
-from recon.living.by_groups import Folding, GroupsModel
+from recon.lattice import Lattice
+from recon.living.by_groups import GroupsModel
 from recon.living.by_volume import VolumeModel
 from recon.living.centre import Centre
 from recon.living.changes import rewinder
+from recon.living.folding import Folding
 from recon.living.residual import Problem
 from recon.living.search import search
 from recon.result import FieldTrace, Movement
@@ -129,11 +131,11 @@ def small_problem(
         centre = Centre.of(kspace, trajectory, np.flatnonzero(scan.lattice.holds(kspace.lines)))
         folding = Folding(scan.lattice, scan.matrix, centre.lines)
         samples = folding.unfold(scan.data[..., centre.window].copy())
-        return Problem(centre, GroupsModel(centre, scan.lattice, coils), samples)
+        return Problem(centre, GroupsModel(centre, scan.lattice, coils), samples, scan.lattice)
     centre = Centre.of(kspace, trajectory, np.arange(len(kspace.lines)))
     parts = np.array_split(centre.rows, -(-len(centre.rows) // LINES_AT_ONCE))
     samples = np.concatenate([coils.mixing @ kspace.read(p)[..., centre.window] for p in parts])
-    return Problem(centre, VolumeModel(centre, coils), samples)
+    return Problem(centre, VolumeModel(centre, coils), samples, Lattice(1, 1, 0))
 
 
 def _can_follow(kspace: KSpace) -> bool:

@@ -45,7 +45,7 @@ def refit_shift(trial: Trial, movement: Movement) -> Trial:
     centre = trial.problem.centre
     later = (line_times_s(centre.kspace, centre.rows) >= movement.time_s)[:, None, None]
     root = np.sqrt(trial.weights)[:, None]
-    left = [(root * trial.problem.left_of(later * each)).ravel() for each in _patterns(trial)]
+    left = [(root * trial.seen(later * each)).ravel() for each in _patterns(trial)]
     columns = np.array(left).view(np.float32)
     residual = (root * trial.residual).ravel().view(np.float32)
     now = np.array([*movement.shift_mm, movement.phase_rad])

@@ -12,9 +12,11 @@ import numpy as np
 from scipy import ndimage
 
 from recon.kspace import Complex, Double, Float, Index
-from recon.lattice import LONGEST_STEP
+from recon.lattice import LONGEST_STEP, Lattice
 from recon.living.centre import Centre, CentreModel
 from recon.living.changes import gradient_term, line_times_s, rewinder, shift_phase
+from recon.living.folding import Folding
+from recon.living.muting import Muting, find_muting
 from recon.result import FieldTrace, Movement
 
 MODEL_ERROR = 0.05  # of the signal: what errors of the coil maps leave. It limits a sample's weight
@@ -28,6 +30,7 @@ class Problem:
     centre: Centre
     model: CentreModel
     samples: Complex  # (lines, virtual coils, samples of the window), as acquired
+    lattice: Lattice
 
     @cached_property
     def height_m(self) -> float:
@@ -75,6 +78,7 @@ class Trial:
     modelled: Complex  # A m
     residual: Complex
     weights: Float  # (lines, samples): 1 / the variance of a real part
+    muted: Muting  # M, which the residual has been through
 
     @classmethod
     def first(cls, problem: Problem) -> "Trial":
@@ -84,7 +88,10 @@ class Trial:
         signal = power(modelled)
         variance = np.median(power(residual)) + MODEL_ERROR**2 * signal + 1e-12 * signal.max()
         weights = 2 * residual.shape[1] * problem.trust[:, None] / variance
-        return cls(problem, None, None, image, modelled, residual, weights)
+        centre, lattice = problem.centre, problem.lattice
+        folding = Folding(lattice, lattice.padded(centre.grid.shape[1:]), centre.lines)
+        muted = find_muting(folding, residual, modelled, weights)
+        return cls(problem, None, None, image, modelled, muted(residual), weights, muted)
 
     def under(self, trace: FieldTrace | None, movement: Movement | None) -> "Trial":
         """Return the next trial. This one's image gives the excess."""
@@ -95,8 +102,9 @@ class Trial:
         samples -= self.problem.excess(self.image, trace, movement)
         image = model.solve(samples)
         modelled = model.encode(image)
+        residual = self.muted(samples - modelled)
         return Trial(
-            self.problem, trace, movement, image, modelled, samples - modelled, self.weights
+            self.problem, trace, movement, image, modelled, residual, self.weights, self.muted
         )
 
     @cached_property
@@ -109,12 +117,16 @@ class Trial:
 
     @cached_property
     def pull(self) -> Complex:
-        """P W r: how the cost falls as something is taken from the samples."""
-        return self.problem.left_of(self.weights[:, None] * self.residual)
+        """P M W r: how the cost falls as something is taken from the samples."""
+        return self.problem.left_of(self.muted(self.weights[:, None] * self.residual))
+
+    def seen(self, change: Complex) -> Complex:
+        """Return M P change, by which the residual falls when that is taken from the samples."""
+        return self.muted(self.problem.left_of(change))
 
     def response(self, change: Complex) -> Complex:
-        """Return P W P change, by which `pull` falls when that is taken from the samples."""
-        return self.problem.left_of(self.weights[:, None] * self.problem.left_of(change))
+        """Return P M W M P change, by which `pull` then falls."""
+        return self.problem.left_of(self.muted(self.weights[:, None] * self.seen(change)))
 
     def information(self, pattern: Complex) -> Double:
         """Return roughly the cost (lines, samples) of multiplying one line by i pattern."""
@@ -126,7 +138,7 @@ def _inwardness(lines: Index) -> Float:
 
     The coils carry signal in from beyond that edge, which no image of this resolution explains.
     """
-    reach = np.where(np.ptp(lines, axis=0) > 4 * EDGE_STEPS, LONGEST_STEP, 0)
+    reach = np.where(np.ptp(lines, axis=0) > 0, LONGEST_STEP, 0)
     if not reach.any():
         return np.ones(len(lines), np.float32)
     places = tuple((lines - lines.min(axis=0) + reach).T)

@@ -5,14 +5,17 @@ from dataclasses import replace
 from recon.kspace import Navigator, Progress
 from recon.living.field import FieldStep
 from recon.living.movement import likeliest_jump, refit_shift, refit_time
+from recon.living.muting import unmuted
 from recon.living.navigator import navigator_start
 from recon.living.residual import Problem, Trial
 
 STEP = "Following the field"
 MIN_FIELD_RAD = 0.035  # over all lines. Errors of the coil maps mimic less
-MIN_JUMP_RAD = 0.01
+MIN_JUMP_RAD = 0.03
+SEAM_DOUBT = 2.0  # times these, where slices were muted: their ringing reaches the others
 MIN_FALL = 100.0  # of the cost, which is a chi-square. Noise alone gives a jump about 15
 MIN_SHIFT_MM = 0.7
+MIN_SHIFT_VOXELS = 0.2  # less does no harm, and detail from beyond the last lines mimics it
 
 
 def search(problem: Problem, navigator: Navigator | None, progress: Progress) -> Trial:
@@ -36,7 +39,9 @@ def search(problem: Problem, navigator: Navigator | None, progress: Progress) ->
 
 def _is_a_jump(moved: Trial, needed: float) -> bool:
     """Say if the shift is large enough, and explains more than the same shift of all lines does."""
-    if not moved.movement or moved.movement.distance_mm < MIN_SHIFT_MM:
+    voxel_mm = min(moved.problem.centre.kspace.grid.voxel_size_mm)
+    least_mm = max(MIN_SHIFT_MM, MIN_SHIFT_VOXELS * voxel_mm)
+    if not moved.movement or moved.movement.distance_mm < least_mm:
         return False
     throughout = moved.under(moved.trace, replace(moved.movement, time_s=0.0))
     return throughout.cost - moved.cost > needed
@@ -57,4 +62,5 @@ def _with_field(start: Trial, navigator: Navigator | None) -> Trial:
 
 def _cost_of(trial: Trial, phase_rad: float) -> float:
     """Return roughly what random phases of this size, in all lines, would add to the cost."""
-    return phase_rad**2 * float(trial.information(trial.modelled).sum())
+    doubt = 1 if trial.muted is unmuted else SEAM_DOUBT
+    return (doubt * phase_rad) ** 2 * float(trial.information(trial.modelled).sum())

@@ -24,6 +24,9 @@ from tests.recon.small_head import (
     relative_error,
     scan,
 )
+from tests.simulation import simulate_tiny
+from waveqsm.io.raw import read_scans
+from waveqsm.protocol import Protocol
 
 GRID, ARRAY = make_grid((28, 36, 32)), Array(8)
 READOUT = full_readout(GRID, 3)
@@ -115,6 +118,15 @@ def test_a_still_scan_is_left_exactly_as_it_is():
     result = solve(kspace := still())
     assert (result.diagnostics.field_trace, result.diagnostics.movement) == (None, None)
     np.testing.assert_array_equal(result.echoes, solve(kspace, corrections=OFF).echoes)
+
+
+@pytest.mark.parametrize("slices", [16, 24])
+def test_the_ends_of_a_still_slab_pass_for_neither_breathing_nor_movement(tmp_path, slices):
+    slab = {"matrix": (48, 45, slices), "fov_mm": (220, 200, 3 * slices), "acceleration": (3, 1)}
+    path = simulate_tiny(tmp_path, wave=None, reference="prescan", **slab)
+    (raw,) = read_scans(path, protocol=Protocol())
+    found = reconstruct(raw.slabs[0], progress=quiet).diagnostics
+    assert (found.field_trace, found.movement) == (None, None)
 
 
 def test_echoes_share_one_trace():
