@@ -4,7 +4,7 @@ import numpy as np
 
 from inversion.grid import Frequencies, MaskGrid
 from inversion.problem import FloatVolume, Vector3
-from inversion.threads import over_slabs, thread_count
+from inversion.threads import over_slabs
 
 
 def dipole_kernel(k: Frequencies, b0_direction: Vector3) -> FloatVolume:
@@ -51,8 +51,6 @@ def spherical_mean(
     A ball of few or oblong voxels is not round, and lets the background's curvature through.
     Weight is added to the centre's six neighbours until its second moments are equal.
     """
-    from scipy import fft  # slow to import, and most inversions need no ball
-
     radius_mm *= 1 + 1e-4  # a header's rounding must not decide if a voxel on the sphere is in
     reach = [max(int(radius_mm / size), 1) for size in voxel_size_mm]
     steps = np.ix_(*(np.arange(-n, n + 1) for n in reach))
@@ -63,9 +61,13 @@ def spherical_mean(
         neighbours = (abs(step) == 1) & (sum(squares) == square)
         ball += neighbours * (max(moments) - moment) / (2 * size**2)
     ball /= ball.sum()
-    placed = np.zeros(shape, np.float32)
-    np.add.at(placed, tuple(step % n for step, n in zip(steps, shape, strict=True)), ball)
-    return fft.rfftn(placed, workers=thread_count()).real.copy(), float(ball[ball > 1e-9].min())
+    # The ball is small and even, so its spectrum is a short sum of cosines.
+    x, y, z = (
+        np.cos(2 * np.pi * np.outer(step, np.arange(kept)) / n)
+        for step, n, kept in zip(steps, shape, (*shape[:2], shape[2] // 2 + 1), strict=True)
+    )
+    planes = np.einsum("abc,ax,by->xyc", ball, x, y, optimize=True).astype(np.float32)
+    return planes @ z.astype(np.float32), float(ball[ball > 1e-9].min())
 
 
 def reciprocal(kernel: FloatVolume) -> FloatVolume:

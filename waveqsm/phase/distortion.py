@@ -8,7 +8,7 @@ import numpy as np
 from scipy import ndimage
 
 from waveqsm.model.volume import FloatVolume, Mask, Vector3
-from waveqsm.phase.grids import local_mean, smooth
+from waveqsm.phase.grids import laplacian, local_mean, smooth
 
 SMOOTH_MM, BEYOND_MM = 2.0, 6.0  # the blur of the shift in the brain, and its reach outside
 DETAIL_MM = 2.0  # anatomy and coils shade the magnitude on larger scales than this
@@ -33,13 +33,6 @@ def without_bowl(shift: FloatVolume, known: Mask, voxel_mm: Vector3) -> FloatVol
         squared = sum(((i - mid) * mm) ** 2 for (i, mid), mm in zip(offsets, voxel_mm, strict=True))
         shift = (shift - curvature * squared).astype(np.float32)
     return np.asarray(shift - np.median(shift[known]))
-
-
-def laplacian(values: FloatVolume, voxel_mm: Vector3) -> FloatVolume:
-    total = np.zeros_like(values)
-    for axis, size_mm in enumerate(voxel_mm):
-        total += ndimage.correlate1d(values, np.array([1, -2, 1]) / size_mm**2, axis)
-    return total
 
 
 def smooth_shift(shift: FloatVolume, known: Mask, voxel_mm: Vector3) -> FloatVolume:

@@ -8,8 +8,8 @@ import numpy as np
 from scipy import ndimage
 
 from waveqsm.model.volume import FloatVolume, Mask, Vector3
-from waveqsm.phase.distortion import MIN_VOXELS, laplacian
-from waveqsm.phase.grids import local_mean
+from waveqsm.phase.distortion import MIN_VOXELS
+from waveqsm.phase.grids import laplacian, local_mean
 
 THINNEST_SKULL_MM = 3.0
 PROFILE_MM = 6.0

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import reduce
 
 import numpy as np
 from scipy import ndimage
@@ -25,7 +26,7 @@ from waveqsm.phase.dipole_pattern import measure_pattern
 from waveqsm.phase.echoes import Unwrap, fit_frequency, fit_r2star
 from waveqsm.phase.faults import measure_faults
 from waveqsm.phase.ghosts import ghost_level
-from waveqsm.phase.grids import Box, embed, local_mean
+from waveqsm.phase.grids import Box, by_slabs, embed, local_mean
 from waveqsm.phase.head_size import adult_voxel_mm
 from waveqsm.phase.laplacian_unwrap import unwrap_by_laplacian
 from waveqsm.phase.morphology import fill_holes
@@ -186,11 +187,12 @@ def without_background(
 
 def combined_magnitude(echoes: Complex) -> FloatVolume:
     """Return the root sum of squares over the echoes; zero where any is not a number."""
-    magnitude = np.zeros(echoes.shape[1:], np.float32)
-    for echo in echoes:
-        np.hypot(magnitude, abs(echo), out=magnitude)
-    magnitude[~np.isfinite(magnitude)] = 0
-    return magnitude
+
+    def combined(first: Complex, *others: Complex) -> FloatVolume:
+        magnitude = reduce(np.hypot, map(abs, others), abs(first))
+        return np.where(np.isfinite(magnitude), magnitude, 0)
+
+    return by_slabs(combined, *echoes, reach=0)
 
 
 def cropped_echoes(echoes: Complex, box: Box, in_brain: FloatVolume, flip_sign: bool) -> Complex:

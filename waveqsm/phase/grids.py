@@ -1,11 +1,15 @@
 """Moving between a volume, the box round a mask, and a coarser grid."""
 
+from collections.abc import Callable
+from functools import partial
 from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy import ndimage
 
+from inversion.threads import SLAB_ELEMENTS, in_slabs
+from recon.threads import in_parallel
 from waveqsm.model.volume import Affine, FloatVolume, Mask, Vector3
 
 Box = tuple[slice, ...]
@@ -75,8 +79,38 @@ def smooth(values: NDArray[Signal], voxel_mm: Vector3, sigma_mm: float) -> NDArr
     """Return a Gaussian blur. A wide one is taken on a coarser grid, at no cost for its width."""
     factors = coarsening(voxel_mm, sigma_mm / 2)
     sigma = sigma_mm / np.array(coarse_voxel_mm(voxel_mm, factors))
-    blurred = ndimage.gaussian_filter(coarsen(values, factors), sigma, mode="constant", truncate=3)
+    coarse = coarsen(values, factors)
+    blurred = np.empty(coarse.shape, coarse.dtype)
+    blur = partial(ndimage.gaussian_filter, mode="constant", truncate=3)
+    along_x, across = sigma * [1, 0, 0], sigma * [0, 1, 1]
+    (nx, ny, _), work = coarse.shape, coarse.size // 8 + 1  # thick slabs: each call makes a kernel
+    in_slabs(lambda y: blur(coarse[:, y], along_x, output=blurred[:, y]), ny, work)
+    in_slabs(lambda x: blur(blurred[x], across, output=blurred[x]), nx, work)
     return refine(blurred, factors, values.shape)
+
+
+def by_slabs(local: Callable[..., FloatVolume], *volumes: NDArray[Any], reach: int) -> FloatVolume:
+    """Return `local(*volumes)`, on all cores. It may look no further than `reach` voxels."""
+    result, count = np.empty(volumes[0].shape, np.float32), len(volumes[0])
+    step = max(16 * reach, 1, SLAB_ELEMENTS * count // result.size)
+
+    def fill(start: int) -> None:
+        first = max(start - reach, 0)
+        part = local(*(volume[first : start + step + reach] for volume in volumes))
+        result[start : start + step] = part[start - first :][:step]
+
+    list(in_parallel(fill, range(0, count, step)))
+    return result
+
+
+def laplacian(values: FloatVolume, voxel_mm: Vector3) -> FloatVolume:
+    def of(part: FloatVolume) -> FloatVolume:
+        total = np.zeros_like(part)
+        for axis, size_mm in enumerate(voxel_mm):
+            total += ndimage.correlate1d(part, np.array([1, -2, 1]) / size_mm**2, axis)
+        return total
+
+    return by_slabs(of, values, reach=1)
 
 
 def local_mean(values: FloatVolume, where: Mask, voxel_mm: Vector3, sigma_mm: float) -> FloatVolume:

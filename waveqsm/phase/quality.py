@@ -4,7 +4,16 @@ import numpy as np
 from scipy import ndimage
 
 from waveqsm.model.volume import FloatVolume, Mask, Vector3
-from waveqsm.phase.grids import coarse_voxel_mm, coarsen, coarsening, local_mean, refine, smooth
+from waveqsm.phase.grids import (
+    by_slabs,
+    coarse_voxel_mm,
+    coarsen,
+    coarsening,
+    laplacian,
+    local_mean,
+    refine,
+    smooth,
+)
 from waveqsm.phase.morphology import close, dilate, erode, fill_holes, without_specks
 
 MIN_QUALITY = 0.5
@@ -23,6 +32,10 @@ def phase_quality(phase: FloatVolume, mask: Mask) -> FloatVolume:
 
     It is one where the phase is smooth, however steep, and zero in noise and at a wrong wrap.
     """
+    return by_slabs(_quality, phase, mask, reach=2)
+
+
+def _quality(phase: FloatVolume, mask: Mask) -> FloatVolume:
     total, count = np.zeros((2, *mask.shape), np.float32)
     for axis in range(3):
         rows, summed, counted = (np.moveaxis(volume, axis, 0) for volume in (phase, total, count))
@@ -94,9 +107,7 @@ def trim_rim(field_ppm: FloatVolume, mask: Mask, voxel_mm: Vector3) -> Mask:
     if not (inner & ~rim).any():
         return mask
     scale = np.array(voxel_mm) / max(BEND_MM, *voxel_mm)
-    bend = np.zeros_like(field_ppm)
-    for axis in range(3):
-        bend += ndimage.correlate1d(field_ppm, np.array([1, -2, 1]) / scale[axis] ** 2, axis)
+    bend = laplacian(field_ppm, (scale[0], scale[1], scale[2]))
     bend = abs(local_mean(bend, inner, voxel_mm, BEND_MM))
     limit = max(SHARPEST_BEND_PPM, 4 * float(np.median(bend[inner & ~rim])))
     kept: Mask = ndimage.binary_dilation(inner & ~(rim & (bend > limit)))

@@ -3,12 +3,12 @@
 import numpy as np
 from scipy import ndimage
 
-from inversion.fourier import to_spectrum, to_values
-from inversion.grid import MaskGrid, head_scale, unmask
+from inversion.fourier import empty_spectrum, to_spectrum, to_values
+from inversion.grid import MaskGrid, fast_size, head_scale, unmask
 from inversion.kernels import spherical_mean, squared_gradient
 from inversion.threads import in_slabs
 from waveqsm.model.volume import FloatVolume, Mask, Vector3
-from waveqsm.phase.fourier import PaddedGrid
+from waveqsm.phase.grids import by_slabs
 
 LARGEST_RADIUS_MM = 12.0  # in an adult's brain
 RADII_IN_A_SLAB = 6  # a larger ball fits few of its voxels, and the rest come out too weak
@@ -37,21 +37,36 @@ def vsharp(
     limit_mm = max(LARGEST_RADIUS_MM * head_scale(mask, voxel_mm), 4 * min(voxel_mm))
     thinnest_mm = min(np.multiply(field.shape, voxel_mm))
     largest_mm = max(min(thinnest_mm / RADII_IN_A_SLAB, limit_mm), 2 * max(voxel_mm))
-    grid = PaddedGrid(field.shape, voxel_mm, margin_mm=max(limit_mm, largest_mm) * (1 + 1e-4))
-    field_spectrum = grid.spectrum(field * mask)
-    mask_spectrum = grid.spectrum(mask.astype(np.float32))
-    filtered, known = np.zeros_like(field), np.zeros_like(mask)
-    for radius_mm in np.geomspace(min(grid.voxel_mm), largest_mm, RADII):
-        ball, least_weight = spherical_mean(grid.padded, voxel_mm, radius_mm)
-        fits = grid.volume(ball * mask_spectrum) > 1 - least_weight / 2
-        np.copyto(filtered, grid.volume((1 - ball) * field_spectrum), where=fits)
-        known |= fits
-    inverse = (1 - ball > THRESHOLD) / np.maximum(1 - ball, THRESHOLD)
-    tissue = grid.volume(inverse * grid.spectrum(filtered)) * known
+    margins = max(limit_mm, largest_mm) * (1 + 1e-4) // np.array(voxel_mm) + 1
+    padded = tuple(fast_size(int(size)) for size in field.shape + margins)
+    radii_mm = np.geomspace(min(voxel_mm), largest_mm, RADII).tolist()
+    tissue, known = _deconvolved(field, MaskGrid(padded, voxel_mm, mask), radii_mm)
     if known.any():
         removed = field - tissue
         tissue += _not_harmonic(removed, _sound(removed, known, weight, voxel_mm), voxel_mm)
     return tissue, known
+
+
+def _deconvolved(
+    field: FloatVolume, grid: MaskGrid, radii_mm: list[float]
+) -> tuple[FloatVolume, Mask]:
+    """Return V-SHARP's own tissue field, and the voxels in which the smallest ball fits."""
+    values, work = field[grid.inside], empty_spectrum(grid)
+    field_spectrum, mask_spectrum = (to_spectrum(grid, v) for v in (values, np.ones_like(values)))
+    filtered, known = np.zeros_like(values), np.zeros(len(values), bool)
+    for radius_mm in radii_mm:
+        ball, least_weight = spherical_mean(grid.shape, grid.voxel_size_mm, radius_mm)
+        fits = to_values(grid, mask_spectrum, ball, work=work, out=values) > 1 - least_weight / 2
+        rest = np.subtract(1, ball, out=ball)
+        np.copyto(
+            filtered, to_values(grid, field_spectrum, rest, work=work, out=values), where=fits
+        )
+        known |= fits
+    inverse = (rest > THRESHOLD) / np.maximum(rest, THRESHOLD)
+    to_values(grid, to_spectrum(grid, filtered, work=work), inverse, work=work, out=values)
+    fitted = np.zeros_like(grid.inside)
+    fitted[grid.inside] = known
+    return unmask(values * known, grid.inside), fitted
 
 
 def _sound(removed: FloatVolume, known: Mask, weight: FloatVolume, voxel_mm: Vector3) -> Mask:
@@ -59,11 +74,13 @@ def _sound(removed: FloatVolume, known: Mask, weight: FloatVolume, voxel_mm: Vec
 
     The measured field's Laplacian is wrong there, and would spread as broad shading.
     """
-    squared = sum(
-        ndimage.correlate1d(removed, [-1, 0, 1], axis) ** 2 / voxel_mm[axis] ** 2
-        for axis in range(3)
-    )
-    gentle = squared <= STEEPEST**2 * np.median(np.asarray(squared)[known])
+
+    def steepness(part: FloatVolume) -> FloatVolume:
+        slopes = (ndimage.correlate1d(part, [-1, 0, 1], axis) / voxel_mm[axis] for axis in range(3))
+        return np.asarray(sum(slope**2 for slope in slopes))
+
+    squared = by_slabs(steepness, removed, reach=1)
+    gentle = squared <= STEEPEST**2 * np.median(squared[known])
     sound: Mask = known & gentle & (weight >= WEAKEST * np.median(weight[known]))
     return sound
 
@@ -81,12 +98,14 @@ def _not_harmonic(removed: FloatVolume, region: Mask, voxel_mm: Vector3) -> Floa
     preconditioner = 1 / (squared_gradient(grid) + (LONGEST_RADIAN_MM * grid.scale) ** -2)
     residual = _minus_laplacian(removed, inside, voxel_mm)
     lost, direction, last = np.zeros_like(residual), np.zeros_like(residual), np.inf
+    work, volume = empty_spectrum(grid), np.zeros_like(removed)
     for _ in range(POISSON_STEPS):  # of conjugate gradients
-        scaled = to_values(grid, to_spectrum(grid, residual), preconditioner)
+        scaled = to_values(grid, to_spectrum(grid, residual, work=work), preconditioner, work=work)
         if (norm := float(np.sum(residual * scaled))) == 0:
             break
         direction, last = scaled + norm / last * direction, norm
-        change = _minus_laplacian(unmask(direction, inside), inside, voxel_mm)
+        volume[inside] = direction
+        change = _minus_laplacian(volume, inside, voxel_mm)
         length = norm / float(np.sum(direction * change))
         lost += length * direction
         residual -= length * change

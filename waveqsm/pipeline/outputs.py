@@ -1,9 +1,10 @@
 """The last stage: from the work store to the files that users open."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
+from itertools import product
 from pathlib import Path
 
 import numpy as np
@@ -13,15 +14,21 @@ from waveqsm.io.atomic import write_text
 from waveqsm.io.derivative import Names, describe_dataset, write_image
 from waveqsm.io.field_trace import write_field_trace
 from waveqsm.io.fingerprint import fingerprint
+from waveqsm.model.dtypes import Complex
 from waveqsm.model.progress import Progress
 from waveqsm.model.results import ChiMap, ImageResult, OrientationResult
-from waveqsm.model.volume import Pose, TissueField, Volume
+from waveqsm.model.volume import FloatVolume, Pose, TissueField, Volume
 from waveqsm.pipeline import sidecars, summary
 from waveqsm.pipeline.products import Products, gather, write_products
 from waveqsm.pipeline.sources import OrientationInput, Subject
 from waveqsm.qc.assessment import Assessment, Findings, of_map, of_orientation
 from waveqsm.qc.summary import summarise
 from waveqsm.qc.verdicts import Level
+
+PARTS: dict[str, tuple[Callable[[Complex], FloatVolume], str]] = {
+    "mag": (np.abs, "arbitrary"),
+    "phase": (np.angle, "rad"),
+}
 
 
 @dataclass(frozen=True)
@@ -78,10 +85,12 @@ def write_outputs(names: Names, subject: Subject, stored: Stored, progress: Prog
         orientation = _load_orientation(stored, index, source)
         if mapped:
             orientation = _with_the_maps_sign(orientation, source, index in mapped.negated)
-        written += _write_orientation(names, source, orientation)
-        by_run[orientation.run] = of_orientation(orientation)
-        with _drawing(undrawn, source):
-            gallery.draw(orientation)
+        with ThreadPoolExecutor(1) as beside:
+            writing = beside.submit(_write_orientation, names, source, orientation)
+            by_run[orientation.run] = of_orientation(orientation)
+            with _drawing(undrawn, source):
+                gallery.draw(orientation)
+            written += writing.result()
         del orientation  # or it would be held while the next one loads
 
     of_inputs = Findings(warnings=subject.warnings, notes=subject.notes)
@@ -165,13 +174,17 @@ def _write_orientation(
 ) -> list[Path]:
     run, image, field = orientation.run, orientation.imaged.image, orientation.field
     earlier, written = names.of_echoes(run), []
+
+    def write_part(which: tuple[int, str]) -> list[Path]:
+        (index, part), count = which, len(image.echoes)
+        of, units = PARTS[part]
+        about = sidecars.for_echo(source, orientation, index, units)
+        volume = Volume(of(image.echoes[index]), image.affine)
+        return write_image(names.part(run, index + 1, count, part), volume, about)
+
     with ThreadPoolExecutor(2) as pool:
-        for index, echo in enumerate(image.echoes):
-            paths = [names.part(run, index + 1, len(image.echoes), p) for p in ("mag", "phase")]
-            volumes = [Volume(part(echo), image.affine) for part in (np.abs, np.angle)]
-            about = [sidecars.for_echo(source, orientation, index, u) for u in ("arbitrary", "rad")]
-            for pair in pool.map(write_image, paths, volumes, about):
-                written += pair
+        for pair in pool.map(write_part, product(range(len(image.echoes)), PARTS)):
+            written += pair
     written += write_field_trace(names.field_trace(run), orientation.imaged.diagnostics)
     if field:
         brain, about_brain = Volume(field.brain_mask, field.affine), sidecars.for_mask("The brain")
