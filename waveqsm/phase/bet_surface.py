@@ -25,13 +25,16 @@ OVERHANG_MM = 12.0  # the image's faces are continued outwards, so that corners 
 ROOM_MM = 140.0  # and a slab is continued to this thickness, or the surface could not expand
 
 
-def fit_surface(pressure: FloatVolume, voxel_mm: Vector3, centre_mm: Points) -> Mask:
-    """Return the inside of a surface that advances where pressure is 1 and retreats where -1."""
+def fit_surface(pressure: FloatVolume, voxel_mm: Vector3, centre_mm: Points, axes: Points) -> Mask:
+    """Return the inside of a surface that advances where pressure is 1 and retreats where -1.
+
+    The rows of `axes` are right, anterior and up. The mesh follows them, not the order of storage.
+    """
     extent_mm = np.multiply(pressure.shape, voxel_mm)
     margins = (np.maximum((ROOM_MM - extent_mm) / 2, OVERHANG_MM) / voxel_mm).astype(int)
     pressure = np.pad(pressure, [(margin, margin) for margin in margins], mode="edge")
     limit_mm = (np.array(pressure.shape) - 1) * voxel_mm
-    directions, triangles = sphere()
+    directions, triangles = sphere(axes)
     neighbour_mean, faces_at = connections(triangles)
     vertices = centre_mm + margins * voxel_mm + START_RADIUS_MM * directions
     for _ in range(STEPS):
@@ -50,14 +53,14 @@ def fit_surface(pressure: FloatVolume, voxel_mm: Vector3, centre_mm: Points) -> 
     return inside[tuple(slice(m, n - m) for m, n in zip(margins, inside.shape, strict=True))]
 
 
-def sphere() -> tuple[Points, Triangles]:
+def sphere(axes: Points) -> tuple[Points, Triangles]:
     """Return evenly spread unit vectors, along a golden-angle spiral, and their triangles."""
     index = np.arange(VERTICES) + 0.5
     z, azimuth = 1 - 2 * index / VERTICES, np.pi * (3 - np.sqrt(5)) * index
     points = np.stack(
         [np.sqrt(1 - z**2) * np.cos(azimuth), np.sqrt(1 - z**2) * np.sin(azimuth), z], 1
     )
-    triangles = ConvexHull(points).simplices
+    triangles, points = ConvexHull(points).simplices, points @ axes
     clockwise = np.linalg.det(points[triangles]) < 0
     triangles[clockwise] = triangles[clockwise, ::-1]
     return points, triangles

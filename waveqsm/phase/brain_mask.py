@@ -41,9 +41,9 @@ def find_brain(magnitude: FloatVolume, affine: Affine) -> Mask:
         tissue & (corrected <= TISSUE_LEVEL), 1, corrected
     )  # ventricles must not stop it
     pressure = np.clip((level - BRAIN_LEVEL) / (1 - BRAIN_LEVEL), -1, 1, dtype=np.float32)
-    inside_surface = fit_surface(
-        pressure, voxel_mm, brain_centre_mm(thick, voxel_mm, b0_direction(affine))
-    )
+    centre_mm = brain_centre_mm(thick, voxel_mm, b0_direction(affine))
+    axes = affine[:3, :3] / voxel_size_mm(affine)
+    inside_surface = fit_surface(pressure, voxel_mm, centre_mm, axes)
     core = erode(tissue & inside_surface, voxel_mm, BRIDGE_MM)
     core = largest_part(core if core.any() else thick)  # a small object collapses the surface
     reach = dilate(core, voxel_mm, BRIDGE_MM + GRID_MM)

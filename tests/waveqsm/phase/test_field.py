@@ -80,6 +80,7 @@ def test_the_images_scale_does_not_matter(scale):
 def test_sagittal_storage_gives_the_same_field():
     echoes, affine = image().echoes.transpose(0, 3, 2, 1), image().affine[:, [2, 1, 0, 3]]
     field = tissue_field(replace(image(), echoes=echoes, affine=affine), DEFAULTS)
+    np.testing.assert_array_equal(field.brain_mask.T, usual().brain_mask)
     assert nrmse_percent(field.field_ppm.T, usual().field_ppm, inner()) < 5
 
 
