@@ -152,7 +152,7 @@ def test_a_dry_run_writes_nothing_and_knows_what_is_done(study, again, tmp_path)
 
 
 def test_only_a_strict_run_fails_on_a_verdict(tmp_path):
-    write_subject(tmp_path / "in", "sub-1", gain=0.13)
+    write_subject(tmp_path / "in", "sub-1", gain=12)
     strong = partial(waveqsm.run, tmp_path / "in", output=tmp_path / "out")
     assert [output.verdict for output in strong()] == ["fail"]
     assert command("run", tmp_path / "in", "--strict", "-o", tmp_path / "out").returncode == 4
