@@ -62,7 +62,7 @@ def _deconvolved(
             filtered, to_values(grid, field_spectrum, rest, work=work, out=values), where=fits
         )
         known |= fits
-    inverse = (rest > THRESHOLD) / np.maximum(rest, THRESHOLD)
+    inverse = np.divide(1, rest, out=np.zeros_like(rest), where=rest > THRESHOLD)
     to_values(grid, to_spectrum(grid, filtered, work=work), inverse, work=work, out=values)
     fitted = np.zeros_like(grid.inside)
     fitted[grid.inside] = known
