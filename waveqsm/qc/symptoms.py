@@ -122,6 +122,8 @@ def voxel_stretch(field: TissueField) -> float | None:
     found = field.pattern
     if not found or found.stretched_correlation < CLEAR_CONE:
         return None
+    if fringe_line_mm.level(fringe_line_mm.measure(field) or 0):
+        return None  # its false lesion is no dipole, and bends the cone
     if found.stretched_correlation < found.correlation + CLEAR_GAIN:
         return 1.0
     return max(found.stretch) / min(found.stretch)
