@@ -21,10 +21,11 @@ _LIBRARIES = 0.3 * _GIB
 _MORE_BYTES_A_VOXEL = {"pdf": 12, "fansi": 55, "medi": 65, "tgv": 170}  # than V-SHARP and NDI
 
 
-def image_cost(size: Size) -> Cost:
+def image_cost(size: Size, *, wavelets: bool = False) -> Cost:
     image = 8 * size.voxels * size.echoes
     compressed = 0.7 * size.input_bytes
-    return Cost(_LIBRARIES + compressed + 2.5 * image, image)
+    whole_volume = 64 * size.voxels if wavelets else 0
+    return Cost(_LIBRARIES + compressed + 2.5 * image + whole_volume, image)
 
 
 def field_cost(size: Size, background: str = "vsharp") -> Cost:

@@ -93,12 +93,13 @@ def _image(work: Path, label: str, source: OrientationInput) -> Task:
         if trajectory := tables.get("wave", {}).get("trajectory_file"):
             tables["wave"] = {"trajectory_file": fingerprint(trajectory)}
         step, settings = "reconstruction", (tables, files.repetition)
+    wavelets = not isinstance(files, ImageFiles) and source.protocol.recon.l1_wavelet > 0
     return Task(
         f"{label} {step}",
         _place(work, "image", (), [fingerprint(path) for path in files.paths], settings),
         partial(stages.make_image, source),
         (),
-        budget.image_cost(source.size),
+        budget.image_cost(source.size, wavelets=wavelets),
     )
 
 
