@@ -21,7 +21,7 @@ from recon.threads import in_parallel
 COILS = 8  # the strongest of the virtual ones
 REACH = 14  # steps of 1 / field of view from the centre, along each axis
 MARGIN = (4, 6, 6)  # steps from which the coil maps can carry signal into that window
-CYCLES = 1.5  # on either side of the echo, in the longer probe: they show the wave's frequency
+CYCLES = 1.0  # on either side of the echo, in the longer probe: they show the wave's frequency
 MAX_ITERATIONS = 30
 
 

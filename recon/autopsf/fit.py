@@ -125,7 +125,8 @@ def _descend(
         untuned = untuned + (step * scale)[:-1].reshape(3, -1) @ terms
         frequency_hz += float(step[-1] * prior_hz)
         last, trajectory = trajectory, _tuned(untuned, readout, wave, frequency_hz)
-        moved_rad = np.linalg.norm((trajectory - last).std(axis=1) * levers / (1, 1, LEVER_M))
+        moved = (trajectory - last)[:, probes.samples].std(axis=1)
+        moved_rad = np.linalg.norm(moved * levers / (1, 1, LEVER_M))
         uncertainty_rad = float(np.sqrt(np.trace(covariance[:-1, :-1] @ to_radians)))
         if moved_rad < max(SETTLED_RAD, uncertainty_rad / 2):
             break

@@ -36,6 +36,9 @@ def linearise(probes: Probes, trajectory: Double, terms: Double, joint: Double) 
     shapes, joint = terms[:, probes.samples], joint[:, probes.samples]
     solved = list(in_parallel(_solve, probes.under(trajectory)))
     misfit = Misfit(probes.data_power(), np.asarray(sum(power(one.residual) for one in solved)))
+    restore = np.eye(3 * len(shapes) + 1)
+    if probes.samples != slice(None):
+        shapes, joint, restore[-1, :-1] = _apart(shapes, joint, misfit.data)
     # Errors of the coil maps swell the residual at the centre of k-space; far out, J is all noise.
     width = 3 * probes.readout.length // probes.grid.shape[0]
     numbers = sum(np.count_nonzero(probe.data[:, 0]) for probe in probes.items)
@@ -58,12 +61,25 @@ def linearise(probes: Probes, trajectory: Double, terms: Double, joint: Double) 
 
     strengths = np.array([power(probe.data) @ (weight * signal_fraction) for probe in probes.items])
     sampled = strengths[:CURVATURE_PROBES].sum()
+    summed = np.asarray(sum(in_parallel(curvature, solved[:CURVATURE_PROBES])))
     return Quadratic(
-        curvature=np.asarray(sum(in_parallel(curvature, solved[:CURVATURE_PROBES])))
-        * (strengths.sum() / sampled if sampled else 1.0),
-        slope=np.asarray(sum(in_parallel(slope, solved))),
+        curvature=restore @ summed @ restore.T * (strengths.sum() / sampled if sampled else 1.0),
+        slope=restore @ np.asarray(sum(in_parallel(slope, solved))),
         misfit=misfit,
     )
+
+
+def _apart(shapes: Double, joint: Double, strength: Double) -> tuple[Double, Double, Double]:
+    """Return both without their means, `joint` without its part along `shapes`, and that part.
+
+    In a short window a change of frequency is almost one of gain and delay, or a constant, which
+    the image absorbs. What tells them apart would be lost in the errors of their solutions.
+    """
+    shapes, joint = (
+        one - np.average(one, axis=1, weights=strength, keepdims=True) for one in (shapes, joint)
+    )
+    along = np.linalg.lstsq((shapes * strength**0.5).T, (joint * strength**0.5).T)[0].T
+    return shapes, joint - along @ shapes, along.ravel()
 
 
 @dataclass(frozen=True, eq=False)

@@ -8,26 +8,24 @@ import numpy as np
 from recon.coils import Coils
 from recon.density import Preconditioner
 from recon.descent import descend
+from recon.fast.fft import fast_length
 from recon.fast.volume import VolumeCoils, VolumeOperator
 from recon.kspace import Complex, Grid, Readout
 from recon.living.centre import DAMPING, Centre
 from recon.region import Region
 
-ITERATIONS = 10
+ITERATIONS = 20  # what ten leave of a dense centre can pass for breathing
+TOLERANCE = 3e-4
+MARGIN = 6  # steps of 1 / field of view: about the reach of a coil map's spectrum
 
 
 class VolumeModel:
     """A `CentreModel`. Its image is (y, z, x), on the box around the support."""
 
     def __init__(self, centre: Centre, coils: Coils) -> None:
-        grid, window, stored = centre.grid, centre.window, centre.kspace.readout
-        nodes = stored.length * centre.kspace.grid.voxel_size_mm[0] / grid.voxel_size_mm[0]
-        stretch = np.diag([nodes / round(nodes), 1, 1, 1])  # so that whole nodes span the readout
-        stretch[0, 3] = grid.shape[0] // 2 * (1 - stretch[0, 0])
-        grid, coils = Grid(grid.shape, grid.affine @ stretch), centre.coils(coils)
-        coils = replace(coils, to_small_grid=coils.to_small_grid @ stretch)
-        band = Readout(window.stop - window.start, stored.centre - window.start, round(nodes), 0)
-
+        window, stored = centre.window, centre.kspace.readout
+        grid, coils, length = _with_room(centre, coils)
+        band = Readout(window.stop - window.start, stored.centre - window.start, length, 0)
         region, trajectory = Region.of(coils, grid), centre.trajectory[:, window]
         shared = VolumeCoils(coils, region, band, centre.lines, coils.count)
         self._operator = VolumeOperator(shared, trajectory)
@@ -50,4 +48,23 @@ class VolumeModel:
         image = np.zeros_like(adjoint)
         for iterate in islice(iterates, ITERATIONS):
             image = iterate.image
+            if iterate.residual < TOLERANCE:
+                break
         return image
+
+
+def _with_room(centre: Centre, coils: Coils) -> tuple[Grid, Coils, int]:
+    """Return the model's grid, the coils on it, and the whole number of nodes in the readout.
+
+    The grid is finer than the centre's, to explain what the coils carry in from beyond the lines.
+    """
+    grid, full = centre.grid, centre.kspace.grid
+    nodes = centre.kspace.readout.length * full.voxel_size_mm[0] / grid.voxel_size_mm[0]
+    ny, nz = (min(fast_length(grid.shape[i] + 2 * MARGIN), full.shape[i]) for i in (1, 2))
+    shape = grid.shape[0], ny, nz
+    steps = np.array([nodes / round(nodes), grid.shape[1] / ny, grid.shape[2] / nz])
+    to_centre = np.diag([*steps, 1.0])
+    to_centre[:3, 3] = np.array(grid.shape) // 2 - np.array(shape) // 2 * steps
+    coils = centre.coils(coils)
+    coils = replace(coils, to_small_grid=coils.to_small_grid @ to_centre, shape=shape)
+    return Grid(shape, grid.affine @ to_centre), coils, round(nodes)

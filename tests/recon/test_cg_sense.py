@@ -66,6 +66,17 @@ def test_missing_edges_of_kspace_do_no_worse_than_zero_filling_and_keep_the_phas
     assert np.std(np.angle(image[inside] / TRUTH[inside])) < 0.06 < np.std(np.angle(TRUTH[inside]))
 
 
+@pytest.mark.parametrize("offset_m", [0, 0.05])
+def test_oversampling_that_the_wave_leaves_empty_is_dropped_without_loss(offset_m):
+    readout = full_readout(GRID, 8)
+    k_per_m = corkscrew(readout, 8).k_per_m
+    trajectory = np.vstack([k_per_m, offset_m * k_per_m[0]])
+    kspace = scan(GRID, RANDOM, ARRAY, readout=readout, trajectory=trajectory, snr=1e4)
+    solution = solve_irregular(kspace, COILS, trajectory, progress=quiet)
+    assert len(solution.misfit.data) <= readout.samples / 2
+    assert relative_error(solution.image, TRUTH) < 0.02
+
+
 def test_wavelets_lower_the_error_of_a_noisy_scan():
     plain, sparse = (solve(RANDOM[::2], snr=15, l1_wavelet=value).image for value in (0, 0.03))
     assert relative_error(sparse, TRUTH) < 0.6 * relative_error(plain, TRUTH)
