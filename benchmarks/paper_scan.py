@@ -1,9 +1,10 @@
 """The paper's 7 T scan, from twix to NIfTI, against the 313 s in which the scanner acquires it.
 
-    python -m benchmarks.paper_scan [FOLDER] [--run] [--against CHECKOUT]
+    python -m benchmarks.paper_scan [FOLDER] [--run] [--breathing] [--against CHECKOUT]
 
 The scan is simulated into FOLDER unless it is there already: 8 GB an orientation. With --run,
-three orientations go to a map instead. With --against, the code in another checkout, such as
+three orientations go to a map instead. --breathing gives a new scan the breathing and drift of
+the `living` preset. With --against, the code in another checkout, such as
 `git worktree add ../release 94d801f`, is timed in the same run.
 """
 
@@ -12,6 +13,8 @@ import tempfile
 from pathlib import Path
 
 from benchmarks.wave_scans import output_error, run_command
+from waveqsm.io.protocol import load_protocol, write_protocol
+from waveqsm.protocol import Protocol
 from waveqsm.studies.scoring import score_map
 
 SCAN_TIME_S = 313
@@ -35,12 +38,18 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder", nargs="?", type=Path, default=Path(tempfile.gettempdir(), "7t"))
     parser.add_argument("--run", action="store_true")
+    parser.add_argument("--breathing", action="store_true")
     parser.add_argument("--against", type=Path, metavar="CHECKOUT")
     parser.add_argument("--output", type=Path, help="a new folder in which to keep the results")
     options = parser.parse_args()
     count, folder = "3" if options.run else "1", options.folder.absolute()
     if not (folder / f"ori-{count}.dat").exists():
-        run_command("simulate", "-p", "7t-wave-0.5mm", "--orientations", count, "-o", folder)
+        keys = load_protocol("7t-wave-0.5mm").model_dump(exclude_unset=True)
+        if options.breathing:
+            subject = load_protocol("living").simulation.subject
+            keys["simulation"]["subject"] = subject.model_dump(include={"breathing_hz", "drift_hz"})
+        write_protocol(protocol := folder.with_suffix(".toml"), Protocol.model_validate(keys))
+        run_command("simulate", "-p", protocol, "--orientations", count, "-o", folder)
     print("| | Seconds | Fraction of the scan time | Peak GiB | Error |", "| --- " * 5, sep="\n")
     with tempfile.TemporaryDirectory() as scratch:
         ours, cells = measure(folder, options.output or Path(scratch, "ours"), None, options.run)
