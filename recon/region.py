@@ -25,7 +25,7 @@ class Region:
         _, ny, nz = grid.shape
         no_maps, z = replace(coils, maps=coils.maps[..., :0]), np.arange(nz, dtype=float)
         inside = np.stack(list(in_parallel(lambda y: no_maps.knots(0 * z + y, z)[1], range(ny))))
-        rows = inside.any(axis=2)
+        rows = np.asarray(inside.any(axis=2))
         if not rows.any():
             raise DataError(
                 "the reference scan shows no object in its field of view. "

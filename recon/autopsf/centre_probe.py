@@ -71,7 +71,7 @@ def _read(kspace: KSpace, coils: Coils, rows: Index, samples: slice) -> Complex:
 
 
 def _power(data: Complex) -> Float:
-    return np.asarray(np.vecdot(data, data, axis=1).real)
+    return np.asarray(np.sum(abs(data) ** 2, axis=1))
 
 
 def _nearest(lines: Index, centres: Index | Double) -> tuple[Index, Double]:

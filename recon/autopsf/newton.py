@@ -79,7 +79,7 @@ def _apart(shapes: Double, joint: Double, strength: Double) -> tuple[Double, Dou
         one - np.average(one, axis=1, weights=strength, keepdims=True) for one in (shapes, joint)
     )
     along = np.linalg.lstsq((shapes * strength**0.5).T, (joint * strength**0.5).T)[0].T
-    return shapes, joint - along @ shapes, along.ravel()
+    return shapes, joint - along @ shapes, along.ravel().astype(float)
 
 
 @dataclass(frozen=True, eq=False)

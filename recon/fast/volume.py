@@ -150,8 +150,10 @@ class VolumeOperator:
             for block in range(start, stop):
                 plane = planes[min(block * WIDTH // STRETCH, len(planes) - 1)]
                 psf = self._psf_y[block], self._psf_z[block]
-                task = samples[coil], block * WIDTH, encode, decode
-                across_readout(hybrid[block], plane, *psf, *task, scratch.spectra, scratch.across)
+                own, work = samples[coil], (scratch.spectra, scratch.across)
+                across_readout(
+                    hybrid[block], plane, *psf, own, block * WIDTH, encode, decode, *work
+                )
 
         for coil in range(shared.count + 1):
             last = coil == shared.count
@@ -184,7 +186,7 @@ class VolumeOperator:
         def unpack(part: slice) -> None:
             y, z = self.region.rows[part.start * WIDTH : part.stop * WIDTH].T
             rows = np.ascontiguousarray(packed[part].transpose(0, 3, 1, 2)).view(np.complex64)
-            image[y, z] = rows.reshape(-1, image.shape[2])[: len(y)] * self.region.inside[y, z]
+            image[y, z] = rows.reshape(-1, packed.shape[1])[: len(y)] * self.region.inside[y, z]
 
         list(in_parallel(unpack, self._shared.parts))
         return image

@@ -31,7 +31,7 @@ def clipped(image: Complex, threshold: float) -> Complex:
         def through(start: int) -> Complex:
             count = min(PLANES_AT_ONCE, len(source) - start)
             out = np.zeros((count + 3 * gap, *source.shape[1:]), np.complex64)
-            arrays = (one.view(np.float32) for one in (source, coarse, out))
+            arrays = source.view(np.float32), coarse.view(np.float32), out.view(np.float32)
             _level(*arrays, start, gap, taps, bands // bands if low else bands, limit, low)
             return out
 
