@@ -11,8 +11,9 @@ from recon.living.residual import Problem, Trial
 
 STEP = "Following the field"
 MIN_FIELD_RAD = 0.035  # over all lines. Errors of the coil maps mimic less
-MIN_JUMP_RAD = 0.03
-SEAM_DOUBT = 2.0  # times these, where slices were muted: their ringing reaches the others
+SEAM_DOUBT = 2.0  # times that, where slices were muted: their ringing reaches the others
+MIN_JUMP_RAD = 0.03  # the ends of a still slab mimic up to 0.02, and a 2 mm shift gives 0.05
+WORTH_FITTING_RAD = 0.01  # a jump's promise can be a quarter of what its fit then gains
 MIN_FALL = 100.0  # of the cost, which is a chi-square. Noise alone gives a jump about 15
 MIN_SHIFT_MM = 0.7
 MIN_SHIFT_VOXELS = 0.2  # less does no harm, and detail from beyond the last lines mimics it
@@ -26,7 +27,7 @@ def search(problem: Problem, navigator: Navigator | None, progress: Progress) ->
     progress(STEP, 1, 2)
     jump, promise = likeliest_jump(best)
     needed = MIN_FALL + _cost_of(first, MIN_JUMP_RAD)
-    if promise > needed:
+    if promise > max(MIN_FALL, _cost_of(first, WORTH_FITTING_RAD)):
         # A trace would take in part of a jump, so the jump is fitted to the lines as acquired.
         moved = _with_field(refit_time(refit_shift(first, jump)), navigator)
         assert moved.movement is not None
@@ -51,7 +52,8 @@ def _with_field(start: Trial, navigator: Navigator | None) -> Trial:
     """Return the trial with a fitted trace, or `start` itself if the field was steady."""
     step = FieldStep(start)
     by_chance = MIN_FALL + step.unknowns
-    if not step.promise() > by_chance + _cost_of(start, MIN_FIELD_RAD):
+    doubt = 1 if start.muted is unmuted else SEAM_DOUBT
+    if not step.promise() > by_chance + _cost_of(start, doubt * MIN_FIELD_RAD):
         return start
     if navigator:
         step = FieldStep(navigator_start(start, navigator))
@@ -62,5 +64,4 @@ def _with_field(start: Trial, navigator: Navigator | None) -> Trial:
 
 def _cost_of(trial: Trial, phase_rad: float) -> float:
     """Return roughly what random phases of this size, in all lines, would add to the cost."""
-    doubt = 1 if trial.muted is unmuted else SEAM_DOUBT
-    return (doubt * phase_rad) ** 2 * float(trial.information(trial.modelled).sum())
+    return phase_rad**2 * float(trial.information(trial.modelled).sum())

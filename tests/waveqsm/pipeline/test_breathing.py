@@ -7,7 +7,9 @@ import pytest
 
 import waveqsm
 from tests.simulation import simulate_tiny
+from waveqsm.io import store
 from waveqsm.io.raw import read_scans
+from waveqsm.model.volume import TissueField
 from waveqsm.protocol import Protocol
 
 SCAN = {"matrix": (36, 36, 32), "echo_times_ms": (20,), "repetition_time_ms": 80, "wave": None}
@@ -36,9 +38,8 @@ def test_the_trace_is_written_and_drawn_until_it_is_switched_off(tmp_path):
 
 def test_a_shift_is_told_with_its_time(tmp_path):
     subject = {"movement_mm": (3, 0, 0), "movement_at": 0.6}
-    waveqsm.reconstruct(
-        simulate_tiny(tmp_path / "in", subject=subject, **SCAN), output=tmp_path / "out"
-    )
+    waveqsm.run(simulate_tiny(tmp_path / "in", subject=subject, **SCAN), output=tmp_path / "out")
+    assert store.load(next(tmp_path.rglob("field-*.h5")), TissueField).head_moved
     sidecar = json.loads(next(tmp_path.rglob("*part-mag*.json")).read_text())
     moved = sidecar["Movement"]
     assert moved["TimeSeconds"] / moved["ScanSeconds"] == pytest.approx(0.6, abs=0.05)
