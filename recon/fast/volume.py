@@ -23,6 +23,7 @@ from recon.region import Region
 from recon.threads import in_parallel
 
 BLOCKS_AT_ONCE = 32  # of rows, while they are repacked
+WORTH_THREADS = 1 << 20  # bytes of hybrid space
 STRETCH = 16  # samples that can have lines of their own: whole blocks, on any processor
 
 
@@ -163,6 +164,9 @@ class VolumeOperator:
 
     def _share(self, work: Callable[[int, int, _Scratch], None], count: int) -> None:
         scratch = self._shared.scratch
+        if self._shared.hybrid.nbytes < WORTH_THREADS:
+            work(0, count, scratch[0])
+            return
         ends = [count * n // len(scratch) for n in range(len(scratch) + 1)]
         list(in_parallel(lambda n: work(ends[n], ends[n + 1], scratch[n]), range(len(scratch))))
 
