@@ -8,7 +8,7 @@ so the volume splits into small independent problems. Lines beyond the acquired 
 """
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import fft
@@ -20,6 +20,8 @@ from recon.fast.maps import between_knots
 from recon.kspace import Complex, DataError, Double, Float, Grid, Index, KSpace, Progress, Readout
 from recon.lattice import Lattice
 from recon.threads import in_parallel
+
+CACHE_BYTES = 4 << 20  # of lines that a thread reads before it mixes them
 
 
 @dataclass(frozen=True, eq=False)
@@ -95,6 +97,9 @@ class FoldedScan:
             lanes = between_knots(maps, step, crop, support)
             yield Group(voxels[group, rows], crop, lanes, to_lanes(data))
 
+    def without_data(self) -> "FoldedScan":
+        return replace(self, data=self.data[..., :0].copy())
+
     def _voxels(self, numbers: Index) -> Index:
         matrix = np.array(self.matrix)
         first = np.stack(np.unravel_index(numbers, self.data.shape[:2]), axis=1)
@@ -118,10 +123,14 @@ def fold(kspace: KSpace, lattice: Lattice, coils: Coils, progress: Progress) -> 
     data = np.zeros((*shape, coils.count, kspace.readout.samples), dtype=np.complex64)
     rows = np.flatnonzero(lattice.holds(kspace.lines))
     a, b = lattice.steps(kspace.lines[rows])
+    lines_at_once = 1 + CACHE_BYTES // (8 * kspace.coil_count * kspace.readout.samples)
 
     def along_z(step: int) -> None:
         plane = data[step % shape[0]]
-        plane[b[a == step] % shape[1]] = coils.mixing @ kspace.read(rows[a == step])
+        own = np.flatnonzero(a == step)
+        for some in np.array_split(own, -(-len(own) // lines_at_once)):
+            for place, line in zip(b[some] % shape[1], kspace.read(rows[some]), strict=True):
+                np.matmul(coils.mixing, line, out=plane[place])
         caipi = np.exp(-2j * np.pi * step * lattice.shear * np.arange(shape[1]) / nz)
         spectrum = fft.fft(plane, axis=0, norm="forward", overwrite_x=True)
         np.multiply(spectrum, caipi.astype(np.complex64)[:, None, None], out=plane)
@@ -129,7 +138,8 @@ def fold(kspace: KSpace, lattice: Lattice, coils: Coils, progress: Progress) -> 
             raise DataError("some samples are not finite numbers. Copy it from the scanner again.")
 
     def along_y(z: int) -> None:
-        data[:, z] = fft.fft(data[:, z].copy(), axis=0, norm="forward", overwrite_x=True)
+        for coil in data[:, z].swapaxes(0, 1):  # a compact copy stays in the cache
+            coil[...] = fft.fft(coil.copy(), axis=0, norm="forward", overwrite_x=True)
 
     steps = np.unique(a).tolist()
     for done, _ in enumerate(in_parallel(along_z, steps), 1):

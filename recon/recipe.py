@@ -18,7 +18,7 @@ from recon.living.correction import ALL_CORRECTIONS, Corrections, Corrector
 from recon.missed_tissue import survey_groups
 from recon.phase_ramp import remove_trajectory_ramp
 from recon.result import Diagnostics, Reconstruction, WaveFit
-from recon.unfold import unfold
+from recon.unfold import solve_rows
 
 AFFORDABLE_POINTS = 30e6  # of k-space, in all coils: the whole-volume solver then takes seconds
 
@@ -125,10 +125,13 @@ def _by_groups(
     progress: Progress,
 ) -> _Outcome:
     scan = fold(kspace, lattice, coils, progress)
-    correct = partial(corrector.correct_groups, kspace, scan)
-    encoding = find_encoding_and_correct(kspace, scan, wave, correct, progress)
+    encoding = find_encoding_and_correct(
+        kspace, scan, wave, partial(corrector.correct_groups, kspace, scan), progress
+    )
     scan = replace(scan, coils=survey_groups(scan, encoding.trajectory, look))
-    iterations = unfold(scan, encoding.trajectory, image, progress)
+    rows, iterations = solve_rows(scan, encoding.trajectory, progress)
+    scan = scan.without_data()  # or the image would add to the peak of memory
+    scan.to_grid(rows, image)
     return _Outcome("groups", encoding.fit, iterations, encoding.unexplained, encoding.warnings)
 
 

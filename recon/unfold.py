@@ -20,6 +20,15 @@ def unfold(
     scan: FoldedScan, trajectory: Double | None, image: Complex, progress: Progress
 ) -> float:
     """Fill the image (x, y, z), and return a group's mean iterations. No PSF is Cartesian."""
+    rows, iterations = solve_rows(scan, trajectory, progress)
+    scan.to_grid(rows, image)
+    return iterations
+
+
+def solve_rows(
+    scan: FoldedScan, trajectory: Double | None, progress: Progress
+) -> tuple[Complex, float]:
+    """Return the rows that `FoldedScan.to_grid` takes, and a group's mean iterations."""
     rows = np.zeros((*scan.matrix, scan.grid.shape[0]), dtype=np.complex64)
     solve = (
         _cartesian_solver(scan, rows)
@@ -32,8 +41,7 @@ def unfold(
     for done, counts in enumerate(in_parallel(solve, batches), 1):
         iterations += counts
         progress("Solving", done, len(batches))
-    scan.to_grid(rows, image)
-    return float(np.mean(iterations or [0]))
+    return rows, float(np.mean(iterations or [0]))
 
 
 def _wave_solver(
