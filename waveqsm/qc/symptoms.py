@@ -5,6 +5,7 @@ from math import inf
 from waveqsm.model.symptoms import DipolePattern
 from waveqsm.model.volume import CLEAR_SIGN, TissueField
 from waveqsm.qc.chi_map import angle_degrees
+from waveqsm.qc.field import brain_volume_ml
 from waveqsm.qc.verdicts import check
 
 CLEAR_CONE = 0.6  # a lower correlation does not show where B0 lies
@@ -126,7 +127,9 @@ def voxel_stretch(field: TissueField) -> float | None:
         return None  # its false lesion is no dipole, and bends the cone
     if found.stretched_correlation < found.correlation + CLEAR_GAIN:
         return 1.0
-    return max(found.stretch) / min(found.stretch)
+    factor = max(found.stretch) / min(found.stretch)
+    is_no_brain = brain_volume_ml.level((brain_volume_ml.measure(field) or 0) / factor)
+    return None if is_no_brain else factor  # a mask that no such error explains bends it too
 
 
 @check(
