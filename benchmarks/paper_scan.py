@@ -24,6 +24,9 @@ def measure(folder: Path, output: Path, checkout: Path | None, to_map: bool) -> 
     """Return the seconds of a command, and its cells of the table."""
     command = ("run", folder) if to_map else ("recon", folder / "ori-1.dat")
     arguments = *command, "-p", folder / "protocol.toml", "-o", output
+    with (folder / "ori-1.dat").open("rb") as scan:  # so that neither side finds it colder
+        while scan.read(1 << 22):
+            pass
     seconds, memory = run_command(*arguments, checkout=checkout)
     if to_map:
         scores = score_map(min(output.rglob("*_Chimap.nii.gz")), folder / "truth")
