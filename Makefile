@@ -3,6 +3,8 @@ BIN := .venv/bin
 EXTRAS := dicom,atlas,cluster,learned,mrd,dev
 # Installed first, so that the range in the extra `learned` does not bring a newer GPU build.
 TORCH := torch==2.13.0
+# Two test processes share the cores, so a thread that waits must not spin.
+TEST_THREADS := OPENBLAS_NUM_THREADS=1 OMP_WAIT_POLICY=passive
 
 .PHONY: demo test test-lowest lint
 
@@ -10,10 +12,10 @@ demo: .venv/.product
 	$(BIN)/waveqsm demo -o demo
 
 test: .venv/.development
-	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n 2 --dist loadfile
+	$(TEST_THREADS) $(BIN)/pytest -n 2 --dist loadfile
 
 test-lowest: .venv-lowest/.development
-	OPENBLAS_NUM_THREADS=1 .venv-lowest/bin/pytest -n 2 --dist loadfile
+	$(TEST_THREADS) .venv-lowest/bin/pytest -n 2 --dist loadfile
 
 lint: .venv/.development
 	$(BIN)/ruff check .
