@@ -16,7 +16,7 @@ from waveqsm.model.volume import (
     same_direction,
     voxel_size_mm,
 )
-from waveqsm.phase.grids import box_affine, embed, resample
+from waveqsm.phase.grids import box_affine, embed, resample_within
 from waveqsm.phase.orientation_weights import field_error, orientation_weights
 
 IDENTITY = Pose(np.eye(4), similarity=1.0)
@@ -67,13 +67,12 @@ def carry(field: TissueField, brain: Mask, moved_affine: Affine) -> Orientation:
     """
     source_box, box = bounding_box(field.mask, margin=2), bounding_box(brain)
     source, target = box_affine(field.affine, source_box), box_affine(moved_affine, box)
-    shape = brain[box].shape
-    known = brain[box] & (resample(field.mask[source_box], source, shape, target, order=1) > 0.75)
-    weight = resample(field.weight[source_box], source, shape, target, order=1)
-    field_ppm = resample(field.field_ppm[source_box], source, shape, target, order=3)
+    known = resample_within(field.mask[source_box], source, brain[box], target, order=1) > 0.75
+    weight = resample_within(field.weight[source_box], source, known, target, order=1)
+    field_ppm = resample_within(field.field_ppm[source_box], source, known, target, order=3)
     return Orientation(
-        embed(field_ppm * known, box, brain.shape),
-        embed(weight * known, box, brain.shape),
+        embed(field_ppm, box, brain.shape),
+        embed(weight, box, brain.shape),
         same_direction(field.b0_direction, field.affine, moved_affine),
         field.radians_per_ppm,
     )

@@ -16,6 +16,7 @@ Box = tuple[slice, ...]
 Factors = tuple[int, ...]
 Scalar = TypeVar("Scalar", bound=np.generic)
 Signal = TypeVar("Signal", np.float32, np.complex64)
+SPLINE_MARGIN = 8  # voxels of zeros, over which a cubic spline forgets the edge
 
 
 def box_affine(affine: Affine, box: Box) -> Affine:
@@ -134,3 +135,23 @@ def resample(
         mode="grid-constant",
     )
     return resampled
+
+
+def resample_within(
+    values: NDArray[Any], source: Affine, region: Mask, target: Affine, *, order: int
+) -> FloatVolume:
+    """Return `resample` in the region and zero elsewhere, for the region's cost, on all cores."""
+    to_source, result = np.linalg.solve(source, target)[:3], np.zeros(region.shape, np.float32)
+    if order > 1:
+        to_source[:, 3] += SPLINE_MARGIN
+        values = ndimage.spline_filter(np.pad(values, SPLINE_MARGIN), order, np.float32)
+
+    def fill(x: slice) -> None:
+        voxels = np.array(np.nonzero(region[x]), float)
+        at = to_source[:, :3] @ voxels + (to_source[:, 3] + x.start * to_source[:, 0])[:, None]
+        result[x][region[x]] = ndimage.map_coordinates(
+            values, at, np.float32, order, "grid-constant", prefilter=False
+        )
+
+    in_slabs(fill, len(region), region.size)
+    return result
