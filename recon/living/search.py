@@ -27,9 +27,11 @@ def search(problem: Problem, navigator: Navigator | None, progress: Progress) ->
     progress(STEP, 1, 2)
     jump, promise = likeliest_jump(best)
     needed = MIN_FALL + _cost_of(first, MIN_JUMP_RAD)
-    if promise > max(MIN_FALL, _cost_of(first, WORTH_FITTING_RAD)):
-        # A trace would take in part of a jump, so the jump is fitted to the lines as acquired.
-        moved = _with_field(refit_time(refit_shift(first, jump)), navigator)
+    # A trace would take in part of a jump, so the jump is fitted to the lines as acquired.
+    is_promising = promise > max(MIN_FALL, _cost_of(first, WORTH_FITTING_RAD))
+    moved = refit_shift(first, jump) if is_promising else first
+    if moved.movement and moved.movement.distance_mm > MIN_SHIFT_MM / 2:  # a first step goes far
+        moved = _with_field(refit_time(moved), navigator)
         assert moved.movement is not None
         moved = refit_shift(moved, moved.movement)
         if best.cost - moved.cost > needed and _is_a_jump(moved, needed):
