@@ -15,6 +15,7 @@ from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
+from threadpoolctl import threadpool_limits
 
 from benchmarks.wave_scans import (
     describe,
@@ -42,7 +43,8 @@ def by_groups(kspace: KSpace, coils: Coils, trajectory: Double) -> tuple[Complex
     image, start = np.empty(kspace.grid.shape, dtype=np.complex64), time.perf_counter()
     lattice = find_lattice(kspace.lines)
     assert lattice
-    unfold(fold(kspace, lattice, coils, silent), trajectory, image, silent)
+    with threadpool_limits(1, "blas"):  # as in `reconstruct`
+        unfold(fold(kspace, lattice, coils, silent), trajectory, image, silent)
     return image, time.perf_counter() - start
 
 
