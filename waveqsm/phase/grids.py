@@ -8,8 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import ndimage
 
-from inversion.threads import SLAB_ELEMENTS, in_slabs
-from recon.threads import in_parallel
+from inversion.threads import SLAB_ELEMENTS, in_slabs, in_threads
 from waveqsm.model.volume import Affine, FloatVolume, Mask, Vector3
 
 Box = tuple[slice, ...]
@@ -100,7 +99,7 @@ def by_slabs(local: Callable[..., FloatVolume], *volumes: NDArray[Any], reach: i
         part = local(*(volume[first : start + step + reach] for volume in volumes))
         result[start : start + step] = part[start - first :][:step]
 
-    list(in_parallel(fill, range(0, count, step)))
+    in_threads(fill, range(0, count, step))
     return result
 
 
